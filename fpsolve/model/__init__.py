@@ -1,0 +1,1 @@
+"""What is asked: worlds, observers, schedules and thresholds."""

@@ -1,0 +1,127 @@
+"""Find where a user's function jumps, kinks or has a narrow pulse.
+
+An adaptive integrator only sees a function where it happens to sample it, and extrapolation
+only works between smooth pieces, so both are told of these places beforehand.
+"""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .checks import Array
+
+_ORDER = 6  # of the differences that reveal roughness
+_ROUGH = 1e-9  # their size, relative to the function's, that counts as rough
+_ZOOM = 8
+_MAX_SAMPLES = 2_000_000
+
+
+def scan_points(start: float, end: float, size: int) -> Array:
+    """Points from `start` to `end`, 74 times denser at the start than at the end."""
+    points = start + (end - start) * (np.sinh(np.linspace(0, 5, size)) / np.sinh(5))
+    points[-1] = end
+    return points
+
+
+def find_breaks(function: Callable[[Array], Array], points: Array) -> list[float]:
+    """Return the places where `function` is not smooth on the scale of `points`.
+
+    `points` must be smoothly spaced, and `function` gives one row of values for each. Each
+    rough stretch is sampled ever more finely: a jump is pinned to rounding, a kink to about nine
+    digits, and a narrow smooth pulse is bracketed by two breaks.
+    """
+    found: list[float] = []
+    pending = [(points, np.zeros(1), False)]
+    samples = 0
+    while pending:
+        x, size, zoomed = pending.pop()
+        values = function(x).reshape(len(x), -1)
+        samples += len(x)
+        if not zoomed:
+            size = np.median(np.abs(values[:: len(x) // 64 + 1]), axis=0)
+            size = np.maximum(size, 1e-3 * np.abs(values).mean(axis=0))
+        stretches = _rough_stretches(values, size)
+        if zoomed and not stretches:
+            narrow = x[-1] - x[0] < 1e-6 * abs(points[-1] - points[0])
+            found += [_sharpest(x, values)] if narrow else [x[0], x[-1]]
+        for first, last in stretches:
+            if abs(x[last] - x[first]) < max(1e-12 * abs(x[last]), 1e-16 * np.ptp(points)):
+                found.append(_pin_jump(function, x[first], x[last]))
+            elif samples + _ZOOM * (last - first) > _MAX_SAMPLES:
+                found += [x[first], x[last]]
+            else:
+                finer = np.linspace(x[first], x[last], _ZOOM * (last - first) + 1)
+                pending.append((finer, size, True))
+    return sorted(float(x) for x in found)
+
+
+def _rough_stretches(values: Array, size: Array) -> list[tuple[int, int]]:
+    limit = _ROUGH * (size + np.abs(values[_ORDER // 2 : -_ORDER // 2])) + 1e-290
+    rough = np.flatnonzero((np.abs(np.diff(values, _ORDER, axis=0)) > limit).any(axis=1))
+    if not rough.size:
+        return []
+    groups = np.split(rough, np.flatnonzero(np.diff(rough) > _ORDER) + 1)
+    return [(int(group[0]), int(group[-1]) + _ORDER) for group in groups]
+
+
+def _sharpest(x: Array, values: Array) -> float:
+    return float(x[1 + np.abs(np.diff(values, 2, axis=0)).sum(axis=1).argmax()])
+
+
+def _pin_jump(function: Callable[[Array], Array], left: float, right: float) -> float:
+    for _ in range(4):
+        x = np.linspace(left, right, 17)
+        i = np.abs(np.diff(function(x).reshape(17, -1), axis=0)).sum(axis=1).argmax()
+        left, right = x[i], x[i + 1]
+    rounded = float(f"{right:.12g}")
+    return rounded if abs(rounded - right) <= 2 * np.spacing(abs(right)) else float(right)
+
+
+def stated_breaks(function: Any) -> list[float]:
+    """Return the breaks that a function of time declares, or gives away by comparison.
+
+    ``if 0.3 < t < 0.300001`` is too brief for any scan, but the function names both ends when
+    it is handed a time that notes what it is compared with.
+    """
+    if not callable(function):
+        return []
+    if hasattr(function, "breaks"):
+        inner = [t for piece in getattr(function, "pieces", ()) for t in stated_breaks(piece)]
+        return [*function.breaks, *inner]
+    seen: set[float] = set()
+    pending = [0.0]
+    while pending and len(seen) < 200:
+        probe = _Witness(np.nextafter(pending.pop(), np.inf))
+        # Only a hint is sought here; a faulty function is reported when it is evaluated.
+        with contextlib.suppress(Exception), np.errstate(all="ignore"):
+            function(probe)
+        fresh = {t for t in probe.compared if 0 < t < np.inf} - seen
+        seen |= fresh
+        pending += fresh
+    return sorted(seen)
+
+
+class _Witness(float):
+    """A float that remembers the numbers that it was compared with."""
+
+    def __init__(self, value: float) -> None:
+        self.compared: list[float] = []
+
+    def _note(self, other: Any) -> float:
+        if isinstance(other, int | float):
+            self.compared.append(float(other))
+        return float(self)
+
+    def __lt__(self, other: Any) -> bool:
+        return self._note(other) < other
+
+    def __le__(self, other: Any) -> bool:
+        return self._note(other) <= other
+
+    def __gt__(self, other: Any) -> bool:
+        return self._note(other) > other
+
+    def __ge__(self, other: Any) -> bool:
+        return self._note(other) >= other

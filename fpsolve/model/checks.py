@@ -1,0 +1,109 @@
+"""Argument checks, whose messages name the argument, its value and the remedy."""
+
+import math
+import numbers
+import reprlib
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+MAX_TIMES = 1_000_000
+
+
+def number(
+    name: str,
+    value: Any,
+    *,
+    minimum: float = -math.inf,
+    maximum: float = math.inf,
+    positive: bool = False,
+    infinite: bool = False,
+) -> float:
+    """Return `value` as a float, if it is a real number in the stated range."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {reprlib.repr(value)}")
+    x = float(value)
+    if math.isnan(x):
+        raise ValueError(f"{name} is NaN; give a number")
+    if math.isinf(x) and not infinite:
+        raise ValueError(f"{name} must be finite, not {x}")
+    if positive and x <= 0:
+        raise ValueError(f"{name} must be positive, not {x:g}")
+    if x < minimum and maximum == math.inf:
+        raise ValueError(f"{name} must be {minimum:g} or more, not {x:g}")
+    if not minimum <= x <= maximum:
+        raise ValueError(f"{name} must lie between {minimum:g} and {maximum:g}, not {x:g}")
+    return x
+
+
+def count(name: str, value: Any, *, minimum: int = 1, maximum: int) -> int:
+    """Return `value` as an int, if it is a whole number in the stated range (1e5 is one)."""
+    x = number(name, value)
+    if x != int(x) or not minimum <= x <= maximum:
+        raise ValueError(
+            f"{name} must be a whole number from {minimum:,} to {maximum:,}, not {value!r}"
+        )
+    return int(x)
+
+
+def is_sequence(value: Any) -> bool:
+    """Whether `value` is a list, tuple, Series or array, as opposed to a single thing."""
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+
+
+def pair(name: str, value: Any, meaning: str) -> tuple[Any, Any]:
+    """Return the two items of a pair, or a single value twice."""
+    if not is_sequence(value):
+        return value, value
+    if len(value) != 2:
+        raise ValueError(f"{name} must be one value or a pair {meaning}, not {len(value)} values")
+    first, second = value
+    return first, second
+
+
+def floats(name: str, values: ArrayLike) -> Array:
+    """Return a float array copied from `values`, if they are real and none is NaN."""
+    try:
+        raw = np.asarray(values)
+        if values is None or raw.dtype.kind not in "iufO":
+            raise TypeError
+        array = raw.astype(float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be numbers, not {reprlib.repr(values)}") from None
+    if np.isnan(array).any():
+        raise ValueError(f"{name} contains NaN; give numbers only")
+    return array
+
+
+def times(name: str, values: ArrayLike, *, infinite: bool = False) -> Array:
+    """Return one time or a flat list of times as an array of the same shape."""
+    size = len(values) if isinstance(values, range | list) else getattr(values, "size", 1)
+    if size > MAX_TIMES:
+        raise ValueError(f"{name} has {size:,} entries and the limit is {MAX_TIMES:,}; use fewer")
+    array = floats(name, values)
+    if array.ndim > 1:
+        raise ValueError(f"{name} must be one time or a flat list, not of shape {array.shape}")
+    if array.size == 0:
+        raise ValueError(f"{name} is empty; give at least one time")
+    if array.min() < 0:
+        raise ValueError(f"{name} must not be negative, but includes {array.min():g}")
+    if not infinite and np.isinf(array).any():
+        raise ValueError(f"{name} must be finite; for the long-time limit use stationary()")
+    return array
+
+
+def tolerance(tol: Any, default: float = 1e-6) -> float:
+    """Return the tolerance asked for, or `default` for None."""
+    return default if tol is None else number("tol", tol, positive=True, maximum=0.5, minimum=0)
+
+
+def frozen(values: ArrayLike) -> Any:
+    """Return a read-only copy of an array, or a plain float for a scalar."""
+    array = np.array(values)
+    array.flags.writeable = False
+    return array[()] if array.ndim == 0 else array

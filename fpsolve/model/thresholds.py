@@ -1,0 +1,72 @@
+"""The thresholds at which an observer responds."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from .checks import Array
+from .functions import Coefficient, coefficient, evaluate
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """A lower and an upper threshold; `lower` is None where it mirrors `upper`."""
+
+    lower: Coefficient | None
+    upper: Coefficient
+
+    @classmethod
+    def parse(cls, threshold: Any, start: float) -> "Thresholds":
+        """Check a user's `threshold` against the belief's `start`."""
+        lower, upper = (
+            coefficient("threshold", side, infinite=True)
+            for side in checks.pair("threshold", threshold, "(lower, upper)")
+        )
+        paired = checks.is_sequence(threshold)
+        thresholds = cls(lower if paired else None, upper)
+        low, high = thresholds.at(0.0)
+        if not paired and high <= 0:
+            raise ValueError(
+                f"threshold must be positive at time 0, not {high:g}; "
+                "for unequal sides give (lower, upper)"
+            )
+        if low >= high:
+            raise ValueError(
+                f"threshold must be (lower, upper) with lower < upper, not ({low:g}, {high:g})"
+            )
+        if not thresholds.moving and math.isinf(low) and math.isinf(high):
+            raise ValueError("threshold is infinite on both sides; make at least one finite")
+        if not (low < start < high or (math.isinf(start) and start in (low, high))):
+            remedy = (
+                "a prior of 0 or 1 starts the Bayesian observer at infinity, so give it "
+                "start=0, make that side infinite, or use Leaky(0)"
+                if math.isinf(start)
+                else "widen the threshold, or change the observer's start or the prior"
+            )
+            raise ValueError(
+                f"start = {start:g} is not strictly between the thresholds "
+                f"({low:g}, {high:g}); {remedy}"
+            )
+        return thresholds
+
+    @property
+    def moving(self) -> bool:
+        return callable(self.lower) or callable(self.upper)
+
+    def at(self, t: ArrayLike) -> Array:
+        """The lower and upper thresholds, along a last axis."""
+        upper = evaluate("threshold", self.upper, t, infinite=True)
+        if self.lower is None:
+            return np.stack([-upper, upper], axis=-1)
+        return np.stack([evaluate("threshold", self.lower, t, infinite=True), upper], axis=-1)
+
+
+def check_deadline(deadline: Any) -> float:
+    """Return the deadline as a positive time, infinite for None."""
+    if deadline is None:
+        return math.inf
+    return checks.number("deadline", deadline, positive=True, infinite=True)

@@ -1,0 +1,196 @@
+"""Cut time into stretches on which every coefficient is smooth."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from .breaks import find_breaks, scan_points, stated_breaks
+from .checks import Array
+from .dynamics import Dynamics
+from .functions import UndefinedError, evaluate
+from .thresholds import Thresholds
+
+MAX_STRETCHES = 10_000
+_SCAN = 16_384
+_FAR = 1e30  # stands for an infinite threshold, so that differences stay finite
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """An interval of smooth coefficients.
+
+    `abrupt` says that a coefficient jumps at its start, and `displaced` that a threshold does.
+    """
+
+    start: float
+    end: float
+    constant: bool
+    abrupt: bool = False
+    displaced: bool = False
+
+    def inside(self, t: Any) -> Any:
+        """Move times off the ends, where a function that jumps may take the other side's value."""
+        return np.minimum(np.maximum(t, self.start * (1 + 2e-15)), self.end * (1 - 2e-15))
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Stretches from time 0. They stop early if the thresholds meet or a function fails."""
+
+    stretches: tuple[Stretch, ...]
+    closed: bool = False
+    failure: UndefinedError | None = None
+
+    @property
+    def end(self) -> float:
+        return self.stretches[-1].end
+
+    def until(self, end: float) -> "Timeline":
+        """The part before `end`."""
+        if end >= self.end:
+            return self
+        *whole, last = (stretch for stretch in self.stretches if stretch.start < end)
+        return Timeline((*whole, replace(last, end=end)))
+
+
+def timeline(
+    dynamics: Dynamics,
+    end: float,
+    thresholds: Thresholds | None = None,
+    limits: tuple[float, float] = (-_FAR, _FAR),
+    scale: float = math.inf,
+) -> Timeline:
+    """Scan the coefficients up to `end`, which must be finite if any is a function of time.
+
+    What the thresholds do outside `limits` is ignored. Times of the order of `scale` are scanned
+    as finely as if the end were near.
+    """
+    moving = thresholds if thresholds is not None and thresholds.moving else None
+    switches = set(dynamics.given.switches) if dynamics.given else set()
+    if not (dynamics.varies or moving):
+        edges = _edges(switches, end)
+        return Timeline(tuple(Stretch(a, b, True, a > 0) for a, b in pairwise(edges)))
+
+    values = _coefficients(dynamics, moving, limits)
+    stated = _stated(dynamics, moving)
+    points = np.concatenate([*_scans(0, end, scale, _SCAN), stated[stated < end]])
+    points.sort(kind="stable")
+    end, closed, failure = _usable_until(values, moving, points)
+    scans = _scans(0, end * (1 - 2e-15), scale, _SCAN)
+    found = np.array([t for scan in scans for t in find_breaks(values, scan)])
+    for t in [*stated, *switches]:  # what is stated exactly overrules what the scan found nearby
+        found = found[np.abs(found - t) > 1e-8 * t]
+
+    stretches: list[Stretch] = []
+    before = None
+    for a, b in pairwise(_edges({*switches, *stated.tolist(), *found.tolist()}, end)):
+        size = int(np.clip(2048 * (b - a) / b, 16, 512))
+        inner = values(Stretch(a, b, False).inside(np.concatenate(_scans(a, b, scale, size))))
+        jumps = np.zeros(inner.shape[1], bool)
+        if before is not None:
+            jumps = np.abs(inner[0] - before) > 1e-9 * np.abs(inner).max(axis=0)
+        displaced = bool(moving and jumps[-2:].any())
+        constant = bool((inner == inner[0]).all())
+        stretches.append(Stretch(a, b, constant, a in switches or bool(jumps.any()), displaced))
+        before = inner[-1]
+    return Timeline(tuple(stretches), closed, failure)
+
+
+def _scans(start: float, end: float, scale: float, size: int) -> list[Array]:
+    """Rows of points that cover an interval, overlapping so that no break hides at a seam."""
+    scans, reached = [], start
+    while True:
+        stop = 100 * max(reached, scale, 1e-15 * end)
+        scans.append(scan_points(max(start, 0.9 * reached), end if 2 * stop > end else stop, size))
+        if 2 * stop > end:
+            return scans
+        reached = stop
+
+
+def _edges(breaks: set[float], end: float) -> list[float]:
+    edges = [0.0]
+    for t in sorted(breaks):
+        if edges[-1] * (1 + 1e-13) < t < end * (1 - 1e-13):
+            edges.append(t)
+    if len(edges) > MAX_STRETCHES:
+        raise ValueError(
+            f"the model has {len(edges):,} switches and breaks before t = {end:g}, and the limit "
+            f"is {MAX_STRETCHES:,}; ask about a shorter time"
+        )
+    return [*edges, end]
+
+
+def _stated(dynamics: Dynamics, moving: Thresholds | None) -> Array:
+    functions: list[Any] = [*dynamics.world.drift, *dynamics.world.noise]
+    if moving:
+        functions += [moving.lower, moving.upper]
+    if dynamics.discounts_by_time:
+        discounting = dynamics.observer.function  # type: ignore[attr-defined]
+        functions += [discounting] * hasattr(discounting, "breaks")
+        functions.append(lambda t: discounting(1.0, t))
+    return np.unique([t for function in functions for t in stated_breaks(function)])
+
+
+def _coefficients(dynamics: Dynamics, moving: Thresholds | None, limits: tuple[float, float]) -> Callable[[Array], Array]:
+    """Everything that depends on time, side by side, with the thresholds last."""
+
+    def values(t: Array) -> Array:
+        columns = []
+        if any(map(callable, dynamics.world.drift)):
+            columns.append(dynamics.evidence(t))
+        if any(map(callable, dynamics.world.noise)):
+            columns.append(dynamics.diffusion(t))
+        if dynamics.discounts_by_time:
+            function = dynamics.observer.function  # type: ignore[attr-defined]
+            for y in (-2.3, -0.37, 0.11, 0.83):
+                at_y = evaluate("Discounting's function", lambda t, y=y: function(y, t), t)
+                columns.append(at_y[:, None])
+        if moving:
+            columns.append(np.clip(moving.at(t), *limits))
+        return np.concatenate(columns, axis=1)
+
+    return values
+
+
+def _usable_until(
+    values: Callable[[Array], Array], moving: Thresholds | None, points: Array
+) -> tuple[float, bool, UndefinedError | None]:
+    """Find the first time at which the thresholds meet or a function fails.
+
+    A failure is kept rather than raised, as every trial may have ended by then.
+    """
+    failures = []
+
+    def usable(t: Array) -> bool:
+        try:
+            rows = values(t)
+        except UndefinedError as error:
+            failures.append(error)
+            return False
+        return not moving or bool((rows[:, -2] < rows[:, -1]).all())
+
+    if usable(points):
+        return float(points[-1]), False, None
+    if not usable(points[:1]):
+        raise failures[-1]
+    good, bad = 0, len(points) - 1
+    while bad - good > 1:
+        middle = (good + bad) // 2
+        good, bad = (middle, bad) if usable(points[good : middle + 1]) else (good, middle)
+    low, high = float(points[good]), float(points[bad])
+    for _ in range(60):
+        t = (low + high) / 2
+        low, high = (t, high) if usable(np.array([t])) else (low, t)
+    failures.clear()
+    usable(np.array([high]))
+    if failures and low == 0:
+        raise failures[-1]
+    if failures and moving:  # √(1 − t) closes at the very time that it ceases to exist
+        widths = np.diff(moving.at([0.0, low]))
+        if math.isfinite(widths[0, 0]) and widths[1, 0] < 1e-6 * widths[0, 0]:
+            return low, True, None
+    return (low, False, failures[-1]) if failures else (high, True, None)

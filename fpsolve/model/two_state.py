@@ -1,0 +1,166 @@
+"""The world with two states."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from .checks import Array
+from .divergence import log_ratio_moments
+from .functions import Coefficient, UndefinedError, coefficient, evaluate
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class TwoState:
+    """A world that switches at random between the states +1 and −1.
+
+    In state ±1 the log-likelihood ratio of the evidence grows as ``g± dt + ρ± dW``. Pairs list
+    state +1 first. Any unit of time works, if all arguments use it.
+
+    Parameters
+    ----------
+    drift : float, function of time, or a pair of them
+        g for drifts ±g, or the signed pair (g₊, g₋), per unit time. With hazard 1, g is the
+        paper's m.
+    hazard : float or pair, default 1
+        The rate of switching, or the rates (ε₊, ε₋) of leaving each state. 0 is allowed.
+    noise : float, function of time, or a pair of them, optional
+        ρ, a standard deviation per √time. The default √(g₊ − g₋) is that of Gaussian evidence.
+    prior : float, default 0.5
+        The probability of state +1 at time 0.
+
+    Examples
+    --------
+    >>> TwoState(drift=2, hazard=(0.5, 2))
+    TwoState(drift=2, hazard=(0.5, 2), noise=2, prior=0.5)
+    """
+
+    drift: tuple[Coefficient, Coefficient]
+    hazard: tuple[float, float]
+    noise: tuple[Coefficient, Coefficient]
+    prior: float
+
+    def __init__(
+        self, drift: Any, hazard: Any = 1.0, *, noise: Any = None, prior: float = 0.5
+    ) -> None:
+        plus, minus = (coefficient("drift", g) for g in checks.pair("drift", drift, "(g₊, g₋)"))
+        if not checks.is_sequence(drift):
+            minus = _Opposite(plus) if callable(plus) else 0.0 - plus
+        if noise is None:
+            noise = _GaussianNoise(plus, minus)
+            if not (callable(plus) or callable(minus)):
+                noise = float(noise(0.0))
+        noises = checks.pair("noise", noise, "(ρ₊, ρ₋)")
+        object.__setattr__(self, "drift", (plus, minus))
+        object.__setattr__(self, "hazard", hazard_pair(hazard))
+        object.__setattr__(self, "noise", tuple(coefficient("noise", r, minimum=0) for r in noises))
+        object.__setattr__(self, "prior", checks.number("prior", prior, minimum=0, maximum=1))
+
+    @classmethod
+    def gaussian(cls, mean: float, sd: float, hazard: Any = 1.0) -> "TwoState":
+        """The world whose observations are N(±mean, sd²) per unit time: g = 2 mean²/sd²."""
+        ratio = checks.number("mean", mean) / checks.number("sd", sd, positive=True)
+        return cls(2 * ratio**2, hazard)
+
+    @classmethod
+    def from_distributions(
+        cls, plus: Any, minus: Any, interval: float, hazard: Any = 1.0
+    ) -> "TwoState":
+        """The continuum limit of observations drawn from `plus` or `minus` every `interval`.
+
+        With ℓ = ln f₊(ξ)/f₋(ξ), g± = E±[ℓ]/interval and ρ±² = Var±[ℓ]/interval.
+
+        Parameters
+        ----------
+        plus, minus : frozen scipy.stats distributions
+            Both continuous or both discrete, with the same support.
+        interval : float
+            The time between observations.
+        hazard : float or pair, default 1
+        """
+        interval = checks.number("interval", interval, positive=True)
+        means, variances = log_ratio_moments(plus, minus)
+        return cls(means / interval, hazard, noise=np.sqrt(variances / interval))
+
+    def log_likelihood(self, observations: ArrayLike, interval: float | None = None) -> Array:
+        """The steps × states array that `infer` takes, from each step's log-likelihood ratio.
+
+        A missing observation (NaN) is a step with no evidence. `interval` is not needed for two
+        states, and is accepted so that every world is called alike.
+        """
+        if interval is not None:
+            checks.number("interval", interval, positive=True)
+        try:
+            ratio = np.atleast_1d(np.asarray(observations, dtype=float))
+        except (TypeError, ValueError):
+            raise TypeError("observations must be numbers: log-likelihood ratios") from None
+        if ratio.ndim != 1:
+            raise ValueError(
+                f"observations must be a flat list of log-likelihood ratios, not {ratio.shape}"
+            )
+        ratio = np.where(np.isnan(ratio), 0.0, ratio)
+        return np.stack([np.minimum(ratio, 0), np.minimum(-ratio, 0)], axis=1)
+
+    def __repr__(self) -> str:
+        plus, minus = self.drift
+        mirrored = minus == (_Opposite(plus) if callable(plus) else -plus)
+        drift = _show(plus) if mirrored else f"({_show(plus)}, {_show(minus)})"
+        noise = "None" if isinstance(self.noise[0], _GaussianNoise) else show_pair(self.noise)
+        return (
+            f"TwoState(drift={drift}, hazard={show_pair(self.hazard)}, "
+            f"noise={noise}, prior={_show(self.prior)})"
+        )
+
+
+def hazard_pair(hazard: Any) -> tuple[float, float]:
+    """Check one rate, or the rates of leaving +1 and −1."""
+    plus, minus = (
+        checks.number("hazard", rate, minimum=0)
+        for rate in checks.pair("hazard", hazard, "(ε₊, ε₋)")
+    )
+    return plus, minus
+
+
+def show_pair(values: tuple[Coefficient, Coefficient]) -> str:
+    """A pair as a user would type it."""
+    first, second = values
+    return _show(first) if first == second else f"({_show(first)}, {_show(second)})"
+
+
+def _show(value: Coefficient) -> str:
+    return repr(value).removesuffix(".0")
+
+
+@dataclass(frozen=True)
+class _Opposite:
+    function: Coefficient
+
+    def __call__(self, t: ArrayLike) -> Array:
+        return -evaluate("drift", self.function, t)
+
+
+@dataclass(frozen=True)
+class _GaussianNoise:
+    plus: Coefficient
+    minus: Coefficient
+
+    def __call__(self, t: ArrayLike) -> Array:
+        gap = evaluate("drift", self.plus, t) - evaluate("drift", self.minus, t)
+        if gap.min() < 0:
+            timed = callable(self.plus) or callable(self.minus)
+            when = f" at t = {np.ravel(t)[np.argmax(gap < 0)]:g}" if timed else ""
+            raise UndefinedError(
+                f"drift is lower in state +1 than in state -1{when} (by {-gap.min():g}), so the "
+                "default noise has no value; make drift positive, or give noise"
+            )
+        return np.sqrt(gap)
+
+
+def log_odds(probability: float) -> float:
+    """ln p/(1 − p), infinite at 0 and 1."""
+    if probability in (0, 1):
+        return math.copysign(math.inf, probability - 0.5)
+    return math.log(probability) - math.log1p(-probability)

@@ -1,0 +1,123 @@
+"""Banded solves with a chain's generator. Components are interleaved node by node."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .chain import Chain
+from .grid import Array
+
+Solver: TypeAlias = Callable[[Array], Array]
+
+
+def band(chain: Chain, coupling: Array, step: float) -> Array:
+    """``coupling ⊗ I − step·diag(A₁, …, Aₛ)`` in the transpose of LAPACK's band storage.
+
+    `coupling` is s × s, and `chain` has s times (or none, if s is 1). Unknowns are ordered by
+    node, component and stage, so there are s × components diagonals on either side.
+    """
+    stages = len(coupling)
+    nodes, components = chain.exit.shape[-2:]
+    width = stages * components
+    middle = 2 * width
+    column = np.zeros((components, stages, 3 * width + 1), coupling.dtype)
+    for stage in range(stages):
+        column[:, stage, middle - stage : middle - stage + stages] = coupling[:, stage]
+    for source, target in zip(*np.nonzero(chain.exchange), strict=True):
+        column[source, :, middle + (target - source) * stages] = (
+            -step * chain.exchange[source, target]
+        )
+
+    def stage_last(rates: Array) -> Array:
+        return step * rates.reshape(stages, -1, components).transpose(1, 2, 0)
+
+    matrix = np.empty((nodes, *column.shape), coupling.dtype)
+    matrix[:] = column
+    matrix[..., middle] += stage_last(chain.outflow())
+    matrix[:-1, ..., middle + width] = -stage_last(chain.up)
+    matrix[1:, ..., middle - width] = -stage_last(chain.down)
+    return matrix.reshape(nodes * width, -1)
+
+
+def factor(matrix: Array) -> Solver:
+    """Factor the result of `band`, which is overwritten, and return a solver for flat vectors."""
+    width = matrix.shape[1] // 3
+    if width == 1 and len(matrix) > 2:  # LAPACK's tridiagonal routines are several times faster
+        gttrf, gttrs = lapack.get_lapack_funcs(("gttrf", "gttrs"), (matrix,))
+        *parts, _ = gttrf(matrix[:-1, 3], matrix[:, 2], matrix[1:, 1])
+        return lambda vector: gttrs(*parts, vector)[0]
+    gbtrf = lapack.zgbtrf if np.iscomplexobj(matrix) else lapack.dgbtrf
+    factors, pivots, _ = gbtrf(matrix.T, width, width, overwrite_ab=True)
+    return _solver(factors, pivots)
+
+
+def _solver(factors: Array, pivots: Array) -> Solver:
+    width = len(factors) // 3
+    gbtrs = lapack.zgbtrs if np.iscomplexobj(factors) else lapack.dgbtrs
+    return lambda vector: gbtrs(factors, width, width, vector, pivots)[0]
+
+
+def implicit_euler(chain: Chain, step: float, masses: Array, slack: float) -> Solver:
+    """A solver for ``(I − step·A) x = b`` that conserves the given `masses` to within `slack`.
+
+    Ordinary elimination finds each pivot as a difference of large rates. Over a step long enough
+    to see a rare exit, that rounding outweighs the exit itself, which shows as mass gained or
+    lost. Only then is the slower subtraction-free elimination used.
+    """
+    sinks = 1 + step * chain.exit.ravel()
+    if slack:
+        solve = factor(band(chain, np.ones((1, 1)), step))
+        before = np.abs(masses).ravel()
+        if abs(sinks @ solve(before) - before.sum()) <= slack * before.sum():
+            return solve
+    factors = _eliminate(band(chain, np.ones((1, 1)), step), sinks)
+    return _solver(factors.T, np.arange(len(sinks), dtype=np.int32))
+
+
+def equilibrium(chain: Chain) -> Array:
+    """The masses that a chain without exits leaves unchanged, summing to 1.
+
+    If the components never exchange, each sums to 1.
+    """
+    if not chain.exchange.any():  # no flux crosses any face; in logs, as wells can be very deep
+        steps = np.log(np.maximum(chain.up, 1e-300)) - np.log(np.maximum(chain.down, 1e-300))
+        logs = np.cumsum(np.concatenate([0 * steps[:1], steps]), axis=0)
+        masses = np.exp(logs - logs.max(axis=0))
+        return masses / masses.sum(axis=0)
+    factors = _eliminate(band(chain, np.zeros((1, 1)), 1.0), np.zeros(chain.exit.size))
+    width = factors.shape[1] // 3
+    # The last pivot is 0. Setting it to 1 fixes the last mass, and the rest follow from it.
+    factors[-1, 2 * width] = 1
+    last = np.zeros(len(factors))
+    last[-1] = 1e-100
+    masses = _solver(factors.T, np.arange(len(last), dtype=np.int32))(last)
+    return masses.reshape(chain.exit.shape) / masses.sum()
+
+
+def _eliminate(matrix: Array, column_sums: Array) -> Array:
+    """LU factors by the method of Grassmann, Taksar and Heyman.
+
+    The column sums are known and are carried along, so each pivot is a sum of terms of one sign
+    and every entry keeps its relative accuracy.
+    """
+    size, width = len(matrix), matrix.shape[1] // 3
+    middle = 2 * width
+    columns = matrix.tolist() + [[0.0] * matrix.shape[1] for _ in range(width)]
+    sums = column_sums.tolist() + [0.0] * width
+    offsets = range(1, width + 1)
+    for j in range(size):
+        column = columns[j]
+        pivot = column[middle] = sums[j] - sum(column[middle + 1 :])
+        if pivot == 0:
+            continue
+        for i in offsets:
+            column[middle + i] /= pivot
+        for k in offsets:
+            later = columns[j + k]
+            if entry := later[middle - k]:
+                sums[j + k] -= entry * (sums[j] / pivot)
+                for i in offsets:
+                    later[middle - k + i] -= entry * column[middle + i]
+    return np.array(columns[:size])

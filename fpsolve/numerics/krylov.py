@@ -1,0 +1,141 @@
+"""The fast path for a constant generator: shift-and-invert Arnoldi.
+
+A few dozen implicit Euler steps with one factorisation span a space that holds the solution at
+every time in a window of two or three decades. The generator's image in that space is small
+enough to diagonalise.
+"""
+
+import numpy as np
+
+from .banded import Solver, implicit_euler
+from .chain import Chain
+from .curve import Curve, interpolation_error, sample_times
+from .grid import Array
+from .system import Advance, System
+
+_LARGEST = 72  # the most vectors in a space
+_TAIL = 3  # the last few terms of the expansion stand for those left out
+_PANELS_PER_E = 6
+
+
+def window(
+    system: System, chain: Chain, masses: Array, origin: float, first: float, last: float, rough: bool
+) -> Advance | None:
+    """Advance from `origin + first` towards `origin + last`, as far as one space is accurate.
+
+    If `rough`, the masses are those at `origin` and the outputs up to `origin + first` are joined
+    by a straight line. Otherwise they are the masses at `origin + first`. Returns None if no space
+    gets far, as when a narrow peak is travelling.
+    """
+    levels = len(system.ladder.parts)
+    since = 0.0 if rough else first
+    # The best shift is near the earliest time: late times hold few modes, and converge anyway.
+    shift = first * min(last / first / 1000, 1) ** 0.2 if rough else min(0.1 * (last - first), 4 * first)
+    total = float(np.abs(masses).sum()) / levels
+    solve = implicit_euler(chain, shift, masses, max(1e-4 * system.tolerance, 1e-13))
+    space = _Space(solve, masses, system.ladder.volumes)
+    edges = _panels(first, last)
+    usual = int(4 - 5 * np.log10(system.tolerance))
+    for size in [14] * (not rough) + [usual, usual + 12]:
+        space.grow(min(size, _LARGEST))
+        vectors = space.vectors()
+        seen = system.observe(chain, vectors)
+        outputs = seen.reshape(len(vectors), -1)
+        norms = np.abs(vectors).reshape(len(vectors), -1).sum(axis=1) / levels
+        expansion = _Expansion(space, shift)
+        terms, doubt = expansion.at(sample_times(edges) - since)
+        errors = doubt @ norms
+        output_errors = (doubt @ np.abs(outputs)).reshape(len(doubt), *seen.shape[1:])
+        ends = (terms[:, -1] @ outputs).reshape(output_errors.shape)
+        left = np.minimum(np.abs(terms[:, -1]) @ norms, total)
+        stack = (-1, *[1] * (seen.ndim - 1))
+        # Before the rates peak, the error allowed is that at their peak.
+        peak = np.abs(ends * system.per_time).max() + 1 / (origin + last)
+        times = np.maximum(origin + edges[1:], 1 / peak)
+        allowed = 2 * system.allowed(ends, times.reshape(stack), left.reshape(stack))
+        # The outputs must be right all the way, but the masses only where the window ends.
+        fine = np.logical_and.accumulate((output_errors <= allowed).reshape(len(doubt), -1).all(axis=1))
+        good = int(np.max(np.flatnonzero(fine & (errors <= 0.1 * system.tolerance * total)) + 1, initial=0))
+        if good == len(errors) or (size >= usual and good >= 3 * _PANELS_PER_E) or space.exhausted:
+            break
+    if good < min(len(errors), _PANELS_PER_E):
+        return None
+    edges, terms, output_errors = edges[: good + 1], terms[:good], output_errors[:good]
+
+    for halvings in range(5):
+        values = (terms @ outputs).reshape(*terms.shape[:2], *seen.shape[1:])
+        between = interpolation_error(values.swapaxes(0, 1))
+        if halvings == 4 or (between <= np.repeat(allowed[:good], 2**halvings, axis=0)).all():
+            break
+        edges = np.sort(np.append(edges, (edges[1:] + edges[:-1]) / 2))
+        terms, _ = expansion.at(sample_times(edges) - since)
+    curve = Curve(origin + edges, values, np.repeat(output_errors, 2**halvings, axis=0) + between)
+    if rough:
+        initial = system.observe(chain, masses[None])[0]
+        curve = Curve.join([Curve.line(origin, origin + first, initial, values[0, 0]), curve])
+    return Advance(curve, np.tensordot(terms[-1, -1], vectors, 1), float(errors[good - 1]))
+
+
+def _panels(first: float, last: float) -> Array:
+    count = max(1, int(np.ceil(_PANELS_PER_E * np.log(last / first))))
+    edges = first * (last / first) ** (np.arange(count + 1) / count)
+    edges[-1] = last
+    return edges
+
+
+class _Space:
+    """An Arnoldi basis, orthonormal as densities, in which the generator is nearly dissipative."""
+
+    def __init__(self, solve: Solver, masses: Array, volumes: Array) -> None:
+        self.solve, self.shape = solve, masses.shape
+        self.scale = np.repeat(np.sqrt(volumes), masses.shape[1])
+        self.basis = np.empty((_LARGEST + 1, masses.size))
+        self.hessenberg = np.zeros((_LARGEST + 1, _LARGEST))
+        self.basis[0] = masses.ravel() / self.scale
+        self.norm = np.linalg.norm(self.basis[0])
+        self.basis[0] /= self.norm
+        self.size, self.exhausted = 0, False
+
+    def grow(self, size: int) -> None:
+        for j in range(self.size, size):
+            known = self.basis[: j + 1]
+            vector = self.solve(known[j] * self.scale)
+            vector /= self.scale
+            overlap = known @ vector
+            vector -= overlap @ known
+            again = known @ vector  # the second pass restores what rounding took from the first
+            vector -= again @ known
+            self.hessenberg[: j + 1, j] = overlap + again
+            self.hessenberg[j + 1, j] = length = (vector @ vector) ** 0.5
+            self.size = j + 1
+            if length < 1e-30 * abs(overlap[j]):
+                self.exhausted = True
+                return
+            np.divide(vector, length, out=self.basis[j + 1])
+
+    def vectors(self) -> Array:
+        return (self.basis[: self.size] * self.scale).reshape(self.size, *self.shape)
+
+
+class _Expansion:
+    """The solution's coordinates in a space, as a sum of exponentials in time."""
+
+    def __init__(self, space: _Space, shift: float) -> None:
+        self.tail = 0 if space.exhausted else min(_TAIL, space.size // 2)
+        ritz, modes = np.linalg.eig(space.hessenberg[: space.size, : space.size])
+        self.modes = (modes * np.linalg.solve(modes, space.norm * np.eye(space.size)[0])).T
+        self.exponents = (1 - 1 / np.where(np.abs(ritz) < 1e-30, 1e-30, ritz))
+        self.shift = shift
+
+    def at(self, t: Array) -> tuple[Array, Array]:
+        """The coordinates at (panels, points) times, and each panel's doubt about each of them."""
+        exponents = np.multiply.outer(t.ravel() / self.shift, self.exponents)
+        # The true generator has no growing mode. A spurious one is capped, and shows as doubt.
+        np.clip(exponents.real, -100, 100, out=exponents.real)
+        growth = np.exp(exponents)
+        terms = (growth @ self.modes).real.reshape(*t.shape, -1)
+        largest = np.abs(growth.reshape(*t.shape, -1)[:, 0]) + np.abs(growth[t.shape[1] - 1 :: t.shape[1]])
+        doubt = 4e-16 * largest @ np.abs(self.modes)
+        if self.tail:
+            doubt[:, -self.tail :] += np.abs(terms[..., -self.tail :]).max(axis=1)
+        return terms, doubt

@@ -1,0 +1,96 @@
+"""From a ladder's masses to one density of high order, with its quadrature."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .extrapolation import extrapolate
+from .grid import Array, Ladder
+
+_POINTS = 7  # Gauss–Lobatto points in each base cell
+_STENCIL = 8  # base nodes in each cell's interpolating polynomial
+_LOBATTO = np.concatenate([[-1], legendre.Legendre.basis(_POINTS - 1).deriv().roots(), [1]])
+_WEIGHTS = 1 / (_POINTS * (_POINTS - 1) * legendre.Legendre.basis(_POINTS - 1)(_LOBATTO) ** 2)
+_FRACTIONS = (1 + _LOBATTO) / 2
+_BUBBLE = 6 * _FRACTIONS * (1 - _FRACTIONS)  # mean 1, and 0 at a cell's ends
+
+
+@dataclass(frozen=True)
+class Reconstruction:
+    """A density that is a polynomial in each cell.
+
+    Attributes
+    ----------
+    edges : (cells + 1,)
+    values : (cells, points, components), at each cell's Lobatto points
+    error : float, relative to the density's peak
+    """
+
+    edges: Array
+    values: Array
+    error: float
+
+    @classmethod
+    def of(cls, density: Callable[[Array], Array], edges: Array) -> "Reconstruction":
+        """A known density, on cells that resolve it."""
+        return cls(edges, density(edges[:-1, None] + np.diff(edges)[:, None] * _FRACTIONS), 0.0)
+
+    def quadrature(self) -> tuple[Array, Array, Array]:
+        """Points, the (components, points) density there, and weights that integrate it."""
+        widths = np.diff(self.edges)[:, None]
+        points = self.edges[:-1, None] + widths * _FRACTIONS
+        weights = np.append(widths * _WEIGHTS[:-1], 0)
+        weights[_POINTS - 1 :: _POINTS - 1] += widths[:, 0] * _WEIGHTS[-1]
+        density = np.concatenate([*self.values[:, :-1], self.values[-1, -1:]])
+        return np.append(points[:, :-1], self.edges[-1]), density.T, weights
+
+    def __call__(self, y: Array) -> Array:
+        """The (points, components) density at a flat array of points; 0 outside the cells."""
+        cell = np.searchsorted(self.edges[1:-1], y)
+        fraction = (y - self.edges[cell]) / np.diff(self.edges)[cell]
+        basis = _lagrange(_FRACTIONS[None], np.clip(fraction, 0, 1)[:, None])[:, 0]
+        inside = (y >= self.edges[0]) & (y <= self.edges[-1])
+        return np.einsum("nq,nqk->nk", basis, self.values[cell]) * inside[:, None]
+
+    def support(self) -> Array:
+        """The two ends of the cells."""
+        return self.edges[[0, -1]]
+
+    def mass(self, low: float, high: float) -> Array:
+        """Each component's mass between two points."""
+        edges = np.clip(self.edges, low, max(low, high))
+        widths = np.diff(edges)[:, None]
+        points = np.clip(edges[:-1, None] + widths * _FRACTIONS, *self.edges[[0, -1]])
+        return (widths * _WEIGHTS).ravel() @ self(points.ravel())
+
+
+def reconstruct(ladder: Ladder, masses: Array, kinks: Array) -> Reconstruction:
+    """Extrapolate the density at the base nodes, and interpolate it without crossing `kinks`.
+
+    The mass in each cell is extrapolated too. A parabola makes up the small difference between it
+    and the interpolant's, so that the density has exactly the mass that the scheme conserved, and
+    the size of that parabola measures the error of interpolation.
+    """
+    (nodal, nodal_error), (cell_mass, _) = map(extrapolate, ladder.on_base(masses))
+    base, widths = ladder.base, np.diff(ladder.base)
+    values = np.empty((len(widths), _POINTS, masses.shape[1]))
+    cuts = np.unique([0, *np.flatnonzero(np.isin(base, kinks)), len(widths)])
+    for first, last in zip(cuts[:-1], cuts[1:], strict=True):  # noqa: RUF007
+        cells, size = np.arange(first, last), min(_STENCIL, last - first + 1)
+        stencil = np.clip(cells - size // 2 + 1, first, last + 1 - size)[:, None] + np.arange(size)
+        local = (base[stencil] - base[cells, None]) / widths[cells, None]
+        values[cells] = _lagrange(local, _FRACTIONS[None]) @ nodal[stencil]
+    missing = cell_mass / widths[:, None] - _WEIGHTS @ values
+    values += _BUBBLE[:, None] * missing[:, None]
+    error = max(nodal_error.max(), 0.5 * np.abs(missing).max(), -values.min())
+    return Reconstruction(base, values, float(error / max(values.max(), 1e-300)))
+
+
+def _lagrange(nodes: Array, points: Array) -> Array:
+    """Lagrange's basis on each row of `nodes` at each row of `points`: (rows, points, nodes)."""
+    itself = np.eye(nodes.shape[1])
+    gaps = nodes[:, :, None] - nodes[:, None, :] + itself
+    offsets = points[:, :, None, None] - nodes[:, None, None, :]
+    return np.where(itself, 1, offsets / gaps[:, None]).prod(axis=-1)

@@ -1,0 +1,58 @@
+"""What the two time integrators take and give."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .chain import Chain
+from .curve import Curve
+from .grid import Array, Ladder
+
+
+class WorkLimitError(ValueError):
+    """A solve would need more cells or steps than the stated limits allow."""
+
+
+@dataclass(frozen=True)
+class System:
+    """``d masses/dt = A(t) masses`` on a ladder, and the outputs that are wanted of it.
+
+    Attributes
+    ----------
+    generator : Chain, or a function
+        A constant A, or ``generator(start, step)`` giving A at a step's Radau points.
+    observe : function
+        ``observe(chain, masses)`` gives (batch, levels, outputs) for masses of shape
+        (batch, nodes, components). It must be linear in the masses.
+    tolerance : float
+        The error allowed in the masses, summed, and relative to their total.
+    per_time : boolean array over outputs
+        Which outputs are rates; the others are masses.
+    scales : array over outputs
+        The size of each output, where known. It matters for an output, such as a rare flux, that
+        is far smaller than the masses suggest.
+    """
+
+    ladder: Ladder
+    generator: Chain | Callable[[float, float], Chain]
+    observe: Callable[[Chain, Array], Array]
+    tolerance: float
+    per_time: Array
+    scales: Array | float = np.inf
+
+    def allowed(self, outputs: Array, t: Any, total: Any) -> Array:
+        """The error allowed in `outputs` at time `t`, when the mass `total` is left."""
+        # Moments weigh late times heavily, so the allowance shrinks with the mass that is left.
+        typical = np.maximum(np.sqrt(total), 1e-3) / np.where(self.per_time, t, 1)
+        return self.tolerance * np.maximum(np.minimum(typical, self.scales), np.abs(outputs))
+
+
+@dataclass(frozen=True)
+class Advance:
+    """The outputs over some time, the masses at its end, and the error left in them."""
+
+    curve: Curve
+    masses: Array
+    error: float

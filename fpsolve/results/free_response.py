@@ -1,0 +1,180 @@
+"""The distribution of response times and choices."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model import checks
+from ..model.checks import Array
+from ..numerics.refinement import warn_tolerance
+from .answer import Answer
+from .law import Law, Outcome, pool, quantiles, select
+from .style import axes, draw, table
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+_IMPOSSIBLE = 1e-250
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FreeResponse(Answer):
+    """The answer of `free_response`: a distribution in the manner of ``scipy.stats``.
+
+    An `outcome` is "correct" or "error", judged by the state at the moment of the response;
+    "upper" or "lower"; or None for any response. `pdf`, `logpdf` and `cdf` are joint with the
+    outcome, so they integrate to its probability. `ppf`, `mean` and `std` are conditional on it.
+
+    Attributes
+    ----------
+    accuracy, p_upper : float
+        The probabilities of a correct and of an upper response, out of all trials.
+    p_undecided : float
+        The probability of no response: by the deadline, or ever.
+    error_estimate : float
+        Absolute for probabilities, relative for moments, and relative to the peak for densities.
+    """
+
+    threshold: Any
+    deadline: float | None
+    p_undecided: float
+    error_estimate: float
+    _law: Law
+    _outcomes: Mapping[Outcome, tuple[int, ...]]
+    _doubts: Mapping[Outcome, float]  # rare outcomes whose relative error is above the tolerance
+    _density: Callable[[float], Any]
+
+    @property
+    def accuracy(self) -> float:
+        return self.probability("correct")
+
+    @property
+    def p_upper(self) -> float:
+        if "upper" not in self._outcomes:
+            raise AttributeError("p_upper is defined for two states only; use probability(index)")
+        return self.probability("upper")
+
+    def probability(self, outcome: Outcome = None) -> float:
+        """The probability that a trial ends in `outcome`."""
+        return min(float(self._law.mass[select(self._outcomes, outcome)].sum()), 1.0)
+
+    def pdf(self, t: ArrayLike, outcome: Outcome = None) -> Any:
+        """The density of responding at `t` with `outcome`."""
+        return np.exp(self.logpdf(t, outcome))
+
+    def logpdf(self, t: ArrayLike, outcome: Outcome = None) -> Any:
+        """The logarithm of `pdf`, finite wherever such a response is possible.
+
+        Far from the peak, where the density is below its error, this follows its asymptotic form.
+        """
+        mask, t = select(self._outcomes, outcome), _points("t", t)
+        logs = self._law.log_density(t.ravel())[:, mask]
+        return np.logaddexp.reduce(logs, axis=1).reshape(t.shape)[()]
+
+    def cdf(self, t: ArrayLike, outcome: Outcome = None) -> Any:
+        """The probability of having responded by `t` with `outcome`."""
+        mask, t = select(self._outcomes, outcome), _points("t", t)
+        total = self._law.cumulative(t.ravel())[:, mask].sum(axis=1)
+        return np.minimum(total, 1).reshape(t.shape)[()]
+
+    def ppf(self, q: ArrayLike, outcome: Outcome = None) -> Any:
+        """The quantiles of the response time, given `outcome`."""
+        q = _points("q", q)
+        if q.size and not 0 <= q.min() <= q.max() <= 1:
+            raise ValueError(f"q must lie between 0 and 1, not from {q.min():g} to {q.max():g}")
+        mask = self._given(outcome)
+        times = np.where(q == 0, 0.0, self._law.end)
+        inner = (q > 0) & (q < 1)
+        times[inner] = quantiles(self._law, mask, q[inner])
+        return times[()]
+
+    def median(self, outcome: Outcome = None) -> float:
+        """The median response time, given `outcome`."""
+        return float(self.ppf(0.5, outcome))
+
+    def mean(self, outcome: Outcome = None) -> float:
+        """The mean response time, given `outcome`."""
+        return self._moments(outcome)[0]
+
+    def std(self, outcome: Outcome = None) -> float:
+        """The standard deviation of the response time, given `outcome`."""
+        return self._moments(outcome)[1]
+
+    def density(self, t: float) -> Any:
+        """The density of the belief among the trials still undecided at `t`, solved on demand.
+
+        Its mass is the probability of being undecided.
+        """
+        t = checks.number("t", t, minimum=0)
+        if self.deadline is not None and t > self.deadline:
+            raise ValueError(f"t = {t:g} is after the deadline of {self.deadline:g}")
+        return self._density(t)
+
+    def _moments(self, outcome: Outcome) -> tuple[float, float]:
+        return pool(self._law.mass * self._given(outcome), *self._law.moments)
+
+    def _given(self, outcome: Outcome) -> Array:
+        """The mask of an outcome that can be conditioned on."""
+        name = "a response" if outcome is None else f"the outcome {outcome!r}"
+        probability = self.probability(outcome)
+        if probability < _IMPOSSIBLE:
+            raise ValueError(
+                f"{name} has probability 0, or too near it to resolve, so its time has no "
+                "distribution; check probability(outcome) first"
+            )
+        if outcome in self._doubts:
+            warn_tolerance(
+                f"{name} is rare (probability {probability:.1e}), and what is conditional on it "
+                f"has a relative error of up to {self._doubts[outcome]:.1e}"
+            )
+        return select(self._outcomes, outcome)
+
+    def _span(self, share: float) -> Array:
+        """Times from 0 that cover all but the slowest responses, closest where most are."""
+        if self.probability() < _IMPOSSIBLE:
+            return np.linspace(0, self._law.knots[-1], 201)
+        anything = select(self._outcomes, None)
+        heavy = np.isinf(self._law.moments[0]).any()
+        marks = quantiles(self._law, anything, np.linspace(1e-3, 0.9 if heavy else share, 100))
+        return np.union1d(np.linspace(0, marks[-1], 301), marks)
+
+    def to_frame(self, times: ArrayLike | None = None) -> "pd.DataFrame":
+        """The pdf and cdf by outcome, at `times` or at times that cover 99.99% of the responses."""
+        t = self._span(0.9999) if times is None else np.atleast_1d(checks.times("times", times))
+        columns = {"time": t}
+        for name, function in (("pdf", self.pdf), ("cdf", self.cdf)):
+            for outcome in self._outcomes:
+                columns[name if outcome is None else f"{name}_{outcome}"] = function(t, outcome)
+        return table(columns)
+
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draw the densities of correct responses (solid) and errors (dashed)."""
+        ax = axes(ax, "response time", "probability density")
+        t = self._span(0.995)
+        if "label" in style:  # one of several models on these axes: one colour for both lines
+            label = style.pop("label")
+            colour = draw(ax, t, self.pdf(t, "correct"), f"{label}, correct", style)
+            draw(ax, t, self.pdf(t, "error"), f"{label}, error", style, color=colour, linestyle="--", gid=None)
+        else:
+            draw(ax, t, self.pdf(t, "correct"), "correct", style)
+            draw(ax, t, self.pdf(t, "error"), "error", style, linestyle="--")
+        ax.autoscale()
+        ax.set_xlim(left=0)
+        ax.set_ylim(bottom=0)
+        return ax
+
+    def __repr__(self) -> str:
+        shown = {"accuracy": self.accuracy}
+        if self.probability() >= _IMPOSSIBLE:
+            shown["mean"] = pool(self._law.mass, *self._law.moments)[0]
+        return self._describe(**shown, p_undecided=self.p_undecided, error_estimate=self.error_estimate)
+
+
+def _points(name: str, values: ArrayLike) -> Array:
+    if np.size(values) > 10 * checks.MAX_TIMES:
+        raise ValueError(f"{name} has over {10 * checks.MAX_TIMES:,} entries; use fewer at once")
+    return checks.floats(name, values)

@@ -1,0 +1,1 @@
+"""The questions, answered by the Fokker–Planck equation: model → operator → result."""

@@ -1,0 +1,32 @@
+"""From a solver's masses to the `Density` that a user sees."""
+
+import numpy as np
+
+from ..model.checks import Array
+from ..numerics.reconstruction import Reconstruction
+from ..numerics.refinement import Attempt
+from ..results.density import Density
+from .evolution import Evolution
+
+_SMALLEST_MASS = 1e-3  # a density with less is held to the error allowed at this mass
+
+
+def density_attempt(run: Evolution) -> Attempt[Reconstruction]:
+    """The density at the end of a run, with errors relative to its peak."""
+    density = run.density()
+    mass = abs(density.mass(-np.inf, np.inf).sum())
+    weight = 1 / max(mass, _SMALLEST_MASS)
+    return Attempt(density, density.error * mass * weight, 2 * run.error * weight, run.stray * weight)
+
+
+def to_density(density: Reconstruction, states: Array, error: float) -> Density:
+    """Give each component's density to its state. What is negative is smaller than `error`."""
+    y, values, weights = density.quadrature()
+    p = np.zeros((2, len(y)))
+    p[states] = np.maximum(values, 0)
+    return Density(y, p, weights, error)
+
+
+def point_density(belief: float, shares: Array) -> Density:
+    """All the mass at one belief."""
+    return Density(np.array([belief]), shares[:, None], np.ones(1), 0.0)

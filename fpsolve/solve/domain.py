@@ -1,0 +1,166 @@
+"""Where to cut off an unbounded belief axis."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from ..model.checks import Array
+from ..model.functions import UndefinedError
+from ..model.observers import Discounting
+from ..numerics.grid import cumulative
+from ..numerics.reach import action
+from ..numerics.refinement import Quality
+from .survey import Survey
+
+_PROBES = np.concatenate([[0], 2.0 ** np.arange(-14, -4), np.arange(3, 49) / 48])
+_FARTHEST = 1e9  # in units of the problem's own length
+
+
+class Kind(Enum):
+    """Why the domain ends where it does."""
+
+    WALL = auto()  # the observer's reflecting wall
+    THRESHOLD = auto()
+    UNREACHED = auto()  # the belief all but never gets here; the mass at the edge confirms it
+    NO_RETURN = auto()  # a belief that gets here all but never comes back
+    UNBOUNDED = auto()  # neither holds at any distance: the belief wanders without a bias
+
+
+@dataclass(frozen=True)
+class Edge:
+    position: float
+    kind: Kind
+
+
+def open_edge(
+    survey: Survey,
+    start: float,
+    side: int,
+    quality: Quality,
+    *,
+    length: float,
+    returns_to: float | None = None,
+) -> Edge:
+    """The end of the domain above (`side` = 1) or below (−1) a belief that begins at `start`.
+
+    `length` is a first guess at its distance. If all that matters is whether the belief comes back
+    to `returns_to`, the domain may end at a point of no return.
+    """
+    wall = survey.equation.dynamics.wall
+    if np.isfinite(wall):
+        limit = wall - side * start
+        distance = reach(survey, start, side, quality.depth, length, limit) * quality.margin
+        if distance > 0.8 * limit:
+            return Edge(side * wall, Kind.WALL)
+        return Edge(start + side * distance, Kind.UNREACHED)
+    edges = []
+    for states in routes(survey):
+        limit = _FARTHEST * length
+        distance, kind = reach(survey, start, side, quality.depth, length, limit, states), Kind.UNREACHED
+        # An edge that is a few diffusion lengths away leaves nothing to gain.
+        if returns_to is not None and distance > 1.5 * length:
+            behind = max(side * (returns_to - start), 0)
+            back = behind + reach(
+                survey, start + side * behind, side, quality.depth, length,
+                min(distance, limit) - behind, states, returning=True,
+            )  # fmt: skip
+            if back < distance:
+                distance, kind = back, Kind.NO_RETURN
+        edges.append((limit, Kind.UNBOUNDED) if np.isinf(distance) else (distance, kind))
+    kind = max((kind for _, kind in edges), key=lambda kind: kind.value)
+    return Edge(start + side * quality.margin * max(distance for distance, _ in edges), kind)
+
+
+def routes(survey: Survey) -> list[slice]:
+    """The groups of states that one trial can move between."""
+    equation = survey.equation
+    if len(equation.exchange) == 2 and not equation.exchange.any():
+        return [slice(0, 1), slice(1, 2)]
+    return [slice(None)]
+
+
+def travel_cost(
+    survey: Survey, y: Array, direction: int, states: slice = slice(None)
+) -> Array:
+    """The action of moving in `direction` across the span from `y[0]` to each of `y`."""
+    drift = survey.so_far(direction * survey.at(y)[0]).max(axis=0)[:, states]
+    diffusion = survey.strongest_diffusion[states]
+    leaving = survey.equation.exchange.sum(axis=1)
+    # The cost of holding one state matters only if the world would switch often on the way.
+    speeds = np.maximum(drift.max(axis=1), 0)
+    often = leaving.max() * min(abs(y[-1] - y[0]) / (speeds.mean() + 1e-200), survey.horizon) > 20
+    counted = leaving if often and speeds[-1] > 0 and len(survey.times) == 1 else None
+    return action(y, drift, diffusion, survey.horizon, counted)
+
+
+def reach(
+    survey: Survey,
+    start: float,
+    side: int,
+    depth: float,
+    length: float,
+    limit: float,
+    states: slice = slice(None),
+    *,
+    returning: bool = False,
+) -> float:
+    """The distance at which the action of going there (or of `returning`) reaches `depth`.
+
+    It is infinite if that is further than `limit`.
+    """
+    if limit <= 0:
+        return np.inf
+    span, safe, unsafe = min(length, limit), 0.0, np.inf
+    for _ in range(200):
+        try:
+            y = start + side * span * _PROBES
+            cost = travel_cost(survey, y, -side if returning else side, states)
+        except UndefinedError:  # the function may overflow far beyond where it is needed
+            if span < 1.02 * safe or span < 1e-9 * length:
+                raise
+            span, unsafe = (safe + span) / 2, span
+            continue
+        if cost[-1] < depth:
+            if span >= limit:
+                return np.inf
+            safe, span = span, min(4 * span, limit, (span + unsafe) / 2)
+            continue
+        crossing = int(np.argmax(cost >= depth))
+        distance = span * _PROBES[crossing]
+        if distance > span / 8 and cost[crossing] < 2 * depth:
+            return float(np.interp(depth, cost[: crossing + 1], span * _PROBES[: crossing + 1]))
+        if distance > span / 8:  # a steep wall: close in on it
+            near = _PROBES[crossing - 1] * span
+            rest = depth - cost[crossing - 1]
+            if distance - near < 1e-9 * length:
+                return float(distance)
+            further = reach(
+                survey, start + side * near, side, rest, distance - near, 2 * (distance - near),
+                states, returning=returning,
+            ) if rest > 0.3 * depth and np.isinf(survey.horizon) else 0.3 * (distance - near)  # fmt: skip
+            return float(near + min(further, distance - near))
+        span = 1.5 * distance
+    return float(span)
+
+
+def last_well(survey: Survey, edge: Edge, side: int, depth: float) -> Edge:
+    """Move a stationary density's `edge` out past any deep well that lies behind a barrier."""
+    if edge.kind is not Kind.UNREACHED or not isinstance(
+        survey.equation.dynamics.observer, Discounting
+    ):
+        return edge
+    for widening in (30, 5):
+        y = edge.position * np.linspace(0, widening, 100 * widening)
+        try:
+            drift, diffusion = survey.at(y)
+        except UndefinedError:
+            continue
+        potential = cumulative(y, (-side * drift[0] / survey.floored(diffusion)[0]).min(axis=1))
+        last = np.flatnonzero(potential - potential.min() < depth)[-1]
+        beyond = y >= edge.position if side > 0 else y <= edge.position
+        # The potential is that of the easiest state, and says nothing if switching did the confining.
+        if not beyond[last] or potential[beyond][0] - potential[~beyond].min() < 0.8 * depth:
+            return edge
+        return Edge(y[-1], Kind.UNBOUNDED) if last == len(y) - 1 else Edge(y[last + 1], edge.kind)
+    return edge

@@ -1,0 +1,111 @@
+"""The coupled equations for a scalar belief."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..model.checks import Array
+from ..model.dynamics import Dynamics
+from ..model.timeline import Stretch
+from ..numerics.chain import Chain, discretise
+from ..numerics.curve import DERIVATIVE, POINTS
+from ..numerics.grid import Ladder
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A moving interval, mapped linearly onto the one that it covers at the start."""
+
+    ends: Callable[[Array], Array]
+    low: float
+    high: float
+
+    def place(self, x: Array, ends: Array) -> Array:
+        """Where the points `x` are for each row of `ends`; for the ends' velocities, theirs."""
+        fraction = (x - self.low) / (self.high - self.low)
+        return ends[:, :1] + (ends[:, 1:] - ends[:, :1]) * fraction
+
+    def stretch(self, ends: Array) -> Array:
+        return (ends[:, 1] - ends[:, 0]) / (self.high - self.low)
+
+
+@dataclass(frozen=True)
+class Equation:
+    """``∂p_s/∂t = −∂(a_s p_s)/∂y + D_s ∂²p_s/∂y² + switching``, for each component s.
+
+    There is a component for each state that can occur. Under a schedule there is only one, which
+    takes on the coefficients of the state of the moment.
+    """
+
+    dynamics: Dynamics
+
+    @cached_property
+    def exchange(self) -> Array:
+        if self.dynamics.given is not None or len(self.dynamics.states) == 1:
+            return np.zeros((1, 1))
+        plus, minus = self.dynamics.world.hazard
+        return np.array([[0, plus], [minus, 0]])
+
+    def states_at(self, t: float) -> Array:
+        """The index of the state that each component stands for."""
+        given = self.dynamics.given
+        return self.dynamics.states if given is None else np.array([int(given.state_at(t) < 0)])
+
+    def shares(self, t: float) -> Array:
+        """The mass in each component, if nothing has been absorbed."""
+        return self.dynamics.occupancy(t)[self.states_at(t)]
+
+    def coefficients(
+        self,
+        x: Array,
+        times: Array,
+        states: Array,
+        frame: Frame | None = None,
+        ends: Array | None = None,
+        velocities: Array | None = None,
+    ) -> tuple[Array, Array]:
+        """The (times, points, states) drift and the (times, 1, states) diffusion.
+
+        In a moving `frame`, whose `ends` and their `velocities` are given at each time, they are
+        the coefficients of the equation for the mass per unit x.
+        """
+        dynamics = self.dynamics
+        diffusion = dynamics.diffusion(times)[:, None, states]
+        evidence = dynamics.evidence(times)[:, None, states]
+        if frame is None or ends is None or velocities is None:
+            y = np.tile(x, (len(times) if dynamics.discounts_by_time else 1, 1))
+            return evidence + dynamics.discounting(y, times)[..., None], diffusion
+        own = dynamics.discounting(frame.place(x, ends), times) - frame.place(x, velocities)
+        stretch = frame.stretch(ends)[:, None, None]
+        return (evidence + own[..., None]) / stretch, diffusion / stretch**2
+
+    def generator(
+        self,
+        ladder: Ladder,
+        central: Array,
+        absorbing: tuple[bool, bool],
+        stretch: Stretch,
+        frame: Frame | None = None,
+    ) -> Chain | Callable[[float, float], Chain]:
+        """The finite-volume operator over a stretch of time, in the form that `System` takes."""
+        states = self.states_at(stretch.inside(stretch.start))
+        faces = central[ladder.cell][:, states]
+
+        def at(times: Array, step: float) -> tuple[Array, Array]:
+            times = stretch.inside(times)
+            if frame is None:
+                return self.coefficients(ladder.faces, times, states)
+            ends = frame.ends(times)
+            # The derivative of the step's own polynomial moves the grid exactly as far as the
+            # thresholds move, and needs no finite-difference step to be chosen.
+            velocities = DERIVATIVE @ (ends - ends[0]) / step if step else 0 * ends
+            return self.coefficients(ladder.faces, times, states, frame, ends, velocities)
+
+        if stretch.constant:
+            drift, diffusion = at(np.array([stretch.start]), 0)
+            return discretise(ladder, drift[0], diffusion[0], self.exchange, faces, absorbing)
+        return lambda start, step: discretise(
+            ladder, *at(start + step * POINTS, step), self.exchange, faces, absorbing
+        )

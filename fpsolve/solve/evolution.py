@@ -1,0 +1,145 @@
+"""Carry the joint density of belief and state forward in time on one ladder of grids."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.checks import Array
+from ..model.timeline import Stretch
+from ..numerics.chain import Chain
+from ..numerics.curve import Curve
+from ..numerics.grid import Ladder
+from ..numerics.march import march
+from ..numerics.reconstruction import Reconstruction, reconstruct
+from ..numerics.refinement import Quality
+from ..numerics.system import System, WorkLimitError
+from .domain import Edge, Kind
+from .equation import Equation, Frame
+from .mesh import Mesh
+from .survey import Survey
+
+# The outputs, each for every component: the flux out of the lower and the upper end, the mass
+# below and above a pivot, and the mass next to an edge that should be out of reach.
+LOWER, UPPER, BELOW, ABOVE, STRAY = range(5)
+_PER_TIME = np.arange(5)[:, None] <= UPPER
+
+MAX_STEPS = 5_000  # between two breaks
+_MAX_WORK = 20_000_000  # steps × nodes, between two breaks
+
+
+@dataclass(frozen=True)
+class Evolution:
+    """What one run saw.
+
+    Attributes
+    ----------
+    curve : Curve of (levels, outputs, components)
+    masses : the masses at its end
+    error : the error of time integration carried along, as a probability
+    finished : whether it stopped early, with nothing left to follow
+    """
+
+    mesh: Mesh
+    frame: Frame | None
+    curve: Curve
+    masses: Array
+    error: float
+    finished: bool
+
+    @property
+    def end(self) -> float:
+        return float(self.curve.edges[-1])
+
+    @property
+    def stray(self) -> float:
+        """The most mass seen where the domain was cut off."""
+        return float(np.abs(self.curve.values[:, :, -1, STRAY]).sum(axis=-1).max())
+
+    def density(self) -> Reconstruction:
+        """The density at the end."""
+        density = reconstruct(self.mesh.ladder, self.masses, self.mesh.kinks)
+        if self.frame is None:
+            return density
+        ends = self.frame.ends(np.array([self.end * (1 - 2e-15)]))
+        edges = self.frame.place(density.edges, ends)[0]
+        return Reconstruction(edges, density.values / self.frame.stretch(ends), density.error)
+
+
+def evolve(
+    equation: Equation,
+    mesh: Mesh,
+    edges: tuple[Edge, Edge],
+    masses: Array,
+    stretches: Sequence[Stretch],
+    settle: Callable[[Stretch], tuple[float, bool]],
+    quality: Quality,
+    *,
+    absorbing: tuple[bool, bool] = (False, False),
+    frame: Frame | None = None,
+    pivot: float = 0.0,
+    negligible: float = 0.0,
+) -> Evolution:
+    """March through `stretches`, or until the mass that is left is `negligible`.
+
+    ``settle(stretch)`` gives the shortest time that matters after the stretch's start, and whether
+    the density is rough there.
+    """
+    ladder = mesh.ladder
+    observe = _observer(ladder, edges, absorbing, pivot)
+    curves, error, finished = [], 0.0, False
+    max_steps = min(MAX_STEPS, _MAX_WORK // len(masses))
+    for stretch in stretches:
+        generator = equation.generator(ladder, mesh.central, absorbing, stretch, frame)
+        system = System(ladder, generator, observe, quality.time, _PER_TIME, quality.scales)
+        shortest, rough = settle(stretch)
+        advances = march(
+            system, masses, stretch.start, stretch.end, shortest, rough=rough, fast=quality.fast
+        )
+        for steps, advance in enumerate(advances):
+            curves.append(advance.curve)
+            masses, error = advance.masses, error + advance.error
+            finished = bool(np.abs(masses).sum() < negligible * len(ladder.parts))
+            if finished:
+                break
+            if steps > max_steps or not advance.curve.edges[-1] < 1e290:
+                raise WorkLimitError(
+                    f"{steps:,} time steps reached only t = {advance.curve.edges[-1]:.3g}; raise "
+                    "tol, ask about a shorter time (or set a deadline), or use fpsolve.sample"
+                )
+        if finished:
+            break
+    return Evolution(mesh, frame, Curve.join(curves), masses, error, finished)
+
+
+def stray_nodes(ladder: Ladder, edges: tuple[Edge, Edge]) -> Array:
+    """Which nodes are in the last cell before an edge that should be out of reach."""
+    lower, upper = (edge.kind is Kind.UNREACHED for edge in edges)
+    return lower & (ladder.nodes <= ladder.base[1]) | upper & (ladder.nodes >= ladder.base[-2])
+
+
+def _observer(
+    ladder: Ladder, edges: tuple[Edge, Edge], absorbing: tuple[bool, bool], pivot: float
+) -> Callable[[Chain, Array], Array]:
+    above = ladder.share_above(pivot)
+    levels = len(ladder.parts)
+    index = np.arange(len(above))
+    on_level = (index >= ladder.first[:, None]) & (index <= ladder.last[:, None])
+    rows = np.array([1 - above, above, stray_nodes(ladder, edges)])
+    weights = (on_level[:, None] * rows).reshape(-1, len(above))
+    beside = np.stack([ladder.first + 1, ladder.last - 1], axis=1)
+
+    def observe(chain: Chain, masses: Array) -> Array:
+        batch, _, components = masses.shape
+        outputs = np.empty((batch, levels, 5, components))
+        outputs[:, :, BELOW:] = (weights @ masses).reshape(batch, levels, 3, components)
+        outputs[:, :, :BELOW] = chain.exit[..., beside, :] * masses[:, beside] * any(absorbing)
+        return outputs
+
+    return observe
+
+
+def calm_time(survey: Survey, point: float) -> float:
+    """How long diffusion outruns the drift at `point`."""
+    drift, diffusion = survey.at(np.array([point]))
+    return float((2 * survey.floored(diffusion) / (drift**2 + 1e-200)).min())

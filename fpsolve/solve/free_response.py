@@ -1,0 +1,105 @@
+"""Let the observer respond when its belief reaches a threshold."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..model import checks
+from ..model.dynamics import Dynamics
+from ..model.observers import Observer
+from ..model.schedule import Schedule
+from ..model.thresholds import Thresholds, check_deadline
+from ..numerics.reconstruction import Reconstruction
+from ..numerics.refinement import Attempt, Quality, refine
+from ..results.density import Density
+from ..results.free_response import FreeResponse
+from ..results.law import TWO_STATE_OUTCOMES
+from .densities import density_attempt, point_density, to_density
+from .equation import Equation
+from .noiseless import noiseless_belief, require_noise
+from .passage import Passage
+from .response_times import responses
+
+
+def free_response(
+    world: Any,
+    threshold: Any,
+    *,
+    observer: Observer | None = None,
+    given: Schedule | None = None,
+    deadline: float | None = None,
+    tol: float | None = None,
+) -> FreeResponse:
+    """The distribution of the time and the choice when the belief first reaches a threshold.
+
+    Parameters
+    ----------
+    world : TwoState
+    threshold : float, function of time, or a pair of them
+        θ for thresholds at ±θ, or ``(lower, upper)``. A side may be infinite.
+    observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
+    given : Schedule, optional
+        A known history, in place of the world's random switching.
+    deadline : float, optional
+        Trials that have not responded by then count as undecided.
+    tol : float, default 1e-6
+        The error allowed: absolute in probabilities, relative in moments, and relative to the
+        peak in densities.
+
+    Returns
+    -------
+    FreeResponse
+        A distribution in the manner of ``scipy.stats``, by outcome.
+
+    Examples
+    --------
+    >>> import fpsolve as fp
+    >>> response = fp.free_response(fp.TwoState(drift=5), threshold=2)
+    >>> round(response.accuracy, 5), round(response.mean(), 5)
+    (0.8808, 0.42134)
+    """
+    dynamics = Dynamics.of(world, observer, given)
+    thresholds = Thresholds.parse(threshold, dynamics.start)
+    end, tol = check_deadline(deadline), checks.tolerance(tol)
+    require_noise(dynamics)
+    equation = Equation(dynamics)
+    passage = Passage(equation, thresholds, end)
+    found, error = refine(
+        lambda quality: responses(equation, thresholds, passage.follow(quality), quality), tol
+    )
+    return FreeResponse(
+        dynamics.world,
+        dynamics.observer,
+        given,
+        tuple(threshold) if checks.is_sequence(threshold) else threshold,
+        None if np.isinf(end) else end,
+        found.undecided,
+        error,
+        found.law,
+        TWO_STATE_OUTCOMES,
+        {name: value for name, value in found.errors.items() if value > max(tol, error)},
+        partial(_density, dynamics, thresholds, tol),
+    )
+
+
+def _density(dynamics: Dynamics, thresholds: Thresholds, tol: float, t: float) -> Density:
+    belief = noiseless_belief(dynamics, np.array([t]))[0]
+    if not np.isnan(belief):
+        return point_density(belief, dynamics.occupancy(t))
+    equation = Equation(dynamics)
+    passage = Passage(equation, thresholds, t)
+
+    def attempt(quality: Quality) -> Attempt[Reconstruction | None]:
+        history = passage.follow(quality, whole=True)
+        run = history.stages[-1].run
+        if history.closing is not None or (run.finished and run.end < t):
+            return Attempt(None, 0.0, 1e-2 * tol)
+        last = density_attempt(run)
+        earlier = sum(stage.error for stage in history.stages)
+        return Attempt(last.value, last.space + earlier, last.time, last.edge)
+
+    density, error = refine(attempt, tol, dense=True)
+    if density is None:
+        return Density(np.zeros(1), np.zeros((2, 1)), np.ones(1), error)
+    return to_density(density, equation.states_at(t), error)

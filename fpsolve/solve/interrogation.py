@@ -1,0 +1,178 @@
+"""Ask the observer for its choice at set times."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model import checks
+from ..model.checks import Array
+from ..model.dynamics import Dynamics
+from ..model.observers import Observer
+from ..model.schedule import Schedule
+from ..model.timeline import Stretch, timeline
+from ..numerics.curve import Curve
+from ..numerics.extrapolation import extrapolate
+from ..numerics.reconstruction import Reconstruction
+from ..numerics.refinement import Attempt, Quality, refine
+from ..numerics.system import WorkLimitError
+from ..results.density import Density
+from ..results.interrogation import Interrogation
+from .densities import density_attempt, point_density, to_density
+from .domain import Kind, open_edge
+from .equation import Equation
+from .evolution import ABOVE, BELOW, Evolution, calm_time, evolve
+from .mesh import Source, design
+from .noiseless import noiseless_belief
+from .origin import Origin, initial
+from .survey import Survey
+
+_BAND = 1e10  # times further apart than this ratio are solved on separate grids
+
+
+def interrogate(
+    world: Any,
+    times: ArrayLike,
+    *,
+    observer: Observer | None = None,
+    given: Schedule | None = None,
+    tol: float | None = None,
+) -> Interrogation:
+    """The probability that the observer names the current state, if asked at each of `times`.
+
+    Parameters
+    ----------
+    world : TwoState
+    times : float or sequence of float
+        In any order, with repeats and 0 allowed. A single time gives scalar answers.
+    observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
+    given : Schedule, optional
+        A known history, in place of the world's random switching.
+    tol : float, default 1e-6
+        The absolute error allowed in a probability.
+
+    Returns
+    -------
+    Interrogation
+        With ``.accuracy``, ``.p_upper``, ``.density(t)`` and ``.error_estimate``.
+
+    Examples
+    --------
+    >>> import fpsolve as fp
+    >>> fp.interrogate(fp.TwoState(drift=5), [0.1, 1]).accuracy.round(5)
+    array([0.67386, 0.75387])
+    """
+    dynamics = Dynamics.of(world, observer, given)
+    t, tol = checks.times("times", times), checks.tolerance(tol)
+    flat = t.ravel()
+    equation = Equation(dynamics)
+    belief = noiseless_belief(dynamics, flat)
+    # P(y > 0 and state s), for each time
+    upper = dynamics.occupancy(flat) * ((1 + np.sign(np.nan_to_num(belief))) / 2)[:, None]
+    pending, error = np.isnan(belief), 0.0
+    while pending.any():
+        band = pending & (flat >= flat[pending].max() / _BAND)
+        stretches = smooth_stretches(dynamics, flat[band])
+        upper[band], band_error = refine(partial(_attempt, equation, stretches, flat[band]), tol)
+        pending, error = pending & ~band, max(error, band_error)
+    accuracy = upper[:, 0] + dynamics.occupancy(flat)[:, 1] - upper[:, 1]
+    return Interrogation(
+        dynamics.world,
+        dynamics.observer,
+        given,
+        checks.frozen(t),
+        checks.frozen(np.clip(accuracy, 0, 1).reshape(t.shape)),
+        checks.frozen(np.clip(upper.sum(axis=1), 0, 1).reshape(t.shape)),
+        error,
+        partial(_density, dynamics, tol),
+    )
+
+
+def smooth_stretches(dynamics: Dynamics, times: Array) -> Sequence[Stretch]:
+    """The stretches up to the last of `times`; the coefficients must be defined on them all."""
+    line = timeline(dynamics, float(times.max()), scale=float(times.min()))
+    if line.failure is not None:
+        raise line.failure
+    return line.stretches
+
+
+def _attempt(
+    equation: Equation, stretches: Sequence[Stretch], times: Array, quality: Quality
+) -> Attempt[Array]:
+    origin = initial(equation, np.inf if len(stretches) == 1 and stretches[0].constant else stretches[0].end, quality)
+    # A belief that is still on its way in from infinity is nowhere near 0.
+    upper = equation.dynamics.occupancy(times) * (origin.point > 0)
+    later = times > origin.time
+    if not later.any():
+        return Attempt(upper, 0.0)
+    times = times[later]
+    run = _run(equation, origin, stretches, times, quality, whole=False)
+    masses, space = extrapolate(run.curve.values[:, :, :, BELOW : ABOVE + 1], axis=2)
+    # The error in the two choices' masses is judged over the whole panel around each time.
+    space = space.sum(axis=-1).max(axis=(1, 2)) + space[:, :, 1].max(axis=(1, 2))
+    curve = Curve(run.curve.edges, masses, space)
+    panels = np.unique(curve.panel(times))
+    below, above = curve(times).swapaxes(0, 1)
+    defect = np.abs((below + above).sum(axis=1) - 1).max()
+    if equation.dynamics.given is None:
+        upper[np.ix_(later, equation.dynamics.states)] = above
+    else:
+        upper[later] = above * equation.dynamics.occupancy(times)
+    within = run.curve.errors[panels, -1, BELOW : ABOVE + 1].sum(axis=(1, 2)).max()
+    time = within + run.error + defect + 0.01 * quality.time
+    return Attempt(upper, 0.5 * space[panels].max(), time, run.stray)
+
+
+def _run(
+    equation: Equation, origin: Origin, stretches: Sequence[Stretch], times: Array, quality: Quality, whole: bool
+) -> Evolution:
+    """Solve to the last of `times`, following the `whole` density or only what can change sign."""
+    dynamics = equation.dynamics
+    stretches = [replace(stretches[0], start=origin.time), *stretches[1:]]
+    survey = Survey.over(equation, stretches, moving=False)
+    elapsed = float(times.min()) - origin.time
+    early = np.linspace(origin.time, times.min(), 17)
+    diffusion = dynamics.diffusion(early)[:, dynamics.states].mean(axis=0)
+    diffusion = np.where(diffusion > 0, diffusion, survey.diffusion.max())
+    calm = origin.time or calm_time(survey, origin.point)
+    width = origin.width or np.sqrt(2 * diffusion.min() * min(elapsed, 2 * calm))
+    length = 7 * np.sqrt(2 * survey.diffusion.max() * min(survey.horizon, 2 * calm))
+    lower, upper = (
+        open_edge(survey, outer, side, quality, length=length, returns_to=None if whole else 0)
+        for side, outer in zip((-1, 1), origin.support(), strict=True)
+    )
+    if Kind.UNBOUNDED in (lower.kind, upper.kind):
+        raise WorkLimitError(
+            f"by t = {times.max():g} the belief has spread over more than nine orders of "
+            "magnitude; ask about an earlier time"
+        )
+    mesh = design(survey, (lower, upper), Source(origin.point, width, origin.width > 0), quality, shape=whole, pins=[0.0])
+    ordered = np.unique(times)
+
+    def settle(stretch: Stretch) -> tuple[float, bool]:
+        rough = stretch is stretches[0] and origin.density is None
+        following = ordered[min(np.searchsorted(ordered, stretch.start, "right"), len(ordered) - 1)]
+        if rough:
+            return min(following - stretch.start, calm), True
+        return min(following - stretch.start, 0.1 * stretch.start, 10 * calm), False
+
+    masses = origin.masses(mesh.ladder)
+    return evolve(equation, mesh, (lower, upper), masses, stretches, settle, quality)
+
+
+def _density(dynamics: Dynamics, tol: float, t: float) -> Density:
+    times = np.array([t])
+    belief = noiseless_belief(dynamics, times)[0]
+    if not np.isnan(belief):
+        return point_density(belief, dynamics.occupancy(t))
+    equation, stretches = Equation(dynamics), smooth_stretches(dynamics, times)
+
+    def attempt(quality: Quality) -> Attempt[Reconstruction]:
+        origin = initial(equation, stretches[0].end, quality)
+        return density_attempt(_run(equation, origin, stretches, times, quality, whole=True))
+
+    density, error = refine(attempt, tol, dense=True)
+    return to_density(density, equation.states_at(t), error)

@@ -1,0 +1,119 @@
+"""The long run."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..model import checks
+from ..model.checks import Array
+from ..model.dynamics import Dynamics
+from ..model.observers import Observer
+from ..model.schedule import Schedule
+from ..model.timeline import Stretch
+from ..numerics.banded import equilibrium
+from ..numerics.chain import Chain
+from ..numerics.extrapolation import extrapolate
+from ..numerics.reconstruction import Reconstruction, reconstruct
+from ..numerics.refinement import Attempt, Quality, refine
+from ..results.stationary import Stationary
+from .densities import point_density, to_density
+from .domain import Edge, Kind, last_well, open_edge
+from .equation import Equation
+from .evolution import calm_time, stray_nodes
+from .mesh import Mesh, Source, design
+from .noiseless import no_noise
+from .survey import Survey
+
+FOREVER = Stretch(0.0, np.inf, constant=True)
+
+
+def stationary(
+    world: Any,
+    *,
+    observer: Observer | None = None,
+    given: Schedule | None = None,
+    tol: float | None = None,
+) -> Stationary:
+    """The observer's accuracy and belief after a long time.
+
+    Parameters
+    ----------
+    world : TwoState
+        With coefficients that do not depend on time.
+    observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
+    given : Schedule, optional
+        Holds the world in the schedule's last state: ``Schedule([+1])`` gives the paper's S₊.
+    tol : float, default 1e-6
+        The error allowed: absolute in the accuracy, and relative to the peak in the density.
+
+    Returns
+    -------
+    Stationary
+        With ``.accuracy``, ``.p_upper``, ``.density`` and ``.error_estimate``.
+
+    Examples
+    --------
+    >>> import fpsolve as fp
+    >>> round(fp.stationary(fp.TwoState(drift=5)).accuracy, 5)
+    0.754
+    """
+    asked, tol = Dynamics.of(world, observer, given), checks.tolerance(tol)
+    dynamics = asked.long_run()
+    about = (asked.world, asked.observer, given)
+    shares = dynamics.occupancy(0.0)
+    if not dynamics.diffusion(0.0)[dynamics.states].any():
+        if dynamics.evidence(0.0).any() or dynamics.discounting(np.array([asked.start])).any():
+            raise no_noise()
+        upper = (1 + float(np.sign(asked.start))) / 2
+        accuracy = float(shares @ [upper, 1 - upper])
+        return Stationary(*about, accuracy, upper, point_density(asked.start, shares), 0.0)
+    equation = Equation(dynamics)
+    (above, density), error = refine(partial(_attempt, equation), tol, dense=True)
+    upper_by_state = np.zeros(2)
+    upper_by_state[dynamics.states] = above
+    accuracy = float(np.clip(upper_by_state[0] + shares[1] - upper_by_state[1], 0, 1))
+    p_upper = float(np.clip(above.sum(), 0, 1))
+    return Stationary(*about, accuracy, p_upper, to_density(density, dynamics.states, error), error)
+
+
+def _attempt(equation: Equation, quality: Quality) -> Attempt[tuple[Array, Reconstruction]]:
+    mesh, edges, masses = settled(equation, quality, travels=False)
+    ladder = mesh.ladder
+    above, error = extrapolate(ladder.totals(masses * ladder.share_above(0)[:, None]))
+    density = reconstruct(ladder, masses, mesh.kinks)
+    stray = np.abs(masses[stray_nodes(ladder, edges)]).sum() / quality.levels
+    return Attempt((above, density), max(error.sum(), density.error), edge=stray)
+
+
+def settled(
+    equation: Equation, quality: Quality, *, travels: bool
+) -> tuple[Mesh, tuple[Edge, Edge], Array]:
+    """A mesh for the stationary density, and the stationary masses on each of its levels.
+
+    If the density `travels` afterwards, the mesh is fit to follow it.
+    """
+    survey = Survey.over(equation, [FOREVER], moving=False)
+    length = _length(survey)
+    lower, upper = (
+        last_well(survey, open_edge(survey, 0.0, side, quality, length=length), side, quality.depth)
+        for side in (-1, 1)
+    )
+    if Kind.UNBOUNDED in (lower.kind, upper.kind):
+        raise equation.dynamics.unsettled()
+    mesh = design(survey, (lower, upper), Source(0.0, length / 7), quality, travels=travels)
+    ladder = mesh.ladder
+    coupled = equation.exchange.any()
+    # With one state the Scharfetter–Gummel flux is exact in the steady state, at any drift.
+    chain = equation.generator(ladder, mesh.central & coupled, (False, False), FOREVER)
+    if not isinstance(chain, Chain):
+        raise TypeError("a stationary problem has a constant generator")
+    levels = zip(ladder.first, ladder.last, strict=True)
+    masses = np.concatenate([equilibrium(chain.part(first, last)) for first, last in levels])
+    return mesh, (lower, upper), masses if coupled else masses * equation.shares(0.0)
+
+
+def _length(survey: Survey) -> float:
+    """A first guess at the half-width of the density."""
+    calm = calm_time(survey, 0.0)
+    return float(min(7 * np.sqrt(4 * survey.diffusion.max() * calm), 1e6)) if calm < 1e50 else 1.0

@@ -1,0 +1,149 @@
+"""Continue a computed first-passage density into the tails, where only its logarithm has digits.
+
+A density is good to a fraction of its peak, so far from the peak it is noise, which may be zero or
+negative. A likelihood needs its logarithm there. Through one threshold at constant drift,
+
+    ln f = α − (3/2) ln t − d²/(4Dt) − βt
+
+exactly, and the first three terms hold at early times whatever the coefficients. At late times
+ln f becomes linear. Both forms are fitted to the last values that can be trusted.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.checks import Array
+from ..numerics.curve import Curve, sample_times
+
+_TRUSTED = 2e-3  # the relative error up to which a value is taken as it is
+_NEVER = -600.0
+
+
+@dataclass(frozen=True)
+class Approach:
+    """The distance to a threshold, and the drift towards it and the diffusion at the start."""
+
+    distance: float
+    drift: float
+    diffusion: float
+
+    def log_density(self, t: Array) -> Array:
+        """The inverse Gaussian density, exact if nothing else were in the way."""
+        if not np.isfinite(self.distance):
+            return np.full(t.shape, _NEVER)
+        root = np.sqrt(t)
+        with np.errstate(over="ignore"):
+            exponent = (self.distance / root - self.drift * root) ** 2 / (4 * self.diffusion)
+        scale = np.log(self.distance / np.sqrt(4 * np.pi * self.diffusion))
+        return scale - 1.5 * np.log(t) - np.minimum(exponent, 1e300)
+
+
+@dataclass(frozen=True)
+class Tails:
+    """One density's logarithm before `first` and after `last`.
+
+    `early` is (α, β) in the correction α + βt to the approach; `late` is (α, β, γ, δ) in
+    α + β(r − 1) + γ(1/r − 1) − δ ln r, with r = t/last. `slack` is how far either may stray from the computed values
+    up to the time of the `peak`; later, when moments would feel it, they may stray less.
+    """
+
+    approach: Approach
+    first: float
+    last: float
+    early: tuple[float, float]
+    late: tuple[float, ...] | None
+    slack: float
+    peak: float = np.inf
+
+    @classmethod
+    def fit(cls, t: Array, values: Array, errors: Array, approach: Approach) -> "Tails":
+        trusted = np.flatnonzero(errors < _TRUSTED * values - 1e-280)
+        if trusted.size < 4:
+            return cls(approach, np.inf, np.inf, (0.0, 0.0), None, np.exp(_NEVER))
+        t, logs = t[trusted], np.log(values[trusted])
+        rise = max(1, min(np.argmax(logs > logs[0] + 2) or logs.argmax(), logs.argmax()))
+        gaps = logs[[0, rise]] - approach.log_density(t[[0, rise]])
+        slope = (gaps[1] - gaps[0]) / (t[rise] - t[0])
+
+        higher = np.flatnonzero(logs > logs[-1] + 6)
+        back = min(max(higher[-1] if higher.size else 0, logs.argmax()), len(t) - 3)
+        picked = [back, (back + len(t) - 1) // 2]
+        ratio, drop = t[picked] / t[-1], logs[picked] - logs[-1]
+        late = _late_form(ratio, drop)
+        early = (gaps[0] - slope * t[0], slope)
+        return cls(approach, t[0], t[-1], early, (logs[-1], *late), 1e-9 * values.max(), t[logs.argmax()])
+
+    def log_density(self, t: Array) -> Array:
+        logs = self.approach.log_density(t) + self.early[0] + self.early[1] * np.minimum(t, self.first if self.late else 0)
+        if self.late is None:
+            return logs
+        level, rate, bend, power = self.late
+        with np.errstate(over="ignore"):
+            ratio = np.clip(t / self.last, 1, 1e200)
+        late = level + rate * (ratio - 1) + bend * (1 / ratio - 1) - power * np.log(ratio)
+        return np.where(t > self.last, late, logs)
+
+
+def _late_form(ratio: Array, drop: Array) -> tuple[float, float, float]:
+    """(β, γ, δ) through two earlier points, given as t/last and ln f − ln f(last).
+
+    A peak that is still passing bends ln f down, as 1/t does. An open side bends it up, by at
+    most the power t^−3/2.
+    """
+    rate, bend = np.linalg.lstsq(np.stack([ratio - 1, 1 / ratio - 1], axis=1), drop)[0]
+    if bend <= 0 and rate < bend:
+        return rate, bend, 0.0
+    power = np.clip(np.linalg.lstsq(np.stack([ratio - 1, -np.log(ratio)], axis=1), drop)[0][1], 0, 1.5)
+    rate = (drop[1] + power * np.log(ratio[1])) / (ratio[1] - 1)
+    return min(rate, -1e-3), 0.0, power
+
+
+@dataclass(frozen=True)
+class Fluxes:
+    """Several first-passage densities: a computed curve in the bulk, and fitted tails outside.
+
+    A tail of None marks a density that is zero at all times.
+    """
+
+    curve: Curve
+    tails: tuple[Tails | None, ...]
+
+    @classmethod
+    def fit(cls, curve: Curve, errors: Array, approaches: list[Approach | None]) -> "Fluxes":
+        """`errors` has the shape of the curve's values, and is infinite where they are unresolved."""
+        t = sample_times(curve.edges)[:, 1:].ravel()
+        values, doubts = (a[:, 1:].reshape(len(t), -1).T for a in (curve.values, errors))
+        fresh = np.diff(t, prepend=0) > 0
+        tails = tuple(
+            approach and Tails.fit(t[fresh], value[fresh], doubt[fresh], approach)
+            for value, doubt, approach in zip(values, doubts, approaches, strict=True)
+        )
+        return cls(curve, tails)
+
+    @property
+    def knots(self) -> Array:
+        """The times between which every density is smooth."""
+        joins = [t for tail in self.tails if tail and tail.late for t in (tail.first, tail.last)]
+        return np.unique([0.0, *self.curve.edges, *joins])
+
+    def log_density(self, t: Array) -> Array:
+        """(times, densities), for a flat array of positive finite times."""
+        values = self.curve(t)
+        logs = np.log(np.maximum(values, 1e-300))
+        for k, tail in enumerate(self.tails):
+            if tail is None:
+                logs[:, k] = -np.inf
+                continue
+            outside = np.flatnonzero((t < tail.first) | (t > tail.last))
+            if outside.size:
+                # A fitted tail may not contradict the computed values by more than their error.
+                when, computed = t[outside], values[outside, k]
+                slack = self.curve.errors[self.curve.panel(when), k] 
+                slack += tail.slack * (1 / np.maximum(when / tail.peak, 1)) ** 4 + 1e-300
+                within = (when > self.curve.edges[1]) & (when <= self.curve.edges[-1])
+                ceiling = np.log(np.maximum(computed, 0) + slack)
+                with np.errstate(divide="ignore"):
+                    floor = np.log(np.maximum(computed - slack, 0) * within)
+                logs[outside, k] = np.clip(tail.log_density(when), floor, ceiling)
+        return logs
