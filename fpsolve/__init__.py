@@ -7,13 +7,33 @@ State a world, an observer and a question; get an answer to a tolerance, with it
 0.75387
 """
 
+from . import sample
 from .model.functions import Piecewise
 from .model.observers import Bayesian, Bounded, Discounting, Leaky
 from .model.schedule import Schedule
 from .model.two_state import TwoState
 from .numerics.refinement import ToleranceWarning
-from .solve.free_response import free_response
-from .solve.interrogation import interrogate
-from .solve.stationary import stationary
+from .solve.inference import infer
+from .solve.noise_free import noise_free
+from .solve.questions import free_response, interrogate, stationary
+from .study.cross_check import cross_check
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "Bayesian",
+    "Bounded",
+    "Discounting",
+    "Leaky",
+    "Piecewise",
+    "Schedule",
+    "ToleranceWarning",
+    "TwoState",
+    "cross_check",
+    "free_response",
+    "infer",
+    "interrogate",
+    "noise_free",
+    "sample",
+    "stationary",
+]

@@ -70,7 +70,13 @@ def linear_p_upper(t, drift, noise, leak=0.0, start=0.0):
     def slope(s, state):
         return [drift(s) - leak * state[0], noise(s) ** 2 - 2 * leak * state[1]]
 
-    options = {"t_eval": t, "rtol": 1e-12, "atol": 1e-14, "method": "DOP853", "max_step": t[-1] / 200}
+    options = {
+        "t_eval": t,
+        "rtol": 1e-12,
+        "atol": 1e-14,
+        "method": "DOP853",
+        "max_step": t[-1] / 200,
+    }
     mean, variance = solve_ivp(slope, (0, t[-1]), [start, 0], **options).y
     return ndtr(mean / np.sqrt(variance))
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .checks import Array
-from .functions import UndefinedError, evaluate
+from .functions import UndefinedError, evaluate, evaluate_pair
 from .observers import Bayesian, Bounded, Discounting, Leaky, Observer, required_arguments
 from .schedule import Schedule, check_schedule
 from .two_state import TwoState, hazard_pair, log_odds
@@ -81,6 +81,14 @@ class Dynamics:
         prior, (leave_plus, leave_minus) = self.world.prior, self.world.hazard
         return np.flatnonzero([prior > 0 or leave_minus > 0, prior < 1 or leave_plus > 0])
 
+    def time_scale(self, levels: Array) -> float:
+        """A first guess at the time that the belief takes to reach `levels`."""
+        distances = np.abs(levels - (self.start if math.isfinite(self.start) else 0.0))
+        distance = max(distances[np.isfinite(distances)], default=0.0) or 1.0
+        rate = 2 * self.diffusion(0.0).max() / distance**2
+        rate += np.abs(self.evidence(0.0)).max() / distance
+        return float(1 / (rate or max(self.world.hazard) or 1.0))
+
     def long_run(self) -> "Dynamics":
         """The same dynamics in a world that has forgotten its past."""
         if self.varies:
@@ -116,12 +124,11 @@ class Dynamics:
 
     def evidence(self, t: ArrayLike) -> Array:
         """gain·g for each state, along a last axis."""
-        drifts = [evaluate("drift", g, t) for g in self.world.drift]
-        return self.observer.gain * np.stack(drifts, axis=-1)
+        return self.observer.gain * evaluate_pair("drift", self.world.drift, t)
 
     def noise(self, t: ArrayLike) -> Array:
         """The world's ρ for each state, along a last axis."""
-        noise = np.stack([evaluate("noise", rho, t) for rho in self.world.noise], axis=-1)
+        noise = evaluate_pair("noise", self.world.noise, t)
         if noise.min() < 0:
             when = np.ravel(t)[np.argmax(noise.min(axis=-1) < 0)]
             raise UndefinedError(f"noise is negative at t = {when:g}; it must be 0 or more")
@@ -130,6 +137,25 @@ class Dynamics:
     def diffusion(self, t: ArrayLike) -> Array:
         """D = (gain²ρ² + internal_noise²)/2 for each state, along a last axis."""
         return ((self.observer.gain * self.noise(t)) ** 2 + self.observer.internal_noise**2) / 2
+
+    def forget(self, y: Array, dt: Any) -> Array:
+        """A Bayesian belief after a time `dt` without evidence; exact, also from ±inf.
+
+        Its discounting is linear in the probabilities, which relax to the long-run odds.
+        """
+        leave_plus, leave_minus = self.assumed_hazard or (0.0, 0.0)
+        total = leave_plus + leave_minus
+        if total == 0:
+            return y
+        mixed = -np.expm1(-total * dt) / total
+        to_minus, to_plus = leave_plus * mixed, leave_minus * mixed
+        if leave_plus and leave_minus:
+            odds = np.exp(np.clip(y, -300, 300))
+            return np.log((odds * (1 - to_minus) + to_plus) / (odds * to_minus + (1 - to_plus)))
+        with np.errstate(divide="ignore"):  # one way only, so the belief may grow without bound
+            if leave_minus:
+                return np.logaddexp(y, np.log(to_plus)) + total * dt
+            return -np.logaddexp(-y, np.log(to_minus)) - total * dt
 
     def discounting(self, y: Array, t: Any = 0.0) -> Array:
         """f(y, t), for one time or for one time to each row of `y`."""

@@ -49,6 +49,19 @@ def evaluate(
     return values.reshape(x.shape)
 
 
+def evaluate_pair(
+    name: str, pair: tuple[Coefficient, Coefficient], t: ArrayLike, *, infinite: bool = False
+) -> Array:
+    """Evaluate two coefficients, along a last axis."""
+    values = np.empty((*np.shape(t), 2))
+    for i, one in enumerate(pair):
+        if i and one is pair[0]:
+            values[..., 1] = values[..., 0]
+        else:
+            values[..., i] = evaluate(name, one, t, infinite=infinite) if callable(one) else one
+    return values
+
+
 def _call(name: str, function: Callable[..., Any], x: Array, variable: str) -> Array:
     # A single point is doubled, so that a scalar function fails the trial as it does on any array.
     trial = np.repeat(x, 2) if x.size == 1 else x.copy()
@@ -95,8 +108,7 @@ def change_times(name: str, values: ArrayLike, of: str, pieces: int) -> tuple[fl
     array = np.atleast_1d(checks.floats(name, values))
     if array.shape != (pieces - 1,):
         raise ValueError(
-            f"{name} must have one entry fewer than {of}: "
-            f"got {array.size} {name} for {pieces} {of}"
+            f"{name} must have one entry fewer than {of}: got {array.size} {name} for {pieces} {of}"
         )
     if not np.isfinite(array).all() or (np.diff(array, prepend=0) <= 0).any():
         raise ValueError(

@@ -4,12 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
 from .checks import Array
-from .functions import Coefficient, coefficient, evaluate
+from .functions import Coefficient, coefficient, evaluate_pair
 
 
 @dataclass(frozen=True)
@@ -59,10 +58,9 @@ class Thresholds:
 
     def at(self, t: ArrayLike) -> Array:
         """The lower and upper thresholds, along a last axis."""
-        upper = evaluate("threshold", self.upper, t, infinite=True)
         if self.lower is None:
-            return np.stack([-upper, upper], axis=-1)
-        return np.stack([evaluate("threshold", self.lower, t, infinite=True), upper], axis=-1)
+            return evaluate_pair("threshold", (self.upper, self.upper), t, infinite=True) * [-1, 1]
+        return evaluate_pair("threshold", (self.lower, self.upper), t, infinite=True)
 
 
 def check_deadline(deadline: Any) -> float:

@@ -66,8 +66,8 @@ def timeline(
 ) -> Timeline:
     """Scan the coefficients up to `end`, which must be finite if any is a function of time.
 
-    What the thresholds do outside `limits` is ignored. Times of the order of `scale` are scanned
-    as finely as if the end were near.
+    What the thresholds do outside `limits`, or behind a wall, is ignored. Times of the order of
+    `scale` are scanned as finely as if the end were near.
     """
     moving = thresholds if thresholds is not None and thresholds.moving else None
     switches = set(dynamics.given.switches) if dynamics.given else set()
@@ -75,7 +75,8 @@ def timeline(
         edges = _edges(switches, end)
         return Timeline(tuple(Stretch(a, b, True, a > 0) for a, b in pairwise(edges)))
 
-    values = _coefficients(dynamics, moving, limits)
+    wall = min(dynamics.wall, _FAR)
+    values = _coefficients(dynamics, moving, (max(limits[0], -wall), min(limits[1], wall)))
     stated = _stated(dynamics, moving)
     points = np.concatenate([*_scans(0, end, scale, _SCAN), stated[stated < end]])
     points.sort(kind="stable")
@@ -98,6 +99,14 @@ def timeline(
         stretches.append(Stretch(a, b, constant, a in switches or bool(jumps.any()), displaced))
         before = inner[-1]
     return Timeline(tuple(stretches), closed, failure)
+
+
+def smooth_stretches(dynamics: Dynamics, times: Array) -> tuple[Stretch, ...]:
+    """The stretches up to the last of some positive `times`, on which all must be defined."""
+    line = timeline(dynamics, float(times.max()), scale=float(times.min()))
+    if line.failure is not None:
+        raise line.failure
+    return line.stretches
 
 
 def _scans(start: float, end: float, scale: float, size: int) -> list[Array]:
@@ -135,7 +144,9 @@ def _stated(dynamics: Dynamics, moving: Thresholds | None) -> Array:
     return np.unique([t for function in functions for t in stated_breaks(function)])
 
 
-def _coefficients(dynamics: Dynamics, moving: Thresholds | None, limits: tuple[float, float]) -> Callable[[Array], Array]:
+def _coefficients(
+    dynamics: Dynamics, moving: Thresholds | None, limits: tuple[float, float]
+) -> Callable[[Array], Array]:
     """Everything that depends on time, side by side, with the thresholds last."""
 
     def values(t: Array) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from .chain import Chain
 from .grid import Array
@@ -55,8 +55,24 @@ def factor(matrix: Array) -> Solver:
 
 def _solver(factors: Array, pivots: Array) -> Solver:
     width = len(factors) // 3
-    gbtrs = lapack.zgbtrs if np.iscomplexobj(factors) else lapack.dgbtrs
-    return lambda vector: gbtrs(factors, width, width, vector, pivots)[0]
+    if np.iscomplexobj(factors):
+        return lambda vector: lapack.zgbtrs(factors, width, width, vector, pivots)[0]
+    if width > 2 or (pivots != np.arange(len(pivots))).any():
+        return lambda vector: lapack.dgbtrs(factors, width, width, vector, pivots)[0]
+    # A Markov generator needs no pivoting, and two triangular solves then take half the time.
+    lower, upper = (
+        np.asfortranarray(f) for f in (factors[2 * width :], factors[width : 2 * width + 1])
+    )
+    pivot = upper[-1].copy()
+    upper /= pivot
+
+    def solve(vector: Array) -> Array:
+        x = blas.dtbsv(width, lower, vector, lower=1, diag=1)
+        x = blas.dtbsv(width, upper, x, diag=1, overwrite_x=1)
+        x /= pivot
+        return x
+
+    return solve
 
 
 def implicit_euler(chain: Chain, step: float, masses: Array, slack: float) -> Solver:

@@ -15,6 +15,7 @@ DEGREE = 7
 POINTS = np.append(0, (1 + legendre.legroots([0] * (DEGREE - 1) + [-1, 1])) / 2)
 POINTS[-1] = 1
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(2 * POINTS - 1, DEGREE))
+_TO_POWERS = np.linalg.inv(np.vander(2 * POINTS - 1, increasing=True))
 
 #: Values at `POINTS` to the derivative there.
 DERIVATIVE = (
@@ -78,15 +79,15 @@ class Curve:
     @cached_property
     def _coefficients(self) -> Array:
         flat = self.values.reshape(len(self.values), DEGREE + 1, -1)
-        return np.ascontiguousarray((_TO_LEGENDRE @ flat).transpose(1, 0, 2))
+        return np.ascontiguousarray((_TO_POWERS @ flat).transpose(1, 0, 2))
 
     def __call__(self, t: Array) -> Array:
         """The values at a flat array of times."""
         panel = self.panel(t)
         start, end = self.edges[panel], self.edges[panel + 1]
-        x = np.clip(2 * (t - start) / np.maximum(end - start, 1e-300) - 1, -1, 1)[:, None]
-        later = latest = np.zeros((len(t), self._coefficients.shape[2]))
-        for k in range(DEGREE, -1, -1):  # Clenshaw's recurrence, without gathering all degrees
-            term = self._coefficients[k].take(panel, axis=0)
-            later, latest = term + (2 * k + 1) / (k + 1) * x * later - (k + 1) / (k + 2) * latest, later
-        return later.reshape(len(t), *self.values.shape[2:])
+        x = (2 * (t.clip(start, end) - start) / np.maximum(end - start, 1e-300) - 1)[:, None]
+        values = self._coefficients[DEGREE].take(panel, axis=0)
+        for coefficients in self._coefficients[-2::-1]:
+            values *= x
+            values += coefficients.take(panel, axis=0)
+        return values.reshape(len(t), *self.values.shape[2:])

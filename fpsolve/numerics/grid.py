@@ -25,9 +25,9 @@ def limit_growth(probes: Array, spacing: Array, slope: float) -> Array:
 
 def cumulative(x: Array, values: Array) -> Array:
     """The running integral of `values` along their first axis, by the trapezoidal rule."""
-    steps = np.abs(np.diff(x)).reshape(-1, *[1] * (values.ndim - 1))
+    halves = np.abs(x[1:] - x[:-1]) / 2
     total = np.zeros(values.shape)
-    np.cumsum(steps * (values[1:] + values[:-1]) / 2, axis=0, out=total[1:])
+    np.add.accumulate((halves * (values[1:] + values[:-1]).T).T, out=total[1:])
     return total
 
 

@@ -15,11 +15,16 @@ from .system import Advance, System
 
 _LARGEST = 72  # the most vectors in a space
 _TAIL = 3  # the last few terms of the expansion stand for those left out
-_PANELS_PER_E = 6
 
 
 def window(
-    system: System, chain: Chain, masses: Array, origin: float, first: float, last: float, rough: bool
+    system: System,
+    chain: Chain,
+    masses: Array,
+    origin: float,
+    first: float,
+    last: float,
+    rough: bool,
 ) -> Advance | None:
     """Advance from `origin + first` towards `origin + last`, as far as one space is accurate.
 
@@ -28,15 +33,21 @@ def window(
     gets far, as when a narrow peak is travelling.
     """
     levels = len(system.ladder.parts)
+    exits = bool(chain.exit.any())
     since = 0.0 if rough else first
     # The best shift is near the earliest time: late times hold few modes, and converge anyway.
-    shift = first * min(last / first / 1000, 1) ** 0.2 if rough else min(0.1 * (last - first), 4 * first)
+    shift = (
+        first * min(last / first / (1000 if exits else 100), 1 if exits else 3) ** 0.2
+        if rough
+        else min(0.1 * (last - first), 4 * first)
+    )
     total = float(np.abs(masses).sum()) / levels
     solve = implicit_euler(chain, shift, masses, max(1e-4 * system.tolerance, 1e-13))
     space = _Space(solve, masses, system.ladder.volumes)
-    edges = _panels(first, last)
-    usual = int(4 - 5 * np.log10(system.tolerance))
-    for size in [14] * (not rough) + [usual, usual + 12]:
+    edges = _panels(first, last, 7 if exits else 3)
+    # A rate at the start of the window is harder to get right than a mass.
+    usual = int(4 - (5.5 if exits else 4.2) * np.log10(system.tolerance))
+    for size in [14] * (not rough) + [usual, usual + 14]:
         space.grow(min(size, _LARGEST))
         vectors = space.vectors()
         seen = system.observe(chain, vectors)
@@ -54,11 +65,15 @@ def window(
         times = np.maximum(origin + edges[1:], 1 / peak)
         allowed = 2 * system.allowed(ends, times.reshape(stack), left.reshape(stack))
         # The outputs must be right all the way, but the masses only where the window ends.
-        fine = np.logical_and.accumulate((output_errors <= allowed).reshape(len(doubt), -1).all(axis=1))
-        good = int(np.max(np.flatnonzero(fine & (errors <= 0.1 * system.tolerance * total)) + 1, initial=0))
-        if good == len(errors) or (size >= usual and good >= 3 * _PANELS_PER_E) or space.exhausted:
+        fine = np.logical_and.accumulate(
+            (output_errors <= allowed).reshape(len(doubt), -1).all(axis=1)
+        )
+        good = int(
+            np.max(np.flatnonzero(fine & (errors <= 0.4 * system.tolerance * total)) + 1, initial=0)
+        )
+        if good == len(errors) or (size >= usual and edges[good] > 20 * first) or space.exhausted:
             break
-    if good < min(len(errors), _PANELS_PER_E):
+    if edges[good] < min(last, 2.5 * first):
         return None
     edges, terms, output_errors = edges[: good + 1], terms[:good], output_errors[:good]
 
@@ -76,8 +91,8 @@ def window(
     return Advance(curve, np.tensordot(terms[-1, -1], vectors, 1), float(errors[good - 1]))
 
 
-def _panels(first: float, last: float) -> Array:
-    count = max(1, int(np.ceil(_PANELS_PER_E * np.log(last / first))))
+def _panels(first: float, last: float, per_e: int) -> Array:
+    count = max(1, int(np.ceil(per_e * np.log(last / first))))
     edges = first * (last / first) ** (np.arange(count + 1) / count)
     edges[-1] = last
     return edges
@@ -88,33 +103,36 @@ class _Space:
 
     def __init__(self, solve: Solver, masses: Array, volumes: Array) -> None:
         self.solve, self.shape = solve, masses.shape
-        self.scale = np.repeat(np.sqrt(volumes), masses.shape[1])
-        self.basis = np.empty((_LARGEST + 1, masses.size))
+        self.weights = np.repeat(1 / volumes, masses.shape[1])
+        self.norm = np.sqrt(masses.ravel() ** 2 @ self.weights)
+        self.basis = masses.reshape(1, -1) / self.norm
         self.hessenberg = np.zeros((_LARGEST + 1, _LARGEST))
-        self.basis[0] = masses.ravel() / self.scale
-        self.norm = np.linalg.norm(self.basis[0])
-        self.basis[0] /= self.norm
         self.size, self.exhausted = 0, False
 
     def grow(self, size: int) -> None:
+        basis, weights = np.empty((size + 1, self.basis.shape[1])), self.weights
+        basis[: self.size + 1] = self.basis[: self.size + 1]
+        self.basis = basis
         for j in range(self.size, size):
-            known = self.basis[: j + 1]
-            vector = self.solve(known[j] * self.scale)
-            vector /= self.scale
-            overlap = known @ vector
-            vector -= overlap @ known
-            again = known @ vector  # the second pass restores what rounding took from the first
-            vector -= again @ known
-            self.hessenberg[: j + 1, j] = overlap + again
-            self.hessenberg[j + 1, j] = length = (vector @ vector) ** 0.5
+            known = basis[: j + 1]
+            vector = self.solve(basis[j])
+            overlap = known.dot(vector * weights)
+            vector -= overlap.dot(known)
+            weighted = vector * weights
+            again = known.dot(
+                weighted
+            )  # the second pass restores what rounding took from the first
+            vector -= again.dot(known)
+            length = max(vector.dot(weighted), 0) ** 0.5
+            self.hessenberg[: j + 1, j], self.hessenberg[j + 1, j] = overlap + again, length
             self.size = j + 1
-            if length < 1e-30 * abs(overlap[j]):
+            if length < 1e-30:
                 self.exhausted = True
                 return
-            np.divide(vector, length, out=self.basis[j + 1])
+            np.divide(vector, length, out=basis[j + 1])
 
     def vectors(self) -> Array:
-        return (self.basis[: self.size] * self.scale).reshape(self.size, *self.shape)
+        return self.basis[: self.size].reshape(self.size, *self.shape)
 
 
 class _Expansion:
@@ -123,19 +141,22 @@ class _Expansion:
     def __init__(self, space: _Space, shift: float) -> None:
         self.tail = 0 if space.exhausted else min(_TAIL, space.size // 2)
         ritz, modes = np.linalg.eig(space.hessenberg[: space.size, : space.size])
-        self.modes = (modes * np.linalg.solve(modes, space.norm * np.eye(space.size)[0])).T
-        self.exponents = (1 - 1 / np.where(np.abs(ritz) < 1e-30, 1e-30, ritz))
+        ritz = ritz.astype(complex)
+        modes = (modes * np.linalg.solve(modes, space.norm * np.eye(space.size)[0])).T
+        half = ritz.imag >= 0  # one of each conjugate pair
+        self.modes = modes[half] * (1 + (ritz.imag[half] > 0))[:, None]
+        self.exponents = 1 - 1 / np.where(np.abs(ritz) < 1e-30, 1e-30, ritz)[half]
         self.shift = shift
+        self.parts = np.stack([self.modes.real, -self.modes.imag], axis=1).reshape(-1, space.size)
 
     def at(self, t: Array) -> tuple[Array, Array]:
         """The coordinates at (panels, points) times, and each panel's doubt about each of them."""
-        exponents = np.multiply.outer(t.ravel() / self.shift, self.exponents)
+        exponents = np.multiply.outer(t / self.shift, self.exponents)
         # The true generator has no growing mode. A spurious one is capped, and shows as doubt.
-        np.clip(exponents.real, -100, 100, out=exponents.real)
-        growth = np.exp(exponents)
-        terms = (growth @ self.modes).real.reshape(*t.shape, -1)
-        largest = np.abs(growth.reshape(*t.shape, -1)[:, 0]) + np.abs(growth[t.shape[1] - 1 :: t.shape[1]])
-        doubt = 4e-16 * largest @ np.abs(self.modes)
+        np.minimum(exponents.real, 100, out=exponents.real)
+        growth = np.exp(exponents, out=np.zeros_like(exponents), where=exponents.real > -100)
+        terms = growth.view(float) @ self.parts
+        doubt = 4e-16 * np.abs(growth[:, :: t.shape[1] - 1]).sum(axis=1) @ np.abs(self.modes)
         if self.tail:
             doubt[:, -self.tail :] += np.abs(terms[..., -self.tail :]).max(axis=1)
         return terms, doubt

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
 from . import krylov, radau, slow_mode
 from .chain import Chain
 from .grid import Array

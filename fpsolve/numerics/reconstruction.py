@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -77,7 +78,7 @@ def reconstruct(ladder: Ladder, masses: Array, kinks: Array) -> Reconstruction:
     base, widths = ladder.base, np.diff(ladder.base)
     values = np.empty((len(widths), _POINTS, masses.shape[1]))
     cuts = np.unique([0, *np.flatnonzero(np.isin(base, kinks)), len(widths)])
-    for first, last in zip(cuts[:-1], cuts[1:], strict=True):  # noqa: RUF007
+    for first, last in pairwise(cuts):
         cells, size = np.arange(first, last), min(_STENCIL, last - first + 1)
         stencil = np.clip(cells - size // 2 + 1, first, last + 1 - size)[:, None] + np.arange(size)
         local = (base[stencil] - base[cells, None]) / widths[cells, None]

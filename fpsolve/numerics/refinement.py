@@ -4,7 +4,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from typing import Generic, Literal, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from .grid import Array
 from .system import WorkLimitError
 
 T = TypeVar("T")
+Goal = Literal["masses", "rates", "density"]
 
 FINEST_TOLERANCE = 1e-11  # rounding sets in near here
 _MAX_ATTEMPTS = 7
@@ -57,19 +58,22 @@ class Quality:
     fast: bool = True
 
     @classmethod
-    def first(cls, tol: float, dense: bool = False) -> "Quality":
+    def first(cls, tol: float, goal: Goal = "rates") -> "Quality":
         """Settings that meet `tol` at the first attempt on most problems.
 
-        Many levels of a coarse grid are cheapest, but a `dense` answer is interpolated between the
-        nodes of the base grid, which must be fine for that.
+        Many levels of a coarse grid are cheapest. Masses need less than the rates through a
+        boundary, and a density most, as it is interpolated between the nodes of the base grid.
         """
         tol = min(max(tol, FINEST_TOLERANCE), 1e-2)
-        if dense:
+        if goal == "density":
             levels, fineness = 5 - (tol > 3e-5), 2.2 * (1e-6 / tol) ** (1 / 8)
         else:
-            levels = 4 if tol > 3e-5 else 5 if tol > 3e-9 else 6
-            fineness = ({4: 1e-4, 5: 1e-6, 6: 1e-8}[levels] / tol) ** (1 / (2 * levels - 2))
-        return cls(tol, levels, max(fineness, 0.7), time=0.1 * tol, depth=8 - np.log(tol))
+            target = tol * (100 if goal == "masses" else 1)
+            levels = 4 if target > 3e-5 else 5 if target > 3e-9 else 6
+            fineness = 0.9 * ({4: 1e-4, 5: 1e-6, 6: 1e-8}[levels] / target) ** (
+                1 / (2 * levels - 2)
+            )
+        return cls(tol, levels, max(fineness, 0.65), time=0.1 * tol, depth=8 - np.log(tol))
 
 
 @dataclass(frozen=True)
@@ -94,9 +98,9 @@ class Attempt(Generic[T]):
         return max(total, 0.1 * FINEST_TOLERANCE) if np.isfinite(total) else np.inf
 
 
-def refine(attempt: Callable[[Quality], Attempt[T]], tol: float, *, dense: bool = False) -> tuple[T, float]:
+def refine(attempt: Callable[[Quality], Attempt[T]], tol: float, goal: Goal) -> tuple[T, float]:
     """Return the best answer that the work limits allow, and its error; warn if it misses `tol`."""
-    quality = Quality.first(tol, dense)
+    quality = Quality.first(tol, goal)
     best: Attempt[T] | None = None
     reason, extras = "refining further no longer helps", 0
     for _ in range(_MAX_ATTEMPTS):

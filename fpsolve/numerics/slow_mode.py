@@ -46,14 +46,21 @@ def finish(system: System, chain: Chain, masses: Array, start: float, end: float
 
     # A component that is all but empty does not hold up the end.
     alive = np.abs(held) > 1e-6 * system.tolerance * size
-    span = min(end - start, _LIFETIMES / max(rates[np.broadcast_to(alive, rates.shape)].min(), 1e-280))
+    span = min(
+        end - start, _LIFETIMES / max(rates[np.broadcast_to(alive, rates.shape)].min(), 1e-280)
+    )
     soon = min(span, 0.2 / max(rates.max(), 1e-280))
     elapsed = np.geomspace(soon, span, 2 + int(14 * np.log(span / soon)))
-    edges = np.unique(np.append(start + np.array([0, min(start, soon), *elapsed[:-1]]), min(end, start + span)))
+    edges = np.unique(
+        np.append(start + np.array([0, min(start, soon), *elapsed[:-1]]), min(end, start + span))
+    )
     if span == end - start:
         edges[-1] = end
     values = np.array(
-        [system.observe(chain, mode * np.exp(-rates * t[:, None, None])) for t in sample_times(edges) - start]
+        [
+            system.observe(chain, mode * np.exp(-rates * t[:, None, None]))
+            for t in sample_times(edges) - start
+        ]
     )
     errors = interpolation_error(values.swapaxes(0, 1))
     errors[0] += gap

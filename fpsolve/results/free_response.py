@@ -12,7 +12,7 @@ from ..model.checks import Array
 from ..numerics.refinement import warn_tolerance
 from .answer import Answer
 from .law import Law, Outcome, pool, quantiles, select
-from .style import axes, draw, table
+from .style import axes, draw_pair, table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -155,13 +155,7 @@ class FreeResponse(Answer):
         """Draw the densities of correct responses (solid) and errors (dashed)."""
         ax = axes(ax, "response time", "probability density")
         t = self._span(0.995)
-        if "label" in style:  # one of several models on these axes: one colour for both lines
-            label = style.pop("label")
-            colour = draw(ax, t, self.pdf(t, "correct"), f"{label}, correct", style)
-            draw(ax, t, self.pdf(t, "error"), f"{label}, error", style, color=colour, linestyle="--", gid=None)
-        else:
-            draw(ax, t, self.pdf(t, "correct"), "correct", style)
-            draw(ax, t, self.pdf(t, "error"), "error", style, linestyle="--")
+        draw_pair(ax, t, {outcome: self.pdf(t, outcome) for outcome in ("correct", "error")}, style)
         ax.autoscale()
         ax.set_xlim(left=0)
         ax.set_ylim(bottom=0)
@@ -171,7 +165,9 @@ class FreeResponse(Answer):
         shown = {"accuracy": self.accuracy}
         if self.probability() >= _IMPOSSIBLE:
             shown["mean"] = pool(self._law.mass, *self._law.moments)[0]
-        return self._describe(**shown, p_undecided=self.p_undecided, error_estimate=self.error_estimate)
+        return self._describe(
+            **shown, p_undecided=self.p_undecided, error_estimate=self.error_estimate
+        )
 
 
 def _points(name: str, values: ArrayLike) -> Array:

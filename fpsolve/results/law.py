@@ -32,9 +32,10 @@ _CHUNK = 20_000  # times at once, to bound memory
 
 def select(outcomes: Mapping[Outcome, tuple[int, ...]], outcome: Any) -> Array:
     """The mask over channels that `outcome` stands for."""
-    if isinstance(outcome, bool) or not isinstance(outcome, str | int | np.integer | None) or (
-        outcome not in outcomes
-    ):
+    if isinstance(outcome, np.integer):
+        outcome = int(outcome)
+    known = isinstance(outcome, str | int | None) and not isinstance(outcome, bool)
+    if not known or outcome not in outcomes:
         names = ", ".join(repr(name) for name in outcomes if name is not None)
         raise ValueError(f"outcome must be {names} or None for any response, not {outcome!r}")
     return np.array(outcomes[outcome], dtype=bool)

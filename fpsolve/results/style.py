@@ -22,13 +22,19 @@ def axes(ax: "Axes | None", xlabel: str, ylabel: str) -> "Axes":
     return ax
 
 
-def draw(ax: "Axes", x: Any, y: Any, label: str | None, style: dict[str, Any], **defaults: Any) -> str:
-    """Add a line in the next colour, unless the user's `style` says otherwise; return its colour."""
+def draw(
+    ax: "Axes", x: Any, y: Any, label: str | None, style: dict[str, Any], **defaults: Any
+) -> str:
+    """Add a line in the next colour, unless `style` says otherwise; return its colour."""
     from matplotlib.cbook import normalize_kwargs
     from matplotlib.lines import Line2D
 
     turn, place = divmod(sum(line.get_gid() == "fpsolve" for line in ax.lines), len(COLOURS))
-    options: dict[str, Any] = {"color": COLOURS[place], "linestyle": _DASHES[turn % 4], "label": label}
+    options: dict[str, Any] = {
+        "color": COLOURS[place],
+        "linestyle": _DASHES[turn % 4],
+        "label": label,
+    }
     options["gid"] = "fpsolve"
     options |= defaults | normalize_kwargs(style, Line2D)
     (line,) = ax.plot(x, y, **options)
@@ -37,11 +43,37 @@ def draw(ax: "Axes", x: Any, y: Any, label: str | None, style: dict[str, Any], *
     return str(options["color"])
 
 
+def draw_pair(
+    ax: "Axes", x: Any, lines: dict[str, Any], style: dict[str, Any], **defaults: Any
+) -> None:
+    """Add a solid and a dashed line. With a `label`, as one model of several, in one colour."""
+    label = style.pop("label", None)
+    for (name, y), dashes in zip(lines.items(), _DASHES, strict=False):
+        colour = draw(
+            ax, x, y, f"{label}, {name}" if label else name, style, **defaults, linestyle=dashes
+        )
+        if label:
+            defaults |= {"color": colour, "gid": None}
+
+
+def legend_above(ax: "Axes", columns: int = 2) -> None:
+    """Move the legend out of a plot that leaves it no room."""
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(
+            frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, fontsize="small"
+        )
+
+
 def table(columns: dict[str, Any]) -> "pd.DataFrame":
     import pandas as pd
 
     return pd.DataFrame(columns)
 
 
-def state_names(count: int, signed: bool) -> list[str]:
-    return ["+1", "-1"] if signed else [str(i) for i in range(count)]
+def shade_states(ax: "Axes", times: Any, shaded: Any) -> None:
+    """Grey the times at which the state is −1, and mark the line between the two choices."""
+    ax.fill_between(
+        times, 0, 1, where=shaded, step="mid", transform=ax.get_xaxis_transform(),
+        color="0.9", linewidth=0, label="state −1" if shaded.any() else None,
+    )  # fmt: skip
+    ax.axhline(0, color="0.6", linewidth=0.6)

@@ -9,19 +9,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.checks import Array
-from ..model.functions import UndefinedError
-from ..model.thresholds import Thresholds
-from ..model.timeline import Stretch, Timeline, timeline
-from ..numerics.extrapolation import extrapolate
-from ..numerics.refinement import Quality
-from ..numerics.system import WorkLimitError
+from ...model.checks import Array
+from ...model.functions import UndefinedError
+from ...model.thresholds import Thresholds
+from ...model.timeline import Stretch, Timeline, timeline
+from ...numerics.extrapolation import extrapolate
+from ...numerics.refinement import Quality
+from ...numerics.system import WorkLimitError
 from .boundaries import Boundaries, active_sides, boundaries
 from .domain import Kind
 from .equation import Equation
-from .origin import Origin, initial
 from .evolution import ABOVE, BELOW, UPPER, Evolution, calm_time, evolve
 from .mesh import Source, design
+from .origin import Origin, initial
 from .survey import Survey
 
 #: After a jump in a coefficient the flux has a square-root singularity. It is resolved from this
@@ -56,7 +56,7 @@ class Passage:
 
     def __init__(self, equation: Equation, thresholds: Thresholds, deadline: float) -> None:
         self.equation, self.thresholds, self.deadline = equation, thresholds, deadline
-        self.scale = self._time_scale()
+        self.scale = min(equation.dynamics.time_scale(thresholds.at(0.0)), deadline)
         self.varies = equation.dynamics.varies or thresholds.moving
         self.horizon = min(deadline, 64 * self.scale) if self.varies else deadline
         self.line = self._timeline(self.horizon)
@@ -81,22 +81,12 @@ class Passage:
                 longer = np.clip(wait, 5 * self.horizon, 1e6 * self.horizon)
                 self.horizon = min(self.deadline, self.horizon + longer)
             self.line = self._timeline(self.horizon)
-        raise WorkLimitError(f"trials are still undecided at t = {self.horizon:.3g}; set a deadline")
+        raise WorkLimitError(
+            f"trials are still undecided at t = {self.horizon:.3g}; set a deadline"
+        )
 
-    def _timeline(self, end: float, limits: tuple[float, float] = (-1e30, 1e30)) -> Timeline:
-        dynamics = self.equation.dynamics
-        limits = (max(limits[0], -dynamics.wall, -1e30), min(limits[1], dynamics.wall, 1e30))
-        return timeline(dynamics, end, self.thresholds, limits, self.scale)
-
-    def _time_scale(self) -> float:
-        """A first guess at the decision time, from the coefficients at time 0."""
-        dynamics = self.equation.dynamics
-        start = dynamics.start if np.isfinite(dynamics.start) else 0.0
-        distances = np.abs(self.thresholds.at(0.0) - start)
-        distance = max(distances[np.isfinite(distances)], default=0.0) or 1.0
-        rate = 2 * dynamics.diffusion(0.0).max() / distance**2
-        rate += np.abs(dynamics.evidence(0.0)).max() / distance
-        return float(min(1 / (rate or max(dynamics.world.hazard) or 1.0), self.deadline))
+    def _timeline(self, end: float, limits: tuple[float, float] = (-np.inf, np.inf)) -> Timeline:
+        return timeline(self.equation.dynamics, end, self.thresholds, limits, self.scale)
 
     def _extinction(self) -> float:
         """A time by which diffusion alone has surely ended every trial, or infinity.
@@ -203,7 +193,9 @@ class Passage:
             survey = Survey.over(self.equation, stretches, True).within(bounds.frame)
 
         calm = origin.time if origin.width else calm_time(survey, origin.point)
-        onset = min(self._onset(survey, origin, bounds, quality.depth), stretches[-1].end - origin.time)
+        onset = min(
+            self._onset(survey, origin, bounds, quality.depth), stretches[-1].end - origin.time
+        )
         blink = _BLINK * min(self.scale, calm)
         swept = None if origin.width else origin.density
         restarted = swept is not None
@@ -230,7 +222,9 @@ class Passage:
             return blink if stretch.constant else min(calm, stretch.start), False
 
         masses = origin.masses(mesh.ladder)
-        for absorbs, nodes in zip(bounds.absorbing, (mesh.ladder.first, mesh.ladder.last), strict=True):
+        for absorbs, nodes in zip(
+            bounds.absorbing, (mesh.ladder.first, mesh.ladder.last), strict=True
+        ):
             masses[nodes] *= not absorbs
         run = evolve(
             self.equation, mesh, bounds.edges, masses, stretches, settle, quality,
@@ -252,16 +246,22 @@ class Passage:
     ) -> Sequence[Stretch]:
         """The same stretches, cut where a threshold leaves or enters the belief's reach."""
         start, end = stretches[0].start, stretches[-1].end
-        ends = self.thresholds.at([stretches[0].inside(start), *survey.times, stretches[-1].inside(end)])
+        ends = self.thresholds.at(
+            [stretches[0].inside(start), *survey.times, stretches[-1].inside(end)]
+        )
         ends = ends[:, bounds.responds]
         if ((ends >= bounds.limits[0]) & (ends <= bounds.limits[1])).all():
             return stretches
-        kept = [s for s in self._timeline(end, bounds.limits).stretches if s.end > start * (1 + 1e-12)]
+        kept = [
+            s for s in self._timeline(end, bounds.limits).stretches if s.end > start * (1 + 1e-12)
+        ]
         return [replace(kept[0], start=start), *kept[1:]]
 
     def _onset(self, survey: Survey, origin: Origin, bounds: Boundaries, depth: float) -> float:
         """A time before which no response is to be expected: their density is about e^−depth."""
-        distances = [abs(e.position - origin.point) for e in bounds.edges if e.kind is Kind.THRESHOLD]
+        distances = [
+            abs(e.position - origin.point) for e in bounds.edges if e.kind is Kind.THRESHOLD
+        ]
         if not distances:
             return survey.horizon
         distance = min(distances)

@@ -10,13 +10,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..model.breaks import find_breaks
-from ..model.checks import Array
-from ..model.observers import Discounting
-from ..numerics.curve import POINTS, interpolation_error
-from ..numerics.grid import Ladder, cumulative, graded, limit_growth
-from ..numerics.refinement import Quality
-from ..numerics.system import WorkLimitError
+from ...model.breaks import find_breaks
+from ...model.checks import Array
+from ...model.observers import Discounting
+from ...numerics.curve import POINTS, interpolation_error
+from ...numerics.grid import Ladder, cumulative, graded, limit_growth
+from ...numerics.refinement import Quality
+from ...numerics.system import WorkLimitError
 from .domain import Edge, Kind
 from .survey import Survey
 
@@ -92,11 +92,13 @@ def design(
     outward = np.where((probes >= source.position)[:, None], upward, downward)
     climb = cumulative(probes, np.maximum(-outward.max(axis=1), 0))
     climb = np.abs(climb - climb[centre])
-    unreached = np.where(probes >= source.position, *(e.kind is Kind.UNREACHED for e in edges[::-1]))
+    unreached = np.where(
+        probes >= source.position, *(e.kind is Kind.UNREACHED for e in edges[::-1])
+    )
     remote = np.where(unreached, climb, 0) if travels else _height(probes, upward, downward)
 
     # A restoring force squeezes the density to the width √(D/|a'|).
-    squeeze = (-np.diff(drift, axis=1) / diffusion).max(axis=(0, 2)) 
+    squeeze = (-np.diff(drift, axis=1) / diffusion).max(axis=(0, 2))
     squeeze /= np.maximum(np.diff(probes), 0.3 * finest)
     squeeze = np.maximum(np.append(squeeze, 0), np.append(0, squeeze)).clip(0)
     width = np.minimum(1 / np.sqrt(squeeze + 1e-300), (high - low) / 7)
@@ -128,8 +130,12 @@ def design(
         scale = 1 / (np.sqrt(leaving.sum()) + peclet + 1e-300)
         if Edge(feature, Kind.THRESHOLD) in edges:
             scale = min(scale, layer)
-        spacing[i] = min(spacing[i], 2 * _CELL * scale if feature == source.position else _CELL * scale)
-    spacing = limit_growth(probes, spacing, _GROWTH) / quality.fineness
+        spacing[i] = min(
+            spacing[i], 2 * _CELL * scale if feature == source.position else _CELL * scale
+        )
+    # A narrow peak is scattered by a sudden change of spacing.
+    growth = _GROWTH / np.sqrt(1 + shape * travels * cumulative(probes, fastest)[-1] / 200)
+    spacing = limit_growth(probes, spacing, max(growth, _GROWTH / 8)) / quality.fineness
     if inherited is not None:
         middles = (inherited[1:] + inherited[:-1]) / 2
         held = np.interp(probes, middles, np.diff(inherited), np.inf, np.inf)
@@ -167,7 +173,9 @@ def _check_size(cells: float, quality: Quality) -> None:
         )
 
 
-def _probes(low: float, high: float, features: list[float], width: float, survey: Survey) -> tuple[Array, float]:
+def _probes(
+    low: float, high: float, features: list[float], width: float, survey: Survey
+) -> tuple[Array, float]:
     """Points all over the domain that crowd towards each feature, and how close they come."""
     drift, diffusion = survey.at(np.array(features))
     steepest = (np.abs(drift) / survey.floored(diffusion)).max()

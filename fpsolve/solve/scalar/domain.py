@@ -5,12 +5,12 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ..model.checks import Array
-from ..model.functions import UndefinedError
-from ..model.observers import Discounting
-from ..numerics.grid import cumulative
-from ..numerics.reach import action
-from ..numerics.refinement import Quality
+from ...model.checks import Array
+from ...model.functions import UndefinedError
+from ...model.observers import Discounting
+from ...numerics.grid import cumulative
+from ...numerics.reach import action
+from ...numerics.refinement import Quality
 from .survey import Survey
 
 _PROBES = np.concatenate([[0], 2.0 ** np.arange(-14, -4), np.arange(3, 49) / 48])
@@ -57,7 +57,10 @@ def open_edge(
     edges = []
     for states in routes(survey):
         limit = _FARTHEST * length
-        distance, kind = reach(survey, start, side, quality.depth, length, limit, states), Kind.UNREACHED
+        distance, kind = (
+            reach(survey, start, side, quality.depth, length, limit, states),
+            Kind.UNREACHED,
+        )
         # An edge that is a few diffusion lengths away leaves nothing to gain.
         if returns_to is not None and distance > 1.5 * length:
             behind = max(side * (returns_to - start), 0)
@@ -80,9 +83,7 @@ def routes(survey: Survey) -> list[slice]:
     return [slice(None)]
 
 
-def travel_cost(
-    survey: Survey, y: Array, direction: int, states: slice = slice(None)
-) -> Array:
+def travel_cost(survey: Survey, y: Array, direction: int, states: slice = slice(None)) -> Array:
     """The action of moving in `direction` across the span from `y[0]` to each of `y`."""
     drift = survey.so_far(direction * survey.at(y)[0]).max(axis=0)[:, states]
     diffusion = survey.strongest_diffusion[states]
@@ -128,18 +129,14 @@ def reach(
             continue
         crossing = int(np.argmax(cost >= depth))
         distance = span * _PROBES[crossing]
-        if distance > span / 8 and cost[crossing] < 2 * depth:
+        if distance > span / 8:
+            if cost[crossing] > 3 * depth:  # a steep wall, which the probes must close in on
+                last = np.linspace(span * _PROBES[crossing - 1], distance, 64)
+                reached = np.append(span * _PROBES[: crossing - 1], last)
+                y = start + side * reached
+                cost = travel_cost(survey, y, -side if returning else side, states)
+                return float(np.interp(depth, np.maximum.accumulate(cost), reached))
             return float(np.interp(depth, cost[: crossing + 1], span * _PROBES[: crossing + 1]))
-        if distance > span / 8:  # a steep wall: close in on it
-            near = _PROBES[crossing - 1] * span
-            rest = depth - cost[crossing - 1]
-            if distance - near < 1e-9 * length:
-                return float(distance)
-            further = reach(
-                survey, start + side * near, side, rest, distance - near, 2 * (distance - near),
-                states, returning=returning,
-            ) if rest > 0.3 * depth and np.isinf(survey.horizon) else 0.3 * (distance - near)  # fmt: skip
-            return float(near + min(further, distance - near))
         span = 1.5 * distance
     return float(span)
 
@@ -159,7 +156,7 @@ def last_well(survey: Survey, edge: Edge, side: int, depth: float) -> Edge:
         potential = cumulative(y, (-side * drift[0] / survey.floored(diffusion)[0]).min(axis=1))
         last = np.flatnonzero(potential - potential.min() < depth)[-1]
         beyond = y >= edge.position if side > 0 else y <= edge.position
-        # The potential is that of the easiest state, and says nothing if switching did the confining.
+        # This is the easiest state's potential, which says nothing if switching confines.
         if not beyond[last] or potential[beyond][0] - potential[~beyond].min() < 0.8 * depth:
             return edge
         return Edge(y[-1], Kind.UNBOUNDED) if last == len(y) - 1 else Edge(y[last + 1], edge.kind)

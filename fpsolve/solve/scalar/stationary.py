@@ -5,18 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ..model import checks
-from ..model.checks import Array
-from ..model.dynamics import Dynamics
-from ..model.observers import Observer
-from ..model.schedule import Schedule
-from ..model.timeline import Stretch
-from ..numerics.banded import equilibrium
-from ..numerics.chain import Chain
-from ..numerics.extrapolation import extrapolate
-from ..numerics.reconstruction import Reconstruction, reconstruct
-from ..numerics.refinement import Attempt, Quality, refine
-from ..results.stationary import Stationary
+from ...model import checks
+from ...model.checks import Array
+from ...model.dynamics import Dynamics
+from ...model.schedule import Schedule
+from ...model.timeline import Stretch
+from ...numerics.banded import equilibrium
+from ...numerics.chain import Chain
+from ...numerics.extrapolation import extrapolate
+from ...numerics.reconstruction import Reconstruction, reconstruct
+from ...numerics.refinement import Attempt, Quality, refine
+from ...results.stationary import Stationary
 from .densities import point_density, to_density
 from .domain import Edge, Kind, last_well, open_edge
 from .equation import Equation
@@ -28,36 +27,8 @@ from .survey import Survey
 FOREVER = Stretch(0.0, np.inf, constant=True)
 
 
-def stationary(
-    world: Any,
-    *,
-    observer: Observer | None = None,
-    given: Schedule | None = None,
-    tol: float | None = None,
-) -> Stationary:
-    """The observer's accuracy and belief after a long time.
-
-    Parameters
-    ----------
-    world : TwoState
-        With coefficients that do not depend on time.
-    observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
-    given : Schedule, optional
-        Holds the world in the schedule's last state: ``Schedule([+1])`` gives the paper's S₊.
-    tol : float, default 1e-6
-        The error allowed: absolute in the accuracy, and relative to the peak in the density.
-
-    Returns
-    -------
-    Stationary
-        With ``.accuracy``, ``.p_upper``, ``.density`` and ``.error_estimate``.
-
-    Examples
-    --------
-    >>> import fpsolve as fp
-    >>> round(fp.stationary(fp.TwoState(drift=5)).accuracy, 5)
-    0.754
-    """
+def solve(world: Any, observer: Any, given: Schedule | None, tol: Any) -> Stationary:
+    """`stationary` for two states."""
     asked, tol = Dynamics.of(world, observer, given), checks.tolerance(tol)
     dynamics = asked.long_run()
     about = (asked.world, asked.observer, given)
@@ -69,7 +40,7 @@ def stationary(
         accuracy = float(shares @ [upper, 1 - upper])
         return Stationary(*about, accuracy, upper, point_density(asked.start, shares), 0.0)
     equation = Equation(dynamics)
-    (above, density), error = refine(partial(_attempt, equation), tol, dense=True)
+    (above, density), error = refine(partial(_attempt, equation), tol, "density")
     upper_by_state = np.zeros(2)
     upper_by_state[dynamics.states] = above
     accuracy = float(np.clip(upper_by_state[0] + shares[1] - upper_by_state[1], 0, 1))

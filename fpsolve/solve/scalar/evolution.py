@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.checks import Array
-from ..model.timeline import Stretch
-from ..numerics.chain import Chain
-from ..numerics.curve import Curve
-from ..numerics.grid import Ladder
-from ..numerics.march import march
-from ..numerics.reconstruction import Reconstruction, reconstruct
-from ..numerics.refinement import Quality
-from ..numerics.system import System, WorkLimitError
+from ...model.checks import Array
+from ...model.timeline import Stretch
+from ...numerics.chain import Chain
+from ...numerics.curve import Curve
+from ...numerics.grid import Ladder
+from ...numerics.march import march
+from ...numerics.reconstruction import Reconstruction, reconstruct
+from ...numerics.refinement import Quality
+from ...numerics.system import System, WorkLimitError
 from .domain import Edge, Kind
 from .equation import Equation, Frame
 from .mesh import Mesh

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..model.checks import Array
-from ..numerics.reconstruction import Reconstruction
-from ..numerics.refinement import Attempt
-from ..results.density import Density
+from ...model.checks import Array
+from ...numerics.reconstruction import Reconstruction
+from ...numerics.refinement import Attempt
+from ...results.density import Density
 from .evolution import Evolution
 
 _SMALLEST_MASS = 1e-3  # a density with less is held to the error allowed at this mass
@@ -16,7 +16,9 @@ def density_attempt(run: Evolution) -> Attempt[Reconstruction]:
     density = run.density()
     mass = abs(density.mass(-np.inf, np.inf).sum())
     weight = 1 / max(mass, _SMALLEST_MASS)
-    return Attempt(density, density.error * mass * weight, 2 * run.error * weight, run.stray * weight)
+    return Attempt(
+        density, density.error * mass * weight, 2 * run.error * weight, run.stray * weight
+    )
 
 
 def to_density(density: Reconstruction, states: Array, error: float) -> Density:

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.checks import Array
-from ..model.dynamics import Dynamics
-from ..model.timeline import Stretch
-from ..numerics.chain import Chain, discretise
-from ..numerics.curve import DERIVATIVE, POINTS
-from ..numerics.grid import Ladder
+from ...model.checks import Array
+from ...model.dynamics import Dynamics
+from ...model.timeline import Stretch
+from ...numerics.chain import Chain, discretise
+from ...numerics.curve import DERIVATIVE, POINTS
+from ...numerics.grid import Ladder
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,17 @@ class Equation:
         """The mass in each component, if nothing has been absorbed."""
         return self.dynamics.occupancy(t)[self.states_at(t)]
 
+    def terms(self, times: Array, states: Array) -> tuple[Array, Array]:
+        """The evidence's drift and the diffusion, each (times, 1, states)."""
+        dynamics = self.dynamics
+        return dynamics.evidence(times)[:, None, states], dynamics.diffusion(times)[:, None, states]
+
     def coefficients(
         self,
         x: Array,
         times: Array,
-        states: Array,
+        evidence: Array,
+        diffusion: Array,
         frame: Frame | None = None,
         ends: Array | None = None,
         velocities: Array | None = None,
@@ -72,10 +78,8 @@ class Equation:
         the coefficients of the equation for the mass per unit x.
         """
         dynamics = self.dynamics
-        diffusion = dynamics.diffusion(times)[:, None, states]
-        evidence = dynamics.evidence(times)[:, None, states]
         if frame is None or ends is None or velocities is None:
-            y = np.tile(x, (len(times) if dynamics.discounts_by_time else 1, 1))
+            y = np.tile(x, (len(times), 1)) if dynamics.discounts_by_time else x[None]
             return evidence + dynamics.discounting(y, times)[..., None], diffusion
         own = dynamics.discounting(frame.place(x, ends), times) - frame.place(x, velocities)
         stretch = frame.stretch(ends)[:, None, None]
@@ -95,13 +99,14 @@ class Equation:
 
         def at(times: Array, step: float) -> tuple[Array, Array]:
             times = stretch.inside(times)
+            terms = self.terms(times, states)
             if frame is None:
-                return self.coefficients(ladder.faces, times, states)
+                return self.coefficients(ladder.faces, times, *terms)
             ends = frame.ends(times)
             # The derivative of the step's own polynomial moves the grid exactly as far as the
             # thresholds move, and needs no finite-difference step to be chosen.
             velocities = DERIVATIVE @ (ends - ends[0]) / step if step else 0 * ends
-            return self.coefficients(ladder.faces, times, states, frame, ends, velocities)
+            return self.coefficients(ladder.faces, times, *terms, frame, ends, velocities)
 
         if stretch.constant:
             drift, diffusion = at(np.array([stretch.start]), 0)

@@ -8,19 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import checks
-from ..model.checks import Array
-from ..model.dynamics import Dynamics
-from ..model.observers import Observer
-from ..model.schedule import Schedule
-from ..model.timeline import Stretch, timeline
-from ..numerics.curve import Curve
-from ..numerics.extrapolation import extrapolate
-from ..numerics.reconstruction import Reconstruction
-from ..numerics.refinement import Attempt, Quality, refine
-from ..numerics.system import WorkLimitError
-from ..results.density import Density
-from ..results.interrogation import Interrogation
+from ...model import checks
+from ...model.checks import Array
+from ...model.dynamics import Dynamics
+from ...model.schedule import Schedule
+from ...model.timeline import Stretch, smooth_stretches
+from ...numerics.curve import Curve
+from ...numerics.extrapolation import extrapolate
+from ...numerics.reconstruction import Reconstruction
+from ...numerics.refinement import Attempt, Quality, refine
+from ...numerics.system import WorkLimitError
+from ...results.density import Density
+from ...results.interrogation import Interrogation
 from .densities import density_attempt, point_density, to_density
 from .domain import Kind, open_edge
 from .equation import Equation
@@ -33,38 +32,10 @@ from .survey import Survey
 _BAND = 1e10  # times further apart than this ratio are solved on separate grids
 
 
-def interrogate(
-    world: Any,
-    times: ArrayLike,
-    *,
-    observer: Observer | None = None,
-    given: Schedule | None = None,
-    tol: float | None = None,
+def solve(
+    world: Any, times: ArrayLike, observer: Any, given: Schedule | None, tol: Any
 ) -> Interrogation:
-    """The probability that the observer names the current state, if asked at each of `times`.
-
-    Parameters
-    ----------
-    world : TwoState
-    times : float or sequence of float
-        In any order, with repeats and 0 allowed. A single time gives scalar answers.
-    observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
-    given : Schedule, optional
-        A known history, in place of the world's random switching.
-    tol : float, default 1e-6
-        The absolute error allowed in a probability.
-
-    Returns
-    -------
-    Interrogation
-        With ``.accuracy``, ``.p_upper``, ``.density(t)`` and ``.error_estimate``.
-
-    Examples
-    --------
-    >>> import fpsolve as fp
-    >>> fp.interrogate(fp.TwoState(drift=5), [0.1, 1]).accuracy.round(5)
-    array([0.67386, 0.75387])
-    """
+    """`interrogate` for two states."""
     dynamics = Dynamics.of(world, observer, given)
     t, tol = checks.times("times", times), checks.tolerance(tol)
     flat = t.ravel()
@@ -76,7 +47,9 @@ def interrogate(
     while pending.any():
         band = pending & (flat >= flat[pending].max() / _BAND)
         stretches = smooth_stretches(dynamics, flat[band])
-        upper[band], band_error = refine(partial(_attempt, equation, stretches, flat[band]), tol)
+        upper[band], band_error = refine(
+            partial(_attempt, equation, stretches, flat[band]), tol, "masses"
+        )
         pending, error = pending & ~band, max(error, band_error)
     accuracy = upper[:, 0] + dynamics.occupancy(flat)[:, 1] - upper[:, 1]
     return Interrogation(
@@ -91,18 +64,14 @@ def interrogate(
     )
 
 
-def smooth_stretches(dynamics: Dynamics, times: Array) -> Sequence[Stretch]:
-    """The stretches up to the last of `times`; the coefficients must be defined on them all."""
-    line = timeline(dynamics, float(times.max()), scale=float(times.min()))
-    if line.failure is not None:
-        raise line.failure
-    return line.stretches
-
-
 def _attempt(
     equation: Equation, stretches: Sequence[Stretch], times: Array, quality: Quality
 ) -> Attempt[Array]:
-    origin = initial(equation, np.inf if len(stretches) == 1 and stretches[0].constant else stretches[0].end, quality)
+    origin = initial(
+        equation,
+        np.inf if len(stretches) == 1 and stretches[0].constant else stretches[0].end,
+        quality,
+    )
     # A belief that is still on its way in from infinity is nowhere near 0.
     upper = equation.dynamics.occupancy(times) * (origin.point > 0)
     later = times > origin.time
@@ -127,7 +96,12 @@ def _attempt(
 
 
 def _run(
-    equation: Equation, origin: Origin, stretches: Sequence[Stretch], times: Array, quality: Quality, whole: bool
+    equation: Equation,
+    origin: Origin,
+    stretches: Sequence[Stretch],
+    times: Array,
+    quality: Quality,
+    whole: bool,
 ) -> Evolution:
     """Solve to the last of `times`, following the `whole` density or only what can change sign."""
     dynamics = equation.dynamics
@@ -149,12 +123,19 @@ def _run(
             f"by t = {times.max():g} the belief has spread over more than nine orders of "
             "magnitude; ask about an earlier time"
         )
-    mesh = design(survey, (lower, upper), Source(origin.point, width, origin.width > 0), quality, shape=whole, pins=[0.0])
+    mesh = design(
+        survey,
+        (lower, upper),
+        Source(origin.point, width, origin.width > 0),
+        quality,
+        shape=whole,
+        pins=[0.0],
+    )
     ordered = np.unique(times)
 
     def settle(stretch: Stretch) -> tuple[float, bool]:
         rough = stretch is stretches[0] and origin.density is None
-        following = ordered[min(np.searchsorted(ordered, stretch.start, "right"), len(ordered) - 1)]
+        following = ordered[np.searchsorted(ordered[:-1], stretch.start, "right")]
         if rough:
             return min(following - stretch.start, calm), True
         return min(following - stretch.start, 0.1 * stretch.start, 10 * calm), False
@@ -174,5 +155,5 @@ def _density(dynamics: Dynamics, tol: float, t: float) -> Density:
         origin = initial(equation, stretches[0].end, quality)
         return density_attempt(_run(equation, origin, stretches, times, quality, whole=True))
 
-    density, error = refine(attempt, tol, dense=True)
+    density, error = refine(attempt, tol, "density")
     return to_density(density, equation.states_at(t), error)

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.checks import Array
-from ..model.schedule import Schedule
-from ..model.thresholds import Thresholds
-from ..numerics.curve import QUADRATURE, Curve, sample_times
-from ..numerics.extrapolation import extrapolate
-from ..numerics.refinement import Attempt, Quality
-from ..results.law import TWO_STATE_OUTCOMES, Law, TabulatedLaw
+from ...model.checks import Array
+from ...model.schedule import Schedule
+from ...model.thresholds import Thresholds
+from ...numerics.curve import QUADRATURE, Curve, sample_times
+from ...numerics.extrapolation import extrapolate
+from ...numerics.refinement import Attempt, Quality
+from ...results.law import TWO_STATE_OUTCOMES, Law, TabulatedLaw
 from .boundaries import SIDES
 from .domain import Kind
 from .equation import Equation
@@ -71,7 +71,9 @@ def responses(
     escaped = float(np.einsum("pq,pqsk,ps->", weights, flux, ~responds[:panels]))
 
     mask = responds[:panels, None, :, None]
-    flux, space = ((a * mask).reshape(*weights.shape, -1) for a in (flux, space[:panels, :, : UPPER + 1]))
+    flux, space = (
+        (a * mask).reshape(*weights.shape, -1) for a in (flux, space[:panels, :, : UPPER + 1])
+    )
     time = (raw.errors[:panels, -1, : UPPER + 1] * mask[:, 0]).reshape(panels, 1, -1)
     unresolved = np.isin(edges[:-1], [edges[0], *(t for stage in stages for t in stage.blinks)])
     swept = np.isin(edges[:-1], [stage.run.curve.edges[0] for stage in stages[1:]])
@@ -83,7 +85,8 @@ def responses(
     channels = _ByState(fluxes, equation.dynamics.states, equation.dynamics.given)
 
     atoms = [(stage.run.curve.edges[0], stage.atom) for stage in stages[1:]]
-    atoms += [(last.run.end, history.closing)] * (history.closing is not None)
+    if history.closing is not None:
+        atoms.append((last.run.end, history.closing))
     atom_times = np.array([t for t, _ in atoms])
     atom_masses = np.zeros((0, 4))
     if atoms:
@@ -99,8 +102,12 @@ def responses(
         channels.spread(middles, np.broadcast_to(a, flux.shape), 0.0) for a in (flux, space, time)
     )
     t, weights = sample_times(edges).ravel(), weights.ravel()
-    cut = np.abs(flux[-1]) * abs(remaining) / max(np.abs(flux[-1]).sum(), 1e-300) * last.run.finished
-    mass, relative = _relative_errors(t, weights, flux, (space, time), cut, atom_times, atom_masses, heavy)
+    cut = (
+        np.abs(flux[-1]) * abs(remaining) / max(np.abs(flux[-1]).sum(), 1e-300) * last.run.finished
+    )
+    mass, relative = _relative_errors(
+        t, weights, flux, (space, time), cut, atom_times, atom_masses, heavy
+    )
 
     total = mass[0]
     defect = abs(total + escaped + remaining * (history.closing is None) - 1)
@@ -188,7 +195,9 @@ def _approaches(
         )
         distance = abs(threshold - origin.point)
         approaches += [
-            Approach(distance if diffusion else np.inf, side * drift, diffusion) if possible else None
+            Approach(distance if diffusion else np.inf, side * drift, diffusion)
+            if possible
+            else None
             for drift, diffusion in zip(drifts, diffusions, strict=True)
         ]
     return approaches

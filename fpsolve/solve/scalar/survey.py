@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.checks import Array
-from ..model.timeline import Stretch
+from ...model.checks import Array
+from ...model.timeline import Stretch
 from .equation import Equation, Frame
 
 
@@ -30,7 +30,9 @@ class Survey:
         if not (equation.dynamics.varies or moving):
             return cls(equation, np.array([0.0, 1.0]), end - start)
         early = np.concatenate([4.0 ** np.arange(-12, -5), 1.5 ** np.arange(-19, -6)])
-        fractions = np.concatenate([early[early * (end - start) > 1e-9 * start], np.arange(1, 16) / 16])
+        fractions = np.concatenate(
+            [early[early * (end - start) > 1e-9 * start], np.arange(1, 16) / 16]
+        )
         edges = [*(s.start for s in stretches), *(start + (end - start) * fractions), end]
         return cls(equation, np.unique(edges), end - start)
 
@@ -56,8 +58,11 @@ class Survey:
 
     def at(self, x: Array) -> tuple[Array, Array]:
         """The (times, points, states) drift and the (times, 1, states) diffusion."""
-        states = self.equation.dynamics.states
-        return self.equation.coefficients(x, self.times, states, self.frame, *self.motion)
+        return self.equation.coefficients(x, self.times, *self.terms, self.frame, *self.motion)
+
+    @cached_property
+    def terms(self) -> tuple[Array, Array]:
+        return self.equation.terms(self.times, self.equation.dynamics.states)
 
     def so_far(self, values: Array) -> Array:
         """The mean of `values` up to each time, in which a brief pulse counts for little."""
@@ -68,16 +73,12 @@ class Survey:
     @cached_property
     def diffusion(self) -> Array:
         """The largest mean diffusion so far, for each state, outside any frame."""
-        dynamics = self.equation.dynamics
-        values = dynamics.diffusion(self.times)[:, None, dynamics.states]
-        return self.so_far(values).max(axis=(0, 1))
+        return self.so_far(self.terms[1]).max(axis=(0, 1))
 
     @cached_property
     def strongest_diffusion(self) -> Array:
         """The largest diffusion that lasts long enough to matter, for each state."""
-        dynamics = self.equation.dynamics
-        largest = dynamics.diffusion(self.times)[:, dynamics.states].max(axis=0)
-        return np.minimum(largest, 2.5 * self.diffusion)
+        return np.minimum(self.terms[1].max(axis=(0, 1)), 2.5 * self.diffusion)
 
     def floored(self, diffusion: Array) -> Array:
         """`diffusion` kept off zero, so that a silent moment does not set a length scale."""

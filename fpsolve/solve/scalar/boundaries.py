@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.checks import Array
-from ..model.thresholds import Thresholds
-from ..model.timeline import Stretch
-from ..numerics.refinement import Quality
+from ...model.checks import Array
+from ...model.thresholds import Thresholds
+from ...model.timeline import Stretch
+from ...numerics.refinement import Quality
 from .domain import Edge, Kind, open_edge, reach, routes
 from .equation import Frame
-from .origin import Origin
 from .evolution import calm_time
+from .origin import Origin
 from .survey import Survey
 
 #: A threshold that is reached with odds below e^−RAREST counts as never reached: the mean time
@@ -83,19 +83,27 @@ def boundaries(
             # A threshold is not followed out of the belief's reach, where the grid would be wasted.
             far = reach(survey, outer[i], side, quality.depth + 15, length, distance)
             limits[i] = side * min(side * outer[i] + far * quality.margin, wall)
-            edges.append(Edge(float(np.clip(positions[0, i], *limits)), Kind.THRESHOLD))
+            edges.append(
+                Edge(float(np.clip(positions[0, i], limits[0], limits[1])), Kind.THRESHOLD)
+            )
         elif active[i] and not _too_rare(survey, outer[i], side, distance).all():
             edges.append(Edge(float(positions[0, i]), Kind.THRESHOLD))
         else:
             back = None if whole or not still[1 - i] else outer[i]
-            deeper = replace(quality, depth=1.6 * quality.depth)  # the latest responses come from far
+            deeper = replace(
+                quality, depth=1.6 * quality.depth
+            )  # the latest responses come from far
             edges.append(open_edge(survey, outer[i], side, deeper, length=length, returns_to=back))
     lower, upper = edges
     if not moving.any():
         return Boundaries((lower, upper), None, (-np.inf, np.inf))
 
     def ends(t: Array) -> Array:
-        return np.where(moving, np.clip(thresholds.at(t), *limits), [lower.position, upper.position])
+        return np.where(
+            moving,
+            np.clip(thresholds.at(t), limits[0], limits[1]),
+            [lower.position, upper.position],
+        )
 
     # A threshold that runs into the far edge has swept up every trial.
     bounds = np.where(moving, limits, [lower.position, upper.position])
@@ -108,5 +116,8 @@ def _too_rare(survey: Survey, start: float, side: int, distance: float) -> Array
     if len(survey.times) > 1 or survey.open_ended:
         depth = RAREST
     return np.array(
-        [reach(survey, start, side, depth, distance, distance, s) < distance for s in routes(survey)]
+        [
+            reach(survey, start, side, depth, distance, distance, s) < distance
+            for s in routes(survey)
+        ]
     )

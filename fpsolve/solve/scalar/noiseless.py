@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..model.breaks import scan_points
-from ..model.checks import Array
-from ..model.dynamics import Dynamics
-from ..model.timeline import timeline
+from ...model.breaks import scan_points
+from ...model.checks import Array
+from ...model.dynamics import Dynamics
+from ...model.timeline import timeline
 
 
 def noiseless_belief(dynamics: Dynamics, times: Array) -> Array:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.checks import Array
-from ..numerics.curve import DEGREE, DERIVATIVE, POINTS
-from ..numerics.grid import Ladder
-from ..numerics.reconstruction import Reconstruction
-from ..numerics.refinement import Quality
+from ...model.checks import Array
+from ...numerics.curve import DEGREE, DERIVATIVE, POINTS
+from ...numerics.grid import Ladder
+from ...numerics.reconstruction import Reconstruction
+from ...numerics.refinement import Quality
 from .equation import Equation
 
 _MOMENTS = 6  # of the odds, from the zeroth
@@ -68,7 +68,12 @@ def initial(
     widths = np.sqrt(variance)
 
     def density(y: Array) -> Array:
-        return mass * np.exp(-((y[..., None] - centres) ** 2) / (2 * variance)) / widths / math.tau**0.5
+        return (
+            mass
+            * np.exp(-((y[..., None] - centres) ** 2) / (2 * variance))
+            / widths
+            / math.tau**0.5
+        )
 
     reach = math.sqrt(2 * quality.depth) * widths
     low, high = (centres - reach).min(), (centres + reach).max()

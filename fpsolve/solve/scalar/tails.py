@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.checks import Array
-from ..numerics.curve import Curve, sample_times
+from ...model.checks import Array
+from ...numerics.curve import Curve, sample_times
 
 _TRUSTED = 2e-3  # the relative error up to which a value is taken as it is
 _NEVER = -600.0
@@ -27,6 +27,11 @@ class Approach:
     distance: float
     drift: float
     diffusion: float
+
+    @property
+    def delay(self) -> float:
+        """d²/4D, the time that diffusion needs."""
+        return self.distance**2 / (4 * self.diffusion) if self.diffusion else np.inf
 
     def log_density(self, t: Array) -> Array:
         """The inverse Gaussian density, exact if nothing else were in the way."""
@@ -43,9 +48,9 @@ class Approach:
 class Tails:
     """One density's logarithm before `first` and after `last`.
 
-    `early` is (α, β) in the correction α + βt to the approach; `late` is (α, β, γ, δ) in
-    α + β(r − 1) + γ(1/r − 1) − δ ln r, with r = t/last. `slack` is how far either may stray from the computed values
-    up to the time of the `peak`; later, when moments would feel it, they may stray less.
+    `early` is (α, β) in the correction α + βt to the approach. `late` is (α, β, γ, δ) in
+    α + β(r − 1) + γ(1/r − 1) − δ ln r, with r = t/last. `slack` is how far either may stray from
+    the computed values up to the time of the `peak`; later, when moments would feel it, less.
     """
 
     approach: Approach
@@ -62,20 +67,25 @@ class Tails:
         if trusted.size < 4:
             return cls(approach, np.inf, np.inf, (0.0, 0.0), None, np.exp(_NEVER))
         t, logs = t[trusted], np.log(values[trusted])
-        rise = max(1, min(np.argmax(logs > logs[0] + 2) or logs.argmax(), logs.argmax()))
+        top = int(logs.argmax())
+        rise = max(1, min(int(np.argmax(logs > logs[0] + 2)) or top, top))
         gaps = logs[[0, rise]] - approach.log_density(t[[0, rise]])
         slope = (gaps[1] - gaps[0]) / (t[rise] - t[0])
 
         higher = np.flatnonzero(logs > logs[-1] + 6)
-        back = min(max(higher[-1] if higher.size else 0, logs.argmax()), len(t) - 3)
+        back = min(max(int(higher[-1]) if higher.size else 0, top), len(t) - 3)
         picked = [back, (back + len(t) - 1) // 2]
         ratio, drop = t[picked] / t[-1], logs[picked] - logs[-1]
-        late = _late_form(ratio, drop)
+        late = _late_form(ratio, drop, approach.delay / t[-1])
         early = (gaps[0] - slope * t[0], slope)
-        return cls(approach, t[0], t[-1], early, (logs[-1], *late), 1e-9 * values.max(), t[logs.argmax()])
+        return cls(approach, t[0], t[-1], early, (logs[-1], *late), 1e-9 * values.max(), t[top])
 
     def log_density(self, t: Array) -> Array:
-        logs = self.approach.log_density(t) + self.early[0] + self.early[1] * np.minimum(t, self.first if self.late else 0)
+        logs = (
+            self.approach.log_density(t)
+            + self.early[0]
+            + self.early[1] * np.minimum(t, self.first if self.late else 0)
+        )
         if self.late is None:
             return logs
         level, rate, bend, power = self.late
@@ -85,18 +95,29 @@ class Tails:
         return np.where(t > self.last, late, logs)
 
 
-def _late_form(ratio: Array, drop: Array) -> tuple[float, float, float]:
+def _through(u: Array, v: Array, values: Array) -> tuple[float, float]:
+    """The (a, b) for which a·u + b·v has the two `values`; zeros if the points coincide."""
+    determinant = u[0] * v[1] - u[1] * v[0] or np.inf
+    return (
+        (values[0] * v[1] - values[1] * v[0]) / determinant,
+        (u[0] * values[1] - u[1] * values[0]) / determinant,
+    )
+
+
+def _late_form(ratio: Array, drop: Array, delay: float) -> tuple[float, float, float]:
     """(β, γ, δ) through two earlier points, given as t/last and ln f − ln f(last).
 
     A peak that is still passing bends ln f down, as 1/t does. An open side bends it up, by at
-    most the power t^−3/2.
+    most the power t^−3/2, and then γ is the approach's own −`delay`.
     """
-    rate, bend = np.linalg.lstsq(np.stack([ratio - 1, 1 / ratio - 1], axis=1), drop)[0]
+    rate, bend = _through(ratio - 1, 1 / ratio - 1, drop)
     if bend <= 0 and rate < bend:
         return rate, bend, 0.0
-    power = np.clip(np.linalg.lstsq(np.stack([ratio - 1, -np.log(ratio)], axis=1), drop)[0][1], 0, 1.5)
+    delay = min(delay, 1.0)
+    drop = drop + delay * (1 / ratio - 1)
+    power = min(max(_through(ratio - 1, -np.log(ratio), drop)[1], 0), 1.5)
     rate = (drop[1] + power * np.log(ratio[1])) / (ratio[1] - 1)
-    return min(rate, -1e-3), 0.0, power
+    return min(rate, -1e-3), -delay, power
 
 
 @dataclass(frozen=True)
@@ -111,12 +132,12 @@ class Fluxes:
 
     @classmethod
     def fit(cls, curve: Curve, errors: Array, approaches: list[Approach | None]) -> "Fluxes":
-        """`errors` has the shape of the curve's values, and is infinite where they are unresolved."""
+        """`errors` is shaped as the curve's values, and infinite where they are unresolved."""
         t = sample_times(curve.edges)[:, 1:].ravel()
         values, doubts = (a[:, 1:].reshape(len(t), -1).T for a in (curve.values, errors))
         fresh = np.diff(t, prepend=0) > 0
         tails = tuple(
-            approach and Tails.fit(t[fresh], value[fresh], doubt[fresh], approach)
+            Tails.fit(t[fresh], value[fresh], doubt[fresh], approach) if approach else None
             for value, doubt, approach in zip(values, doubts, approaches, strict=True)
         )
         return cls(curve, tails)
@@ -139,7 +160,7 @@ class Fluxes:
             if outside.size:
                 # A fitted tail may not contradict the computed values by more than their error.
                 when, computed = t[outside], values[outside, k]
-                slack = self.curve.errors[self.curve.panel(when), k] 
+                slack = self.curve.errors[self.curve.panel(when), k]
                 slack += tail.slack * (1 / np.maximum(when / tail.peak, 1)) ** 4 + 1e-300
                 within = (when > self.curve.edges[1]) & (when <= self.curve.edges[-1])
                 ceiling = np.log(np.maximum(computed, 0) + slack)

@@ -5,16 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..model import checks
-from ..model.dynamics import Dynamics
-from ..model.observers import Observer
-from ..model.schedule import Schedule
-from ..model.thresholds import Thresholds, check_deadline
-from ..numerics.reconstruction import Reconstruction
-from ..numerics.refinement import Attempt, Quality, refine
-from ..results.density import Density
-from ..results.free_response import FreeResponse
-from ..results.law import TWO_STATE_OUTCOMES
+from ...model import checks
+from ...model.dynamics import Dynamics
+from ...model.schedule import Schedule
+from ...model.thresholds import Thresholds, check_deadline
+from ...numerics.reconstruction import Reconstruction
+from ...numerics.refinement import Attempt, Quality, refine
+from ...results.density import Density
+from ...results.free_response import FreeResponse
+from ...results.law import TWO_STATE_OUTCOMES
 from .densities import density_attempt, point_density, to_density
 from .equation import Equation
 from .noiseless import noiseless_belief, require_noise
@@ -22,43 +21,10 @@ from .passage import Passage
 from .response_times import responses
 
 
-def free_response(
-    world: Any,
-    threshold: Any,
-    *,
-    observer: Observer | None = None,
-    given: Schedule | None = None,
-    deadline: float | None = None,
-    tol: float | None = None,
+def solve(
+    world: Any, threshold: Any, observer: Any, given: Schedule | None, deadline: Any, tol: Any
 ) -> FreeResponse:
-    """The distribution of the time and the choice when the belief first reaches a threshold.
-
-    Parameters
-    ----------
-    world : TwoState
-    threshold : float, function of time, or a pair of them
-        θ for thresholds at ±θ, or ``(lower, upper)``. A side may be infinite.
-    observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
-    given : Schedule, optional
-        A known history, in place of the world's random switching.
-    deadline : float, optional
-        Trials that have not responded by then count as undecided.
-    tol : float, default 1e-6
-        The error allowed: absolute in probabilities, relative in moments, and relative to the
-        peak in densities.
-
-    Returns
-    -------
-    FreeResponse
-        A distribution in the manner of ``scipy.stats``, by outcome.
-
-    Examples
-    --------
-    >>> import fpsolve as fp
-    >>> response = fp.free_response(fp.TwoState(drift=5), threshold=2)
-    >>> round(response.accuracy, 5), round(response.mean(), 5)
-    (0.8808, 0.42134)
-    """
+    """`free_response` for two states."""
     dynamics = Dynamics.of(world, observer, given)
     thresholds = Thresholds.parse(threshold, dynamics.start)
     end, tol = check_deadline(deadline), checks.tolerance(tol)
@@ -66,7 +32,9 @@ def free_response(
     equation = Equation(dynamics)
     passage = Passage(equation, thresholds, end)
     found, error = refine(
-        lambda quality: responses(equation, thresholds, passage.follow(quality), quality), tol
+        lambda quality: responses(equation, thresholds, passage.follow(quality), quality),
+        tol,
+        "rates",
     )
     return FreeResponse(
         dynamics.world,
@@ -99,7 +67,7 @@ def _density(dynamics: Dynamics, thresholds: Thresholds, tol: float, t: float) -
         earlier = sum(stage.error for stage in history.stages)
         return Attempt(last.value, last.space + earlier, last.time, last.edge)
 
-    density, error = refine(attempt, tol, dense=True)
+    density, error = refine(attempt, tol, "density")
     if density is None:
         return Density(np.zeros(1), np.zeros((2, 1)), np.ones(1), error)
     return to_density(density, equation.states_at(t), error)

@@ -1,0 +1,5 @@
+"""``python -m fpsolve``."""
+
+from .cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,212 @@
+"""What the sampler returns. These carry a standard error, never an error estimate."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model import checks
+from ..model.checks import Array
+from .answer import Answer, two_states_only
+from .estimate import Estimate, binomial_error, proportion, sample_mean
+from .interrogation import AccuracyCurve
+from .law import Outcome, select
+from .style import axes, draw, table
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SampledInterrogation(AccuracyCurve):
+    """The answer of `sample.interrogate`: `times`, `accuracy`, `p_upper` and `trials`."""
+
+    trials: int
+    _density: Callable[[float], Any]
+
+    @property
+    def standard_error(self) -> Any:
+        """The standard error of the accuracy at each time."""
+        return binomial_error(self.accuracy, self.trials)
+
+    def density(self, t: float) -> Any:
+        """A histogram of the belief at time `t`, simulated on demand."""
+        return self._density(checks.number("t", t, minimum=0))
+
+    def _columns(self) -> dict[str, Any]:
+        return super()._columns() | {"standard_error": np.atleast_1d(self.standard_error)}
+
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draw accuracy against time, with bars of two standard errors."""
+        ax = axes(ax, self._xlabel, "accuracy")
+        t, accuracy = np.atleast_1d(self.times, self.accuracy)
+        colour = draw(ax, t, accuracy, "sampled", style, linestyle="", marker="o", markersize=3)
+        ax.errorbar(t, accuracy, 2 * self.standard_error, fmt="none", ecolor=colour, linewidth=1)
+        return ax
+
+    def __repr__(self) -> str:
+        return self._describe(
+            times=self.times, accuracy=self.accuracy, standard_error=self.standard_error
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SampledStationary(Answer):
+    """The answer of `sample.stationary`: `accuracy`, `p_upper`, `density` and `trials`."""
+
+    accuracy: Estimate
+    _p_upper: Estimate | None
+    density: Any
+    trials: int
+
+    @property
+    def p_upper(self) -> Estimate:
+        estimate: Estimate = two_states_only(self._p_upper)
+        return estimate
+
+    @property
+    def standard_error(self) -> float:
+        """The standard error of the accuracy."""
+        return self.accuracy.standard_error
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The histogram, one row for each bin."""
+        return self.density.to_frame()
+
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draw the histogram."""
+        drawn: Axes = self.density.plot(ax, **style)
+        return drawn
+
+    def __repr__(self) -> str:
+        return self._describe(accuracy=self.accuracy, standard_error=self.standard_error)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SampledResponse(Answer):
+    """The answer of `sample.free_response`, with the methods of the solver's.
+
+    Single numbers are floats that have a ``standard_error`` of their own.
+
+    Attributes
+    ----------
+    times : (trials,)
+        Each trial's response time; NaN if it was undecided.
+    standard_error : float
+        That of the accuracy.
+    """
+
+    threshold: Any
+    deadline: float | None
+    times: Array
+    _channels: Array  # −1 where undecided
+    _outcomes: Mapping[Outcome, tuple[int, ...]]
+
+    @property
+    def trials(self) -> int:
+        return len(self.times)
+
+    @property
+    def accuracy(self) -> Estimate:
+        return self.probability("correct")
+
+    @property
+    def standard_error(self) -> float:
+        return self.accuracy.standard_error
+
+    @property
+    def p_upper(self) -> Estimate:
+        two_states_only(self._outcomes.get("upper"))
+        return self.probability("upper")
+
+    @property
+    def p_undecided(self) -> Estimate:
+        estimate: Estimate = proportion(np.mean(self._channels < 0), self.trials)
+        return estimate
+
+    def probability(self, outcome: Outcome = None) -> Estimate:
+        """The share of trials that ended in `outcome`."""
+        estimate: Estimate = proportion(np.mean(self._ended_in(outcome)), self.trials)
+        return estimate
+
+    def cdf(self, t: ArrayLike, outcome: Outcome = None) -> Any:
+        """The share of trials that had responded by `t` with `outcome`."""
+        times = np.sort(self.times[self._ended_in(outcome)])
+        return proportion(
+            np.searchsorted(times, checks.floats("t", t), "right") / self.trials, self.trials
+        )
+
+    def pdf(self, t: ArrayLike, outcome: Outcome = None) -> Any:
+        """A moving histogram: the share of trials near `t`, per unit time."""
+        t = checks.floats("t", t)
+        half = np.diff(self.ppf([0.25, 0.75]))[0] / np.cbrt(np.sum(self._channels >= 0))
+        if half == 0:
+            raise ValueError("most responses came at one instant, so they have no density; use cdf")
+        return (self.cdf(t + half, outcome) - self.cdf(t - half, outcome)) / (2 * half)
+
+    def ppf(self, q: ArrayLike, outcome: Outcome = None) -> Any:
+        """The quantiles of the response time, given `outcome`."""
+        return np.quantile(self._times_of(outcome), checks.floats("q", q))
+
+    def median(self, outcome: Outcome = None) -> float:
+        return float(self.ppf(0.5, outcome))
+
+    def mean(self, outcome: Outcome = None) -> Estimate:
+        """The mean response time, given `outcome`."""
+        return sample_mean(self._times_of(outcome))
+
+    def std(self, outcome: Outcome = None) -> Estimate:
+        """The standard deviation of the response time, given `outcome`."""
+        times = self._times_of(outcome)
+        variance = sample_mean((times - times.mean()) ** 2 * len(times) / max(len(times) - 1, 1))
+        std = np.sqrt(variance)
+        return Estimate(std, variance.standard_error / (2 * std) if std else np.inf)
+
+    def _ended_in(self, outcome: Outcome) -> Array:
+        return np.asarray(np.append(select(self._outcomes, outcome), False)[self._channels])
+
+    def _times_of(self, outcome: Outcome) -> Array:
+        times = self.times[self._ended_in(outcome)]
+        if not times.size:
+            name = "a response" if outcome is None else repr(outcome)
+            raise ValueError(f"none of the {self.trials:,} trials ended in {name}; raise trials")
+        return np.asarray(times)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each trial: rt, choice (+1, −1 or an index) and correct (1 or 0).
+
+        All three are NaN for an undecided trial.
+        """
+        choice = np.full(self.trials, np.nan)
+        for outcome in self._outcomes:
+            if outcome not in (None, "correct", "error"):
+                choice[self._ended_in(outcome)] = {"upper": 1, "lower": -1}.get(outcome, outcome)  # type: ignore[arg-type]
+        correct = np.where(self._channels < 0, np.nan, self._ended_in("correct"))
+        return table({"rt": self.times, "choice": choice, "correct": correct})
+
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draw histograms of the correct responses and the errors, scaled as joint densities."""
+        ax = axes(ax, "response time", "probability density")
+        edges = np.linspace(0, self.ppf(0.995), int(np.clip(np.cbrt(self.trials) * 1.5, 10, 80)))
+        prefix = style.pop("label", "sampled")
+        for outcome in ("correct", "error"):
+            counts = np.histogram(self.times[self._ended_in(outcome)], edges)[0]
+            middles, heights = edges[1:] - edges[1] / 2, counts / (self.trials * edges[1])
+            draw(
+                ax,
+                middles,
+                heights,
+                f"{prefix}, {outcome}",
+                style,
+                drawstyle="steps-mid",
+                linewidth=1,
+            )
+        return ax
+
+    def __repr__(self) -> str:
+        return self._describe(
+            accuracy=self.accuracy, standard_error=self.standard_error, trials=self.trials
+        )

@@ -1,0 +1,8 @@
+"""The same questions, answered by simulating the stochastic differential equation.
+
+The sampler shares the model classes with the solver and nothing else, so each checks the other.
+"""
+
+from .questions import free_response, interrogate, paths, stationary
+
+__all__ = ["free_response", "interrogate", "paths", "stationary"]

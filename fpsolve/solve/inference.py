@@ -1,0 +1,111 @@
+"""The ideal observer on a given series of observations."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model import checks
+from ..model.checks import Array
+from ..model.dynamics import Dynamics
+from ..results.beliefs import Beliefs, TwoStateBeliefs
+
+MAX_VALUES = 100_000_000  # steps × states
+
+
+def infer(world: Any, log_likelihood: ArrayLike, interval: float) -> Beliefs:
+    """The exact posterior after each of a series of observations.
+
+    At each step the world switches with probability rate × `interval`, and is then observed. The
+    recursion is carried in logarithms, so no length of series underflows.
+
+    Parameters
+    ----------
+    world : TwoState
+        Its rates and its prior are used.
+    log_likelihood : array of steps × states
+        ln P(observation | state), up to a constant in each row; −inf rules a state out.
+        ``world.log_likelihood(observations, interval)`` builds it.
+    interval : float
+        The time between observations; the first comes at `interval`.
+
+    Returns
+    -------
+    Beliefs
+
+    Examples
+    --------
+    >>> import fpsolve as fp
+    >>> world = fp.TwoState(drift=5, hazard=0)
+    >>> fp.infer(world, world.log_likelihood([1.0, 0.5, -2.0]), 0.1).y.round(6)
+    array([ 1. ,  1.5, -0.5])
+    """
+    interval = checks.number("interval", interval, positive=True)
+    dynamics = Dynamics.of(world)
+    logs = check_log_likelihood(log_likelihood, 2)
+    check_interval(interval, max(world.hazard))
+    y = _log_odds(dynamics.start, logs[:, 0] - logs[:, 1], np.array(world.hazard) * interval)
+    if np.isnan(y).any():
+        raise impossible(int(np.isnan(y).argmax()))
+    times = interval * np.arange(1, len(y) + 1)
+    return TwoStateBeliefs.of(world, dynamics.observer, None, times, y, 1e-15 * math.sqrt(len(y)))
+
+
+def check_log_likelihood(log_likelihood: ArrayLike, states: int) -> Array:
+    """Return a steps × states array in which no row rules out every state."""
+    if getattr(log_likelihood, "size", 0) > MAX_VALUES:
+        raise ValueError(
+            f"log_likelihood has over {MAX_VALUES:,} entries; infer it in parts, each with the "
+            "last posterior as its prior"
+        )
+    logs = checks.floats("log_likelihood", log_likelihood)
+    if logs.ndim != 2 or logs.shape[1] != states or not len(logs):
+        raise ValueError(
+            f"log_likelihood must be steps × {states} states, not of shape {logs.shape}; "
+            "world.log_likelihood(observations, interval) builds it"
+        )
+    best = logs.max(axis=1)
+    if (best == np.inf).any():
+        raise ValueError(
+            f"log_likelihood is +inf in row {np.argmax(best)}; it must be finite or -inf"
+        )
+    if (best == -np.inf).any():
+        raise impossible(int(best.argmin()))
+    return logs
+
+
+def check_interval(interval: float, fastest: float) -> None:
+    """Refuse an interval in which a state is left with a probability above 1."""
+    if fastest * interval > 1 + 1e-12:
+        raise ValueError(
+            f"hazard × interval = {fastest * interval:g} is a probability of switching, so it "
+            f"cannot exceed 1; use an interval of at most {1 / fastest:g}"
+        )
+
+
+def impossible(row: int) -> ValueError:
+    return ValueError(
+        f"row {row} of log_likelihood rules out every state that was still possible; "
+        "allow a switch, or soften the likelihood"
+    )
+
+
+def _log_odds(y: float, ratios: Array, leaving: Array) -> Array:
+    """y ← ratio + ln[((1 − h₊)eʸ + h₋)/(h₊eʸ + 1 − h₋)], with h± the chances of `leaving`."""
+    with np.errstate(divide="ignore"):
+        leave_plus, leave_minus = np.log(np.minimum(leaving, 1)).tolist()
+        stay_plus, stay_minus = np.log1p(-np.minimum(leaving, 1)).tolist()
+
+    def add(a: float, b: float) -> float:  # np.logaddexp, at a fifth of its cost on floats
+        a, b = (a, b) if a > b else (b, a)
+        return a + math.log1p(math.exp(b - a)) if b > -math.inf else a
+
+    odds = []
+    for ratio in ratios.tolist():
+        plus, minus = (0.0, -y) if y > 0 else (y, 0.0)
+        y = ratio + (
+            add(stay_plus + plus, leave_minus + minus) - add(leave_plus + plus, stay_minus + minus)
+        )
+        odds.append(y)
+    return np.array(odds)

@@ -1,0 +1,57 @@
+"""The belief when the noise is switched off."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model import checks
+from ..model.dynamics import Dynamics
+from ..model.observers import Observer
+from ..model.schedule import Schedule
+from ..numerics.refinement import warn_tolerance
+from ..results.beliefs import Beliefs, TwoStateBeliefs
+from .scalar.trajectory import trajectory
+
+
+def noise_free(
+    world: Any,
+    given: Schedule,
+    times: ArrayLike,
+    *,
+    observer: Observer | None = None,
+    tol: float | None = None,
+) -> Beliefs:
+    """The belief along a known history, if every observation were exactly its mean.
+
+    For two states this solves ``dy/dt = gain·g_s(t) + f(y)``.
+
+    Parameters
+    ----------
+    world : TwoState
+    given : Schedule
+    times : float or sequence of float
+        ``inf`` gives the equilibrium in the schedule's last state. For the ideal observer those
+        fixed points are ±asinh(m/2).
+    observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
+    tol : float, default 1e-6
+        The absolute error allowed in the posterior.
+
+    Returns
+    -------
+    Beliefs
+
+    Examples
+    --------
+    >>> import numpy as np, fpsolve as fp
+    >>> fp.noise_free(fp.TwoState(drift=5), fp.Schedule([+1]), np.inf).y.round(6)
+    array([1.647231])
+    """
+    if given is None:
+        raise TypeError("given must be a Schedule, such as Schedule([+1]), not None")
+    t, tol = np.atleast_1d(checks.times("times", times, infinite=True)), checks.tolerance(tol)
+    dynamics = Dynamics.of(world, observer, given)
+    y, error = trajectory(dynamics, t, tol)
+    if error > tol:
+        warn_tolerance(f"the error is estimated at {error:.1e}, above tol = {tol:g}")
+    return TwoStateBeliefs.of(world, dynamics.observer, given, t, y, error)

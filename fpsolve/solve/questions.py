@@ -1,0 +1,122 @@
+"""The three main questions, each handed to the solver for its kind of world."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..model.observers import Observer
+from ..model.schedule import Schedule
+from ..results.free_response import FreeResponse
+from ..results.interrogation import Interrogation
+from ..results.stationary import Stationary
+from .scalar import free_response as scalar_response
+from .scalar import interrogation as scalar_interrogation
+from .scalar import stationary as scalar_stationary
+
+
+def interrogate(
+    world: Any,
+    times: ArrayLike,
+    *,
+    observer: Observer | None = None,
+    given: Schedule | None = None,
+    tol: float | None = None,
+) -> Interrogation:
+    """The probability that the observer names the current state, if asked at each of `times`.
+
+    Parameters
+    ----------
+    world : TwoState
+    times : float or sequence of float
+        In any order, with repeats and 0 allowed. A single time gives scalar answers.
+    observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
+    given : Schedule, optional
+        A known history, in place of the world's random switching.
+    tol : float, default 1e-6
+        The absolute error allowed in a probability.
+
+    Returns
+    -------
+    Interrogation
+        With ``.accuracy``, ``.p_upper``, ``.density(t)`` and ``.error_estimate``.
+
+    Examples
+    --------
+    >>> import fpsolve as fp
+    >>> fp.interrogate(fp.TwoState(drift=5), [0.1, 1]).accuracy.round(5)
+    array([0.67386, 0.75387])
+    """
+    return scalar_interrogation.solve(world, times, observer, given, tol)
+
+
+def free_response(
+    world: Any,
+    threshold: Any,
+    *,
+    observer: Observer | None = None,
+    given: Schedule | None = None,
+    deadline: float | None = None,
+    tol: float | None = None,
+) -> FreeResponse:
+    """The distribution of the time and the choice when the belief first reaches a threshold.
+
+    Parameters
+    ----------
+    world : TwoState
+    threshold : float, function of time, or a pair of them
+        θ for thresholds at ±θ, or ``(lower, upper)``. A side may be infinite.
+    observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
+    given : Schedule, optional
+        A known history, in place of the world's random switching.
+    deadline : float, optional
+        Trials that have not responded by then count as undecided.
+    tol : float, default 1e-6
+        The error allowed: absolute in probabilities, relative in moments, and relative to the
+        peak in densities.
+
+    Returns
+    -------
+    FreeResponse
+        A distribution in the manner of ``scipy.stats``, by outcome.
+
+    Examples
+    --------
+    >>> import fpsolve as fp
+    >>> response = fp.free_response(fp.TwoState(drift=5), threshold=2)
+    >>> round(response.accuracy, 5), round(response.mean(), 5)
+    (0.8808, 0.42134)
+    """
+    return scalar_response.solve(world, threshold, observer, given, deadline, tol)
+
+
+def stationary(
+    world: Any,
+    *,
+    observer: Observer | None = None,
+    given: Schedule | None = None,
+    tol: float | None = None,
+) -> Stationary:
+    """The observer's accuracy and belief after a long time.
+
+    Parameters
+    ----------
+    world : TwoState
+        With coefficients that do not depend on time.
+    observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
+    given : Schedule, optional
+        Holds the world in the schedule's last state: ``Schedule([+1])`` gives the paper's S₊.
+    tol : float, default 1e-6
+        The error allowed: absolute in the accuracy, and relative to the peak in the density.
+
+    Returns
+    -------
+    Stationary
+        With ``.accuracy``, ``.p_upper``, ``.density`` and ``.error_estimate``.
+
+    Examples
+    --------
+    >>> import fpsolve as fp
+    >>> round(fp.stationary(fp.TwoState(drift=5)).accuracy, 5)
+    0.754
+    """
+    return scalar_stationary.solve(world, observer, given, tol)

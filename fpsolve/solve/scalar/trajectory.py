@@ -1,0 +1,102 @@
+"""The ordinary differential equation that is left when the noise is taken away."""
+
+import math
+
+import numpy as np
+
+from ...model.checks import Array
+from ...model.dynamics import Dynamics
+from ...model.timeline import Stretch, smooth_stretches
+
+_MAX_EVALUATIONS = 200_000  # in one stretch
+
+
+def trajectory(dynamics: Dynamics, times: Array, tol: float) -> tuple[Array, float]:
+    """y at `times`, and its error (relative, where |y| > 1), from solves at two tolerances."""
+    forever = np.isinf(times)
+    if forever.any():
+        dynamics.long_run()  # refuses coefficients that depend on time
+    last_switch = dynamics.given.switches[-1:] if dynamics.given and forever.any() else ()
+    unique = np.unique([*times[~forever], *last_switch, 0.0])
+    stretches = smooth_stretches(dynamics, unique[1:]) if len(unique) > 1 else ()
+    rtol = float(np.clip(1e-3 * tol, 3e-13, 1e-7))
+    coarse, fine = (_integrate(dynamics, stretches, unique, r) for r in (rtol, rtol / 10))
+    finite = np.isfinite(fine)
+    gaps = np.abs(fine[finite] - coarse[finite]) / np.maximum(np.abs(fine[finite]), 1)
+    y = fine[np.searchsorted(unique, np.where(forever, 0, times))]
+    if forever.any():
+        y[forever] = _equilibrium(dynamics.long_run(), fine[-1])
+    return y, float(gaps.max(initial=0) + rtol)
+
+
+def _integrate(
+    dynamics: Dynamics, stretches: tuple[Stretch, ...], times: Array, rtol: float
+) -> Array:
+    values, y = np.full(len(times), dynamics.start), dynamics.start
+    for stretch in stretches:
+        here = (times > stretch.start) & (times <= stretch.end)
+        path = _across(dynamics, stretch, y, np.append(times[here], stretch.end), rtol)
+        values[here], y = path[:-1], path[-1]
+    return values
+
+
+def _across(dynamics: Dynamics, stretch: Stretch, y: float, times: Array, rtol: float) -> Array:
+    from scipy.integrate import solve_ivp
+
+    state, wall = int(dynamics.occupancy(stretch.inside(stretch.start))[1]), dynamics.wall
+    start, calls = stretch.start, 0
+    if stretch.constant and np.isfinite(wall):
+        return np.clip(
+            y + dynamics.evidence(stretch.inside(start))[state] * (times - start), -wall, wall
+        )
+    if math.isinf(y):  # the first instant, in which the evidence counts for nothing
+        scale = min(dynamics.time_scale(np.ones(2)), 1 / (sum(dynamics.assumed_hazard or ()) or 1))
+        instant = min(1e-13 * scale, (times[0] - start) / 2)
+        start, y = start + instant, float(dynamics.forget(np.array(y), instant))
+        if math.isinf(y):
+            return np.full(len(times), y)
+
+    def slope(t: float, y: Array) -> Array:
+        nonlocal calls
+        calls += 1
+        if calls > _MAX_EVALUATIONS or abs(y[0]) > 1e150:
+            raise ValueError(
+                f"the noise-free belief cannot be followed past t = {t:g}, where y = {y[0]:g}: it "
+                "blows up, or chatters at a jump of the discounting; ask about earlier times"
+            )
+        t = stretch.inside(t)
+        drift = dynamics.evidence(t)[state] + dynamics.discounting(y, t)
+        return np.where((np.abs(y) >= wall) & (drift * y > 0), 0, drift)
+
+    longest = np.inf if stretch.constant else (stretch.end - start) / 64
+    solution = solve_ivp(
+        slope, (start, stretch.end), [y], "LSODA", dense_output=True,
+        rtol=rtol, atol=0.1 * rtol, max_step=longest,
+    )  # fmt: skip
+    if not solution.success:
+        raise ValueError(f"the noise-free belief cannot be followed past t = {solution.t[-1]:g}")
+    return np.asarray(np.clip(solution.sol(times)[0], -wall, wall))
+
+
+def _equilibrium(dynamics: Dynamics, y: float) -> float:
+    """The first zero of the drift in the direction in which it points from `y`."""
+    from scipy.optimize import brentq
+
+    evidence, wall = dynamics.evidence(0.0)[dynamics.states[0]], dynamics.wall
+
+    def drift(y: Array | float) -> Array:
+        return np.asarray(evidence + dynamics.discounting(np.atleast_1d(y)))
+
+    if math.isinf(y):
+        if math.isinf(dynamics.forget(np.array(y), 1.0)):
+            return y
+        y = math.copysign(500, y)
+    direction, reach = float(np.sign(drift(y)[0])), 0.05
+    while direction and abs(y) < min(wall, 1e12):
+        points = y + direction * reach * np.linspace(0, 1, 257)
+        turned = direction * drift(points) <= 0
+        if turned.any():
+            i = int(turned.argmax())
+            return float(brentq(lambda x: drift(x)[0], points[i - 1], points[i], xtol=1e-15))
+        y, reach = points[-1], 1.5 * reach
+    return direction * wall if direction else y

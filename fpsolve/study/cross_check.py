@@ -1,0 +1,259 @@
+"""Put a solved answer beside a simulation of the very same problem."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import singledispatch
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import betainc, ndtri
+
+from .. import sample
+from ..model.checks import Array
+from ..results.estimate import binomial_error
+from ..results.free_response import FreeResponse
+from ..results.interrogation import Interrogation
+from ..results.stationary import Stationary
+from ..results.style import COLOURS, legend_above, table
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+#: The chance that a right answer fails, all of a table's rows taken together.
+FALSE_ALARMS = 1e-3
+_MOST_TIMES = 20
+_ENOUGH = 1000  # trials for the mean of a skewed time to be nearly normal
+
+
+@dataclass(frozen=True)
+class Row:
+    quantity: str
+    solver: float
+    sampler: float
+    standard_error: float
+    z: float
+
+    @classmethod
+    def share(cls, quantity: str, solved: float, seen: float, trials: int, slack: float) -> "Row":
+        """Compare a probability by the exact binomial test, which holds for rare events too."""
+        p = float(np.clip(np.clip(seen, solved - slack, solved + slack), 0, 1))
+        count = seen * trials
+        z = 0.0
+        if seen > p:
+            z = -min(ndtri(betainc(count, trials - count + 1, p)), 0)
+        elif seen < p:
+            z = min(ndtri(betainc(trials - count, count + 1, 1 - p)), 0)
+        return cls(
+            quantity, float(solved), float(seen), float(binomial_error(seen, trials)), z + 0.0
+        )
+
+    @classmethod
+    def moment(cls, quantity: str, solved: float, seen: Any, error: float, slack: float) -> "Row":
+        """Compare a mean, whose solved value is good to the relative error `slack`."""
+        gap = np.sign(seen - solved) * max(abs(seen - solved) - slack * abs(solved), 0)
+        return cls(quantity, float(solved), float(seen), float(error), gap / max(error, 1e-300))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossCheck:
+    """The answer of `cross_check`. Printing it shows the table.
+
+    Attributes
+    ----------
+    passed : bool
+        Whether every |z| is below `limit`.
+    limit : float
+        Set so that a right answer fails one check in a thousand, however many rows it has.
+    solved, sampled : the two answers
+    """
+
+    solved: Any
+    sampled: Any
+    rows: tuple[Row, ...]
+
+    @property
+    def limit(self) -> float:
+        return float(-ndtri(FALSE_ALARMS / (2 * len(self.rows))))
+
+    @property
+    def z(self) -> Array:
+        """Each row's distance of the sampler from the solver, in standard errors."""
+        return np.array([row.z for row in self.rows])
+
+    @property
+    def passed(self) -> bool:
+        return bool((np.abs(self.z) < self.limit).all())
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each quantity: solver, sampler, standard_error, z."""
+        return table(
+            {name: [getattr(row, name) for row in self.rows] for name in Row.__annotations__}
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the sampled answer over the solved one."""
+        if isinstance(self.solved, Interrogation):
+            ax = self.solved.plot(ax, label="solver", marker="")
+            drawn: Axes = self.sampled.plot(ax, label="sampler", color=COLOURS[6])
+            return drawn
+        drawn = self.solved.plot(ax)
+        ax, solver_lines = drawn, len(drawn.lines)
+        self.sampled.plot(
+            ax, color=COLOURS[6], linestyle="", marker=".", markersize=3, drawstyle="default"
+        )
+        for k, line in enumerate(ax.lines[solver_lines:]):
+            line.set_label("_" if k else "sampler")
+        legend_above(drawn, 3)
+        return ax
+
+    def __repr__(self) -> str:
+        width = max(len(row.quantity) for row in self.rows)
+        lines = [f"{'':{width}}  {'solver':>11}  {'sampler':>11}  {'s.e.':>8}  {'z':>6}"]
+        lines += [
+            f"{r.quantity:{width}}  {r.solver:#11.6g}  {r.sampler:#11.6g}  "
+            f"{r.standard_error:8.1e}  {r.z:6.2f}"
+            for r in self.rows
+        ]
+        verdict = "passed" if self.passed else "FAILED"
+        lines.append(
+            f"{verdict}: largest |z| {np.abs(self.z).max():.2f}, limit {self.limit:.2f}, "
+            f"{self.sampled.trials:,} trials"
+        )
+        return "\n".join(lines)
+
+
+def cross_check(result: Any, *, trials: int = 100_000, seed: Any = 0) -> CrossCheck:
+    """Simulate the problem that `result` solved, and compare the two.
+
+    Parameters
+    ----------
+    result : what `interrogate`, `free_response`, `stationary` or `since_switch` returned
+    trials : int, default 100,000
+    seed : int, Generator or None, default 0
+
+    Returns
+    -------
+    CrossCheck
+        A table of z-scores, with ``.passed`` and ``.plot()``.
+    """
+    sampled, rows = compare(result, {"trials": trials, "seed": seed})
+    return CrossCheck(result, sampled, tuple(rows))
+
+
+@singledispatch
+def compare(result: Any, options: dict[str, Any]) -> tuple[Any, list[Row]]:
+    """The sampled twin of a solved `result`, and the rows that compare the two."""
+    raise TypeError(
+        "result must be a solved answer, from interrogate, free_response, stationary or "
+        f"since_switch, not {type(result).__name__}"
+    )
+
+
+def some_times(times: Any) -> Array:
+    """The indices of up to twenty distinct times, spread over all of them."""
+    first = np.unique(times, return_index=True)[1]
+    return np.asarray(
+        first[np.unique(np.linspace(0, len(first) - 1, _MOST_TIMES).round().astype(int))]
+    )
+
+
+def curve_rows(result: Any, sampled: Any, picked: Array, name: str) -> list[Row]:
+    rows = []
+    for quantity in ("accuracy", "p_upper"):
+        if hasattr(result, quantity):
+            solved = np.ravel(getattr(result, quantity))[picked]
+            rows += [
+                Row.share(
+                    f"{quantity}, {name} = {t:.4g}", p, seen, sampled.trials, result.error_estimate
+                )
+                for t, p, seen in zip(
+                    sampled.times, solved, getattr(sampled, quantity), strict=True
+                )
+            ]
+    return rows
+
+
+@compare.register
+def _(result: Interrogation, options: dict[str, Any]) -> tuple[Any, list[Row]]:
+    picked = some_times(result.times)
+    sampled = sample.interrogate(
+        result.world,
+        np.ravel(result.times)[picked],
+        observer=result.observer,
+        given=result.given,
+        **options,
+    )
+    return sampled, curve_rows(result, sampled, picked, "t")
+
+
+@compare.register
+def _(result: Stationary, options: dict[str, Any]) -> tuple[Any, list[Row]]:
+    sampled = sample.stationary(
+        result.world, observer=result.observer, given=result.given, **options
+    )
+    rows = [
+        Row.share(
+            name,
+            getattr(result, name),
+            getattr(sampled, name),
+            sampled.trials,
+            result.error_estimate,
+        )
+        for name in ("accuracy", "p_upper")
+        if hasattr(result, name)
+    ]
+    if hasattr(result, "p_upper") and len(result.density.y) > 1:
+        rows += _density_rows(result.density, sampled.density)
+    return sampled, rows
+
+
+def _density_rows(density: Any, histogram: Any) -> Iterator[Row]:
+    """The mass below a few of the histogram's edges, which tests the density's shape."""
+    marginal = density.p.sum(axis=0)
+    below = np.append(0, np.cumsum(np.diff(density.y) * (marginal[1:] + marginal[:-1]) / 2))
+    seen = np.cumsum(histogram.p.sum(axis=0) * histogram.weights)
+    for i in np.unique(np.searchsorted(seen, [0.1, 0.3, 0.7, 0.9])):
+        edge = histogram.y[i] + histogram.weights[i] / 2
+        solved = float(np.interp(edge, density.y, below))
+        yield Row.share(f"P(y < {edge:.3g})", solved, min(seen[i], 1), histogram.trials, 3e-5)
+
+
+@compare.register
+def _(result: FreeResponse, options: dict[str, Any]) -> tuple[Any, list[Row]]:
+    deadline, responds = result.deadline, result.probability() > 1e-9
+    heavy = responds and np.isinf(result.mean())
+    if deadline is None and (heavy or result.p_undecided > 1e-9):  # a simulation has to stop
+        deadline = float(result.ppf(0.9 if heavy else 1 - 1e-7))
+    sampled = sample.free_response(
+        result.world, result.threshold, observer=result.observer, given=result.given,
+        deadline=deadline, **options,
+    )  # fmt: skip
+    trials, slack = sampled.trials, result.error_estimate
+    end = np.inf if deadline is None else deadline
+    rows = [
+        Row.share(
+            f"P({outcome})", result.cdf(end, outcome), sampled.probability(outcome), trials, slack
+        )
+        for outcome in list(result._outcomes)[1:12]
+    ]
+    if deadline is not None:
+        rows.append(
+            Row.share("P(undecided)", 1 - result.cdf(end), sampled.p_undecided, trials, slack)
+        )
+    common = [o for o in (None, "correct", "error") if sampled.probability(o) * trials >= _ENOUGH]
+    for outcome in [] if heavy else common:
+        label, seen = f", {outcome}" if outcome else "", sampled.mean(outcome)
+        rows.append(
+            Row.moment(f"mean{label}", result.mean(outcome), seen, seen.standard_error, slack)
+        )
+    if not heavy and sampled.probability() * trials >= 10 * _ENOUGH:
+        seen = sampled.std()
+        rows.append(Row.moment("std", result.std(), seen, seen.standard_error, slack))
+    for t in np.unique(result.ppf([0.1, 0.3, 0.5, 0.7, 0.85])) * (1 + 1e-9) if responds else []:
+        for outcome in ("correct", "error"):
+            seen = sampled.cdf(t, outcome)
+            rows.append(
+                Row.share(f"cdf({t:.4g}), {outcome}", result.cdf(t, outcome), seen, trials, slack)
+            )
+    return sampled, rows

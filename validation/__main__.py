@@ -1,0 +1,64 @@
+"""``python -m validation``: run every check, print one table, and draw the overlays.
+
+Each module in `SUITES` has ``checks(folder)``, which yields `Check`s and draws into `folder`.
+"""
+
+import argparse
+import importlib
+import sys
+import warnings
+from pathlib import Path
+
+import matplotlib
+
+import fpsolve as fp
+
+from .checks import MAX_COMPARISONS, Check
+
+SUITES = [
+    "exact",
+    "independent",
+    "simulated",
+    "convergence",
+    "honesty",
+    "discrete",
+]
+
+
+def main(argv=None):
+    parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
+    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}")
+    parser.add_argument("--output", type=Path, default=Path("output"), help="folder for the plots")
+    options = parser.parse_args(argv)
+    if unknown := set(options.suites) - set(SUITES):
+        parser.error(f"no suite is called {unknown.pop()!r}; choose from {', '.join(SUITES)}")
+    options.output.mkdir(parents=True, exist_ok=True)
+    matplotlib.use("Agg")
+    warnings.simplefilter("error", fp.ToleranceWarning)
+
+    line = "{:<66} {:<16} {:>12} {:>9}  {:<12} {}".format
+    print(line("check", "against", "measure", "value", "limit", ""))
+    done = []
+
+    def report(check):
+        verdict = "ok" if check.passed else "FAILED"
+        value = f"{check.value:.3g}"
+        print(
+            line(check.name, check.against, check.measure, value, check.limits, verdict), flush=True
+        )
+        done.append(check)
+
+    for suite in options.suites or SUITES:
+        for check in importlib.import_module(f"validation.{suite}").checks(options.output):
+            report(check)
+    comparisons = sum(check.comparisons for check in done)
+    report(Check("z-scores allowed for", "Bonferroni", "count", comparisons, MAX_COMPARISONS))
+    failed = sum(not check.passed for check in done)
+    print(
+        f"\nplots are in {options.output}\nvalidation: {len(done) - failed} passed, {failed} failed"
+    )
+    return 1 if failed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

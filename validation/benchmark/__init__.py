@@ -1,0 +1,1 @@
+"""Time against achieved error, for fpsolve and its peers in one run."""
