@@ -16,7 +16,10 @@ from .numerics.refinement import ToleranceWarning
 from .solve.inference import infer
 from .solve.noise_free import noise_free
 from .solve.questions import free_response, interrogate, stationary
+from .solve.since_switch import since_switch
 from .study.cross_check import cross_check
+from .study.divergence import kl_divergence
+from .study.tuning import best_leak, best_threshold, speed_accuracy
 
 __version__ = "0.1.0"
 
@@ -29,11 +32,16 @@ __all__ = [
     "Schedule",
     "ToleranceWarning",
     "TwoState",
+    "best_leak",
+    "best_threshold",
     "cross_check",
     "free_response",
     "infer",
     "interrogate",
+    "kl_divergence",
     "noise_free",
     "sample",
+    "since_switch",
+    "speed_accuracy",
     "stationary",
 ]

@@ -102,6 +102,24 @@ class Dynamics:
         prior = hazard[1] / sum(hazard) if any(hazard) else self.world.prior
         return Dynamics(replace(self.world, prior=prior), self.observer, None)
 
+    def switching_long_run(self) -> "Dynamics":
+        """The long run of a world that goes on switching."""
+        if not all(self.world.hazard):
+            raise ValueError(
+                f"hazard = {self.world.hazard} must be positive both ways for switches to go on; "
+                "for a single switch use interrogate(..., given=Schedule(...))"
+            )
+        return self.long_run()
+
+    def occupancy_since_switch(self, lag: ArrayLike) -> Array:
+        """The probability of each state, if the last switch was `lag` ago.
+
+        Switches go both ways equally often, so the odds are those of the two states' lasting.
+        """
+        plus, minus = self.world.hazard
+        share = (1 + np.tanh((minus - plus) * np.asarray(lag) / 2)) / 2
+        return np.stack([share, 1 - share], axis=-1)
+
     def unsettled(self) -> ValueError:
         """The error for a belief that nothing confines."""
         return ValueError(

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .checks import Array
-from .divergence import log_ratio_moments
 from .functions import Coefficient, UndefinedError, coefficient, evaluate
+from .log_ratio import log_ratio_moments
 
 
 @dataclass(frozen=True, init=False, repr=False)

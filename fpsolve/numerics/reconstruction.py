@@ -51,7 +51,7 @@ class Reconstruction:
         """The (points, components) density at a flat array of points; 0 outside the cells."""
         cell = np.searchsorted(self.edges[1:-1], y)
         fraction = (y - self.edges[cell]) / np.diff(self.edges)[cell]
-        basis = _lagrange(_FRACTIONS[None], np.clip(fraction, 0, 1)[:, None])[:, 0]
+        basis = _lagrange(_FRACTIONS[None], np.clip(fraction, 0, 1))
         inside = (y >= self.edges[0]) & (y <= self.edges[-1])
         return np.einsum("nq,nqk->nk", basis, self.values[cell]) * inside[:, None]
 
@@ -76,22 +76,35 @@ def reconstruct(ladder: Ladder, masses: Array, kinks: Array) -> Reconstruction:
     """
     (nodal, nodal_error), (cell_mass, _) = map(extrapolate, ladder.on_base(masses))
     base, widths = ladder.base, np.diff(ladder.base)
-    values = np.empty((len(widths), _POINTS, masses.shape[1]))
-    cuts = np.unique([0, *np.flatnonzero(np.isin(base, kinks)), len(widths)])
-    for first, last in pairwise(cuts):
-        cells, size = np.arange(first, last), min(_STENCIL, last - first + 1)
-        stencil = np.clip(cells - size // 2 + 1, first, last + 1 - size)[:, None] + np.arange(size)
-        local = (base[stencil] - base[cells, None]) / widths[cells, None]
-        values[cells] = _lagrange(local, _FRACTIONS[None]) @ nodal[stencil]
+    points = base[:-1, None] + widths[:, None] * _FRACTIONS
+    values = interpolate(base, nodal, kinks, points.ravel(), _STENCIL).reshape(*points.shape, -1)
+    values[:, 0], values[:, -1] = nodal[:-1], nodal[1:]
     missing = cell_mass / widths[:, None] - _WEIGHTS @ values
     values += _BUBBLE[:, None] * missing[:, None]
     error = max(nodal_error.max(), 0.5 * np.abs(missing).max(), -values.min())
     return Reconstruction(base, values, float(error / max(values.max(), 1e-300)))
 
 
+def interpolate(nodes: Array, values: Array, kinks: Array, points: Array, size: int) -> Array:
+    """The polynomial through the `size` nodes nearest each point, on its side of any kink."""
+    cuts = np.unique([0, *np.flatnonzero(np.isin(nodes, kinks)), len(nodes) - 1])
+    cell = np.searchsorted(nodes[1:-1], points)
+    result = np.empty((len(points), *values.shape[1:]))
+    for first, last in pairwise(cuts):
+        here, count = (cell >= first) & (cell < last), min(size, last - first + 1)
+        stencil = np.clip(cell[here] - count // 2 + 1, first, last + 1 - count)[
+            :, None
+        ] + np.arange(count)
+        result[here] = np.einsum(
+            "nq,nq...->n...", _lagrange(nodes[stencil], points[here]), values[stencil]
+        )
+    return result
+
+
 def _lagrange(nodes: Array, points: Array) -> Array:
-    """Lagrange's basis on each row of `nodes` at each row of `points`: (rows, points, nodes)."""
-    itself = np.eye(nodes.shape[1])
-    gaps = nodes[:, :, None] - nodes[:, None, :] + itself
-    offsets = points[:, :, None, None] - nodes[:, None, None, :]
-    return np.where(itself, 1, offsets / gaps[:, None]).prod(axis=-1)
+    """Lagrange's basis at each point, on that point's row of `nodes`."""
+    basis = np.ones((len(points), nodes.shape[1]))
+    for k in range(nodes.shape[1]):
+        others = np.arange(nodes.shape[1]) != k
+        basis[:, others] *= (points[:, None] - nodes[:, [k]]) / (nodes[:, others] - nodes[:, [k]])
+    return basis

@@ -14,7 +14,7 @@ from .system import WorkLimitError
 T = TypeVar("T")
 Goal = Literal["masses", "rates", "density"]
 
-FINEST_TOLERANCE = 1e-11  # rounding sets in near here
+FINEST_TOLERANCE = 1e-10  # rounding sets in near here
 _MAX_ATTEMPTS = 7
 
 
@@ -95,7 +95,7 @@ class Attempt(Generic[T]):
     @property
     def error(self) -> float:
         total = float(self.space + self.time + self.edge)
-        return max(total, 0.1 * FINEST_TOLERANCE) if np.isfinite(total) else np.inf
+        return max(total, 0.5 * FINEST_TOLERANCE) if np.isfinite(total) else np.inf
 
 
 def refine(attempt: Callable[[Quality], Attempt[T]], tol: float, goal: Goal) -> tuple[T, float]:

@@ -1,5 +1,6 @@
 """The joint density of a scalar belief and the true state."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -73,6 +74,7 @@ class Density(JointDensity):
     """
 
     error_estimate: float
+    _logarithm: Callable[..., Any] | None = None  # solves for ln p, given a state and a quality
 
 
 @dataclass(frozen=True, eq=False, repr=False)

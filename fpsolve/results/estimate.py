@@ -19,7 +19,7 @@ class Estimate(float):
         return float(self), self.standard_error
 
 
-def binomial_error(share: Any, trials: int) -> Any:
+def binomial_error(share: Any, trials: Any) -> Any:
     """The standard error of a share; if none or all were seen, that of one trial in so many."""
     return np.sqrt(np.maximum(share * (1 - share), 1 / trials) / trials)
 

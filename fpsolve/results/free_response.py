@@ -104,6 +104,20 @@ class FreeResponse(Answer):
         """The standard deviation of the response time, given `outcome`."""
         return self._moments(outcome)[1]
 
+    def reward_rate(self, delay: float, penalty: float = 0.0) -> float:
+        """Correct responses per unit time, over a long series of trials.
+
+        Each trial is followed by `delay`, and an error by a further `penalty`. An undecided trial
+        lasts until the deadline and earns nothing.
+        """
+        spent = checks.number("delay", delay, minimum=0)
+        spent += checks.number("penalty", penalty, minimum=0) * self.probability("error")
+        if self.p_undecided > self.error_estimate:
+            spent += self.p_undecided * (self.deadline or np.inf)
+        if self.probability() >= _IMPOSSIBLE:
+            spent += self.probability() * pool(self._law.mass, *self._law.moments)[0]
+        return self.accuracy / spent
+
     def density(self, t: float) -> Any:
         """The density of the belief among the trials still undecided at `t`, solved on demand.
 

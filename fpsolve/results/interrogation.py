@@ -70,3 +70,13 @@ class Interrogation(AccuracyCurve):
         return self._describe(
             times=self.times, accuracy=self.accuracy, error_estimate=self.error_estimate
         )
+
+
+class SinceSwitch(Interrogation):
+    """The answer of `since_switch`: an `Interrogation` whose times are lags."""
+
+    _xlabel = "time since the last switch"
+
+    @property
+    def lags(self) -> Any:
+        return self.times

@@ -53,6 +53,23 @@ class SampledInterrogation(AccuracyCurve):
         )
 
 
+class SampledSinceSwitch(SampledInterrogation):
+    """The answer of `sample.since_switch`, whose times are lags."""
+
+    _xlabel = "time since the last switch"
+
+    @property
+    def lags(self) -> Any:
+        return self.times
+
+    @property
+    def standard_error(self) -> Any:
+        # With unequal hazards a long lag has the trials of only one new state behind it.
+        plus, minus = self.world.hazard
+        balance = np.tanh((minus - plus) * self.times / 2)
+        return binomial_error(self.accuracy, self.trials / (1 + balance**2))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class SampledStationary(Answer):
     """The answer of `sample.stationary`: `accuracy`, `p_upper`, `density` and `trials`."""
@@ -164,6 +181,15 @@ class SampledResponse(Answer):
         variance = sample_mean((times - times.mean()) ** 2 * len(times) / max(len(times) - 1, 1))
         std = np.sqrt(variance)
         return Estimate(std, variance.standard_error / (2 * std) if std else np.inf)
+
+    def reward_rate(self, delay: float, penalty: float = 0.0) -> Estimate:
+        """Correct responses per unit time, as for the solver's answer."""
+        correct = self._ended_in("correct")
+        waits = np.where(self._channels < 0, self.deadline or np.inf, self.times)
+        spent = waits + checks.number("delay", delay, minimum=0)
+        spent += checks.number("penalty", penalty, minimum=0) * self._ended_in("error")
+        rate = correct.mean() / spent.mean()
+        return Estimate(rate, sample_mean(correct - rate * spent).standard_error / spent.mean())
 
     def _ended_in(self, outcome: Outcome) -> Array:
         return np.asarray(np.append(select(self._outcomes, outcome), False)[self._channels])

@@ -4,5 +4,6 @@ The sampler shares the model classes with the solver and nothing else, so each c
 """
 
 from .questions import free_response, interrogate, paths, stationary
+from .since_switch import since_switch
 
-__all__ = ["free_response", "interrogate", "paths", "stationary"]
+__all__ = ["free_response", "interrogate", "paths", "since_switch", "stationary"]

@@ -45,6 +45,11 @@ class Walkers:
         self.y, self.states = self.y[:, kept], self.states[kept]
         self._switch_at = self._switch_at[kept]
 
+    def switch_for_good(self) -> None:
+        """Flip every trial's state, and let none switch again."""
+        self.states ^= 1
+        self._switch_at[:] = np.inf
+
     def _waits(self, who: Array) -> Array:
         with np.errstate(divide="ignore"):
             return np.asarray(self.draws.waits(who) / self._hazard[self.states[who]])

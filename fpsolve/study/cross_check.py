@@ -12,7 +12,8 @@ from .. import sample
 from ..model.checks import Array
 from ..results.estimate import binomial_error
 from ..results.free_response import FreeResponse
-from ..results.interrogation import Interrogation
+from ..results.interrogation import Interrogation, SinceSwitch
+from ..results.optimum import Optimum
 from ..results.stationary import Stationary
 from ..results.style import COLOURS, legend_above, table
 
@@ -137,6 +138,7 @@ def cross_check(result: Any, *, trials: int = 100_000, seed: Any = 0) -> CrossCh
     CrossCheck
         A table of z-scores, with ``.passed`` and ``.plot()``.
     """
+    result = result.result if isinstance(result, Optimum) else result
     sampled, rows = compare(result, {"trials": trials, "seed": seed})
     return CrossCheck(result, sampled, tuple(rows))
 
@@ -185,6 +187,18 @@ def _(result: Interrogation, options: dict[str, Any]) -> tuple[Any, list[Row]]:
         **options,
     )
     return sampled, curve_rows(result, sampled, picked, "t")
+
+
+@compare.register
+def _(result: SinceSwitch, options: dict[str, Any]) -> tuple[Any, list[Row]]:
+    picked = some_times(result.times)
+    lags, solved = np.ravel(result.times)[picked], np.ravel(result.accuracy)[picked]
+    sampled = sample.since_switch(result.world, lags, observer=result.observer, **options)
+    columns = zip(lags, solved, sampled.accuracy, sampled.standard_error, strict=True)
+    return sampled, [
+        Row.moment(f"accuracy, lag = {lag:.4g}", p, seen, error, result.error_estimate)
+        for lag, p, seen, error in columns
+    ]
 
 
 @compare.register

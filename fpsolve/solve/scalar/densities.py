@@ -1,12 +1,16 @@
 """From a solver's masses to the `Density` that a user sees."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...model.checks import Array
+from ...numerics.logarithm import LogDensity
 from ...numerics.reconstruction import Reconstruction
 from ...numerics.refinement import Attempt
 from ...results.density import Density
 from .evolution import Evolution
+from .mesh import Mesh
 
 _SMALLEST_MASS = 1e-3  # a density with less is held to the error allowed at this mass
 
@@ -21,14 +25,28 @@ def density_attempt(run: Evolution) -> Attempt[Reconstruction]:
     )
 
 
-def to_density(density: Reconstruction, states: Array, error: float) -> Density:
+def to_density(
+    density: Reconstruction,
+    states: Array,
+    error: float,
+    logarithm: Callable[..., LogDensity] | None = None,
+) -> Density:
     """Give each component's density to its state. What is negative is smaller than `error`."""
     y, values, weights = density.quadrature()
     p = np.zeros((2, len(y)))
     p[states] = np.maximum(values, 0)
-    return Density(y, p, weights, error)
+    return Density(y, p, weights, error, logarithm)
 
 
 def point_density(belief: float, shares: Array) -> Density:
     """All the mass at one belief."""
     return Density(np.array([belief]), shares[:, None], np.ones(1), 0.0)
+
+
+def log_density(
+    mesh: Mesh, masses: Array, states: Array, state: int | None, wall: float
+) -> LogDensity:
+    """The logarithm of the belief's density, given `state` (±1) unless that is None."""
+    chosen = masses.sum(axis=1) if state is None else masses[:, states == int(state < 0)][:, 0]
+    lower, upper = np.abs(mesh.ladder.base[[0, -1]]) == wall
+    return LogDensity.of(mesh.ladder, chosen, mesh.kinks, (lower, upper))

@@ -40,13 +40,14 @@ class Equation:
     """
 
     dynamics: Dynamics
+    switching: bool = True  # if not, each component keeps to its state
 
     @cached_property
     def exchange(self) -> Array:
         if self.dynamics.given is not None or len(self.dynamics.states) == 1:
             return np.zeros((1, 1))
         plus, minus = self.dynamics.world.hazard
-        return np.array([[0, plus], [minus, 0]])
+        return np.array([[0, plus], [minus, 0]]) * self.switching
 
     def states_at(self, t: float) -> Array:
         """The index of the state that each component stands for."""

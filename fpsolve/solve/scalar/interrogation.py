@@ -1,6 +1,6 @@
 """Ask the observer for its choice at set times."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,12 +15,12 @@ from ...model.schedule import Schedule
 from ...model.timeline import Stretch, smooth_stretches
 from ...numerics.curve import Curve
 from ...numerics.extrapolation import extrapolate
-from ...numerics.reconstruction import Reconstruction
+from ...numerics.logarithm import LogDensity
 from ...numerics.refinement import Attempt, Quality, refine
 from ...numerics.system import WorkLimitError
 from ...results.density import Density
 from ...results.interrogation import Interrogation
-from .densities import density_attempt, point_density, to_density
+from .densities import density_attempt, log_density, point_density, to_density
 from .domain import Kind, open_edge
 from .equation import Equation
 from .evolution import ABOVE, BELOW, Evolution, calm_time, evolve
@@ -80,6 +80,7 @@ def _attempt(
     times = times[later]
     run = _run(equation, origin, stretches, times, quality, whole=False)
     masses, space = extrapolate(run.curve.values[:, :, :, BELOW : ABOVE + 1], axis=2)
+    space[0, :-1] = 0  # the first instants are not resolved, and not asked about
     # The error in the two choices' masses is judged over the whole panel around each time.
     space = space.sum(axis=-1).max(axis=(1, 2)) + space[:, :, 1].max(axis=(1, 2))
     curve = Curve(run.curve.edges, masses, space)
@@ -149,11 +150,20 @@ def _density(dynamics: Dynamics, tol: float, t: float) -> Density:
     belief = noiseless_belief(dynamics, times)[0]
     if not np.isnan(belief):
         return point_density(belief, dynamics.occupancy(t))
-    equation, stretches = Equation(dynamics), smooth_stretches(dynamics, times)
+    equation = Equation(dynamics)
+    run = partial(_whole, equation, smooth_stretches(dynamics, times))
+    density, error = refine(lambda quality: density_attempt(run(quality)), tol, "density")
+    return to_density(density, equation.states_at(t), error, partial(_logarithm, equation, run))
 
-    def attempt(quality: Quality) -> Attempt[Reconstruction]:
-        origin = initial(equation, stretches[0].end, quality)
-        return density_attempt(_run(equation, origin, stretches, times, quality, whole=True))
 
-    density, error = refine(attempt, tol, "density")
-    return to_density(density, equation.states_at(t), error)
+def _whole(equation: Equation, stretches: Sequence[Stretch], quality: Quality) -> Evolution:
+    origin = initial(equation, stretches[0].end, quality)
+    return _run(equation, origin, stretches, np.array([stretches[-1].end]), quality, whole=True)
+
+
+def _logarithm(
+    equation: Equation, run: Callable[[Quality], Evolution], state: int | None, quality: Quality
+) -> LogDensity:
+    done = run(quality)
+    states = equation.states_at(done.end)
+    return log_density(done.mesh, done.masses, states, state, equation.dynamics.wall)

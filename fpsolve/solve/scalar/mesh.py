@@ -111,7 +111,7 @@ def design(
         width = np.minimum(width, _peak_width(probes, origin, upward, downward, leaving))
     if shape:  # dispersion builds up with every width that a peak travels
         width /= np.sqrt(1 + cumulative(probes, 1 / width)[-1] / 40 * travels)
-    spacing = _CELL * width * (1 + remote / 6)
+    spacing = _CELL * width * (1 + remote / (20 if shape else 6))
     for edge in sharp:  # the first responses come from the steep front of the density
         if edge.kind is Kind.THRESHOLD:
             ends = sorted([source.position, edge.position])

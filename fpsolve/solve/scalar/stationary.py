@@ -13,10 +13,11 @@ from ...model.timeline import Stretch
 from ...numerics.banded import equilibrium
 from ...numerics.chain import Chain
 from ...numerics.extrapolation import extrapolate
+from ...numerics.logarithm import LogDensity
 from ...numerics.reconstruction import Reconstruction, reconstruct
 from ...numerics.refinement import Attempt, Quality, refine
 from ...results.stationary import Stationary
-from .densities import point_density, to_density
+from .densities import log_density, point_density, to_density
 from .domain import Edge, Kind, last_well, open_edge
 from .equation import Equation
 from .evolution import calm_time, stray_nodes
@@ -45,11 +46,17 @@ def solve(world: Any, observer: Any, given: Schedule | None, tol: Any) -> Statio
     upper_by_state[dynamics.states] = above
     accuracy = float(np.clip(upper_by_state[0] + shares[1] - upper_by_state[1], 0, 1))
     p_upper = float(np.clip(above.sum(), 0, 1))
-    return Stationary(*about, accuracy, p_upper, to_density(density, dynamics.states, error), error)
+    shown = to_density(density, dynamics.states, error, partial(_logarithm, equation))
+    return Stationary(*about, accuracy, p_upper, shown, error)
+
+
+def _logarithm(equation: Equation, state: int | None, quality: Quality) -> LogDensity:
+    mesh, _, masses = settled(equation, quality)
+    return log_density(mesh, masses, equation.dynamics.states, state, equation.dynamics.wall)
 
 
 def _attempt(equation: Equation, quality: Quality) -> Attempt[tuple[Array, Reconstruction]]:
-    mesh, edges, masses = settled(equation, quality, travels=False)
+    mesh, edges, masses = settled(equation, quality)
     ladder = mesh.ladder
     above, error = extrapolate(ladder.totals(masses * ladder.share_above(0)[:, None]))
     density = reconstruct(ladder, masses, mesh.kinks)
@@ -58,11 +65,11 @@ def _attempt(equation: Equation, quality: Quality) -> Attempt[tuple[Array, Recon
 
 
 def settled(
-    equation: Equation, quality: Quality, *, travels: bool
+    equation: Equation, quality: Quality, then: Equation | None = None, horizon: float = np.inf
 ) -> tuple[Mesh, tuple[Edge, Edge], Array]:
     """A mesh for the stationary density, and the stationary masses on each of its levels.
 
-    If the density `travels` afterwards, the mesh is fit to follow it.
+    If the density is `then` to evolve by another equation up to `horizon`, the mesh suits both.
     """
     survey = Survey.over(equation, [FOREVER], moving=False)
     length = _length(survey)
@@ -72,7 +79,14 @@ def settled(
     )
     if Kind.UNBOUNDED in (lower.kind, upper.kind):
         raise equation.dynamics.unsettled()
-    mesh = design(survey, (lower, upper), Source(0.0, length / 7), quality, travels=travels)
+    if then is not None:
+        survey = Survey.over(then, [Stretch(0.0, horizon, constant=True)], moving=False)
+        later = [open_edge(survey, 0.0, side, quality, length=length) for side in (-1, 1)]
+        lower = min(lower, later[0], key=lambda edge: edge.position)
+        upper = max(upper, later[1], key=lambda edge: edge.position)
+    mesh = design(
+        survey, (lower, upper), Source(0.0, length / 7), quality, travels=then is not None
+    )
     ladder = mesh.ladder
     coupled = equation.exchange.any()
     # With one state the Scharfetter–Gummel flux is exact in the steady state, at any drift.

@@ -1,0 +1,103 @@
+"""Accuracy against the time since the last switch, in a world that has run for long."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model import checks
+from ..model.checks import Array
+from ..model.dynamics import Dynamics
+from ..model.observers import Observer
+from ..model.timeline import Stretch
+from ..numerics.extrapolation import extrapolate
+from ..numerics.reconstruction import Reconstruction
+from ..numerics.refinement import Attempt, Quality, refine
+from ..results.density import Density
+from ..results.interrogation import SinceSwitch
+from .scalar.densities import density_attempt, to_density
+from .scalar.equation import Equation
+from .scalar.evolution import ABOVE, BELOW, Evolution, evolve
+from .scalar.noiseless import require_noise
+from .scalar.stationary import settled
+
+
+def since_switch(
+    world: Any, lags: ArrayLike, *, observer: Observer | None = None, tol: float | None = None
+) -> SinceSwitch:
+    """Accuracy among the moments of a long run at which the last switch was `lags` ago.
+
+    The belief starts from its stationary density at the moment of a switch, and the new state then
+    holds. With unequal hazards, long lags are mostly in the state that lasts longer.
+
+    Parameters
+    ----------
+    world : TwoState
+        With constant coefficients, and switches both ways.
+    lags : float or sequence of float
+    observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
+    tol : float, default 1e-6
+        The absolute error allowed in a probability.
+
+    Returns
+    -------
+    SinceSwitch
+        As for `interrogate`, with ``.lags`` for ``.times``.
+
+    Examples
+    --------
+    >>> import fpsolve as fp
+    >>> fp.since_switch(fp.TwoState(drift=5), [0, 10]).accuracy.round(5)
+    array([0.246  , 0.88359])
+    """
+    asked = Dynamics.of(world, observer)
+    dynamics = asked.switching_long_run()
+    t, tol = checks.times("lags", lags), checks.tolerance(tol)
+    require_noise(dynamics)
+    upper, error = refine(partial(_attempt, dynamics, t.ravel()), tol, "masses")
+    shares = dynamics.occupancy_since_switch(t.ravel())
+    upper = np.clip(upper, 0, 1) * shares
+    return SinceSwitch(
+        asked.world,
+        asked.observer,
+        None,
+        checks.frozen(t),
+        checks.frozen((upper[:, 0] + shares[:, 1] - upper[:, 1]).reshape(t.shape)),
+        checks.frozen(upper.sum(axis=1).reshape(t.shape)),
+        error,
+        partial(_density, dynamics, tol),
+    )
+
+
+def _run(dynamics: Dynamics, lags: Array, quality: Quality) -> Evolution:
+    """Follow the belief given each new state, so that each component has mass 1."""
+    switching = Equation(dynamics)
+    held = Equation(dynamics, switching=False)
+    scale = dynamics.time_scale(np.ones(2))
+    end = float(lags.max()) or 1e-13 * scale
+    mesh, edges, masses = settled(switching, quality, held, end)
+    arrived = (masses / switching.shares(0.0))[:, ::-1].copy()
+    first = float(np.clip(lags[lags > 0].min(initial=end), 1e-13 * scale, scale))
+    stretch = Stretch(0.0, end, constant=True)
+    return evolve(held, mesh, edges, arrived, [stretch], lambda _: (first, False), quality)
+
+
+def _attempt(dynamics: Dynamics, lags: Array, quality: Quality) -> Attempt[Array]:
+    run = _run(dynamics, lags, quality)
+    masses, _ = extrapolate(run.curve(lags)[:, :, BELOW : ABOVE + 1], axis=1)
+    space = extrapolate(run.curve.values[:, :, :, ABOVE], axis=2)[1].max()
+    defect = np.abs(masses.sum(axis=1) - 1).max()
+    time = run.curve.errors[:, -1, ABOVE].max() + run.error + defect + 0.01 * quality.time
+    return Attempt(masses[:, 1], space, time, run.stray)
+
+
+def _density(dynamics: Dynamics, tol: float, lag: float) -> Density:
+    shares = dynamics.occupancy_since_switch(lag)
+
+    def attempt(quality: Quality) -> Attempt[Reconstruction]:
+        return density_attempt(_run(dynamics, np.array([lag]), quality))
+
+    density, error = refine(attempt, tol, "density")
+    weighted = Reconstruction(density.edges, density.values * shares, density.error)
+    return to_density(weighted, np.arange(2), error)
