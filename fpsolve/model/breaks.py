@@ -33,19 +33,18 @@ def find_breaks(function: Callable[[Array], Array], points: Array) -> list[float
     digits, and a narrow smooth pulse is bracketed by two breaks.
     """
     found: list[float] = []
-    pending = [(points, np.zeros(1), False)]
+    pending = [(points, np.zeros(1), 0)]
     samples = 0
     while pending:
-        x, size, zoomed = pending.pop()
+        x, size, extent = pending.pop()  # `extent` counts the rough intervals that `x` divides
         values = function(x).reshape(len(x), -1)
         samples += len(x)
-        if not zoomed:
+        if not extent:
             size = np.median(np.abs(values[:: len(x) // 64 + 1]), axis=0)
             size = np.maximum(size, 1e-3 * np.abs(values).mean(axis=0))
         stretches = _rough_stretches(values, size)
-        if zoomed and not stretches:
-            narrow = x[-1] - x[0] < 1e-6 * abs(points[-1] - points[0])
-            found += [_sharpest(x, values)] if narrow else [x[0], x[-1]]
+        if extent and not stretches:  # a single point spoils only the differences that span it
+            found += [_sharpest(x, values)] if extent <= 2 * _ORDER else [x[0], x[-1]]
         for first, last in stretches:
             if abs(x[last] - x[first]) < max(1e-12 * abs(x[last]), 1e-16 * np.ptp(points)):
                 found.append(_pin_jump(function, x[first], x[last]))
@@ -53,7 +52,7 @@ def find_breaks(function: Callable[[Array], Array], points: Array) -> list[float
                 found += [x[first], x[last]]
             else:
                 finer = np.linspace(x[first], x[last], _ZOOM * (last - first) + 1)
-                pending.append((finer, size, True))
+                pending.append((finer, size, last - first))
     return sorted(float(x) for x in found)
 
 
@@ -67,7 +66,10 @@ def _rough_stretches(values: Array, size: Array) -> list[tuple[int, int]]:
 
 
 def _sharpest(x: Array, values: Array) -> float:
-    return float(x[1 + np.abs(np.diff(values, 2, axis=0)).sum(axis=1).argmax()])
+    """Where the roughness peaks; the roundest number there, since people choose such numbers."""
+    peak = float(x[_ORDER // 2 + np.abs(np.diff(values, _ORDER, axis=0)).sum(axis=1).argmax()])
+    slack = 2 * abs(x[1] - x[0])
+    return next(r for d in range(-3, 300) if abs((r := round(peak, d)) - peak) <= slack)
 
 
 def _pin_jump(function: Callable[[Array], Array], left: float, right: float) -> float:

@@ -90,13 +90,19 @@ def timeline(
     before = None
     for a, b in pairwise(_edges({*switches, *stated.tolist(), *found.tolist()}, end)):
         size = int(np.clip(2048 * (b - a) / b, 16, 512))
-        inner = values(Stretch(a, b, False).inside(np.concatenate(_scans(a, b, scale, size))))
+        times = Stretch(a, b, False).inside(np.sort(np.concatenate(_scans(a, b, scale, size))))
+        inner = values(times)
         jumps = np.zeros(inner.shape[1], bool)
         if before is not None:
             jumps = np.abs(inner[0] - before) > 1e-9 * np.abs(inner).max(axis=0)
         displaced = bool(moving and jumps[-2:].any())
-        constant = bool((inner == inner[0]).all())
-        stretches.append(Stretch(a, b, constant, a in switches or bool(jumps.any()), displaced))
+        abrupt = a in switches or bool(jumps.any())
+        changing = np.flatnonzero((inner != inner[-1]).any(axis=1))
+        rest = float(times[min(changing[-1] + 2, len(times) - 1)]) if changing.size else a
+        if a < rest < b / 8:  # such as 1 + e⁻ᵗ, which comes to rest in floating point
+            stretches += [Stretch(a, rest, False, abrupt, displaced), Stretch(rest, b, True)]
+        else:
+            stretches.append(Stretch(a, b, not changing.size, abrupt, displaced))
         before = inner[-1]
     return Timeline(tuple(stretches), closed, failure)
 

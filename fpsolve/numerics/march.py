@@ -49,9 +49,11 @@ def march(
             stop = end if span < 2 * _DETOUR * elapsed else start + _DETOUR * elapsed
             advances = _by_steps(system, masses, start + elapsed * begun, stop, elapsed, rough)
         for advance in advances:
+            if advance.curve.edges[-1] >= end * (1 - 1e-15):
+                advance.curve.edges[-1] = end  # which start + (end − start) may have missed
             yield advance
             masses, reached = advance.masses, float(advance.curve.edges[-1])
-        if reached >= end * (1 - 1e-15):
+        if reached == end:
             return
         elapsed, begun, rough = reached - start, True, False
 

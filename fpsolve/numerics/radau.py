@@ -53,10 +53,19 @@ def _constant_stages(chain: Chain, masses: Array, size: float) -> Array:
 
 
 def _coupled_stages(chain: Chain, masses: Array, size: float) -> Array:
-    """With an A for each stage they are solved together, which needs no iteration."""
-    slopes = size * chain.apply(masses).transpose(1, 2, 0)
-    change = factor(band(chain, _COUPLING, size))(slopes.ravel())
-    return change.reshape(slopes.shape).transpose(2, 0, 1)
+    """With an A for each stage they are solved together, as one banded system."""
+    solve = factor(band(chain, _COUPLING, size))
+    change = np.zeros((DEGREE, *masses.shape))
+    # Over a very long step, rounding on the diagonal leaks mass. Residuals made of fluxes do not.
+    stiffness = size * float((chain.outflow()[-1] * np.abs(masses)).sum())
+    for _ in range(1 + int(np.clip(np.log10(stiffness + 1) / 2 - 2.5, 0, 5))):
+        residual = size * chain.apply(masses + change) - np.tensordot(_COUPLING, change, 1)
+        change += (
+            solve(residual.transpose(1, 2, 0).ravel())
+            .reshape(*masses.shape, DEGREE)
+            .transpose(2, 0, 1)
+        )
+    return change
 
 
 def warm_up(system: System, masses: Array, start: float, end: float) -> Advance:
@@ -95,11 +104,11 @@ def steps(
         # The polynomial within a step has half the order of its end, so the end's error is about
         # the square of the polynomial's; stiff modes, which fall short of that order, add a little.
         total = float(np.abs(masses).sum()) / levels
-        rough = float(interpolation_error(stages).sum()) / levels / max(total, 1e-6)
-        error = (1000 * rough + 0.003) * rough * max(total, 1e-6)
+        rough = float(interpolation_error(stages).sum()) / levels / max(total, 1e-6 * system.share)
+        error = (1000 * rough + 0.003) * rough * max(total, 1e-6 * system.share)
         output_errors = interpolation_error(outputs)
         excess = max(
-            np.sqrt(error / (0.05 * system.tolerance * max(np.sqrt(total), 1e-3))),
+            np.sqrt(error / (0.05 * system.tolerance * system.size(total))),
             (output_errors / system.allowed(np.abs(outputs).max(axis=0), reached, total)).max(),
         )
         if not np.isfinite(excess):

@@ -33,6 +33,8 @@ class System:
     scales : array over outputs
         The size of each output, where known. It matters for an output, such as a rare flux, that
         is far smaller than the masses suggest.
+    share : float
+        The part of the mass that matters, if most of it leaves at once.
     """
 
     ladder: Ladder
@@ -41,11 +43,18 @@ class System:
     tolerance: float
     per_time: Array
     scales: Array | float = np.inf
+    share: float = 1.0
+
+    def size(self, total: Any) -> Any:
+        """The mass against which errors are measured, when the mass `total` is left.
+
+        Moments weigh late times heavily, so it shrinks with the total, until that ceases to matter.
+        """
+        return np.maximum(np.maximum(total, np.sqrt(self.share * total)), 1e-3 * self.share)
 
     def allowed(self, outputs: Array, t: Any, total: Any) -> Array:
         """The error allowed in `outputs` at time `t`, when the mass `total` is left."""
-        # Moments weigh late times heavily, so the allowance shrinks with the mass that is left.
-        typical = np.maximum(np.sqrt(total), 1e-3) / np.where(self.per_time, t, 1)
+        typical = self.size(total) / np.where(self.per_time, t, 1)
         return self.tolerance * np.maximum(np.minimum(typical, self.scales), np.abs(outputs))
 
 

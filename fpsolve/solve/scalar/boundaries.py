@@ -62,7 +62,7 @@ def boundaries(
     wall = survey.equation.dynamics.wall
     active = active_sides(thresholds, stretches[0], wall)
     start, end = (stretches[0].inside(origin.time), stretches[-1].inside(stretches[-1].end))
-    positions = thresholds.at([start, *survey.times, end] if thresholds.moving else [0.0])
+    positions = thresholds.at([start, *survey.times, end] if len(survey.times) > 1 else [start])
     still = (positions == positions[0]).all(axis=0)
     if not thresholds.moving or all(s.constant for s in stretches):
         moving = np.zeros(2, bool)

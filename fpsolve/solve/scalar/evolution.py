@@ -37,7 +37,7 @@ class Evolution:
     curve : Curve of (levels, outputs, components)
     masses : the masses at its end
     error : the error of time integration carried along, as a probability
-    finished : whether it stopped early, with nothing left to follow
+    finished : whether it stopped early, with no more than a `negligible` mass left
     """
 
     mesh: Mesh
@@ -46,6 +46,7 @@ class Evolution:
     masses: Array
     error: float
     finished: bool
+    negligible: float
 
     @property
     def end(self) -> float:
@@ -78,20 +79,21 @@ def evolve(
     absorbing: tuple[bool, bool] = (False, False),
     frame: Frame | None = None,
     pivot: float = 0.0,
-    negligible: float = 0.0,
+    share: float = 1.0,
 ) -> Evolution:
-    """March through `stretches`, or until the mass that is left is `negligible`.
+    """March through `stretches`, or until nothing is left of the `share` of mass that matters.
 
     ``settle(stretch)`` gives the shortest time that matters after the stretch's start, and whether
     the density is rough there.
     """
     ladder = mesh.ladder
     observe = _observer(ladder, edges, absorbing, pivot)
+    negligible = 1e-5 * quality.tol * share
     curves, error, finished = [], 0.0, False
     max_steps = min(MAX_STEPS, _MAX_WORK // len(masses))
     for stretch in stretches:
         generator = equation.generator(ladder, mesh.central, absorbing, stretch, frame)
-        system = System(ladder, generator, observe, quality.time, _PER_TIME, quality.scales)
+        system = System(ladder, generator, observe, quality.time, _PER_TIME, quality.scales, share)
         shortest, rough = settle(stretch)
         advances = march(
             system, masses, stretch.start, stretch.end, shortest, rough=rough, fast=quality.fast
@@ -109,7 +111,7 @@ def evolve(
                 )
         if finished:
             break
-    return Evolution(mesh, frame, Curve.join(curves), masses, error, finished)
+    return Evolution(mesh, frame, Curve.join(curves), masses, error, finished, negligible)
 
 
 def stray_nodes(ladder: Ladder, edges: tuple[Edge, Edge]) -> Array:

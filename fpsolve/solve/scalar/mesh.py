@@ -109,8 +109,10 @@ def design(
             sources.append(Source(edge.position, 1 / (steepest.max() + 1e-300)))
     for origin in sources:
         width = np.minimum(width, _peak_width(probes, origin, upward, downward, leaving))
-    if shape:  # dispersion builds up with every width that a peak travels
-        width /= np.sqrt(1 + cumulative(probes, 1 / width)[-1] / 40 * travels)
+    # Dispersion builds up with every width that a peak travels, and sudden changes of spacing
+    # scatter it.
+    caution = np.sqrt(1 + shape * travels * cumulative(probes, 1 / width)[-1] / 40)
+    width /= caution
     spacing = _CELL * width * (1 + remote / (20 if shape else 6))
     for edge in sharp:  # the first responses come from the steep front of the density
         if edge.kind is Kind.THRESHOLD:
@@ -133,9 +135,7 @@ def design(
         spacing[i] = min(
             spacing[i], 2 * _CELL * scale if feature == source.position else _CELL * scale
         )
-    # A narrow peak is scattered by a sudden change of spacing.
-    growth = _GROWTH / np.sqrt(1 + shape * travels * cumulative(probes, fastest)[-1] / 200)
-    spacing = limit_growth(probes, spacing, max(growth, _GROWTH / 8)) / quality.fineness
+    spacing = limit_growth(probes, spacing, _GROWTH / min(caution**1.5, 8)) / quality.fineness
     if inherited is not None:
         middles = (inherited[1:] + inherited[:-1]) / 2
         held = np.interp(probes, middles, np.diff(inherited), np.inf, np.inf)
@@ -145,7 +145,9 @@ def design(
     fixed = [low, high, source.position]
     for pin in [*pins, *kinks]:
         nearest = np.abs(np.array(fixed) - pin).min()
-        if low < pin < high and nearest > 1e-4 * np.interp(pin, probes, spacing):
+        # A sliver of a cell costs digits. Moving a pin matters to second order, a kink to first.
+        sliver = (1e-7 if pin in kinks else 1e-4) * np.interp(pin, probes, spacing)
+        if low < pin < high and nearest > sliver:
             fixed.append(pin)
     base = graded(probes, spacing, sorted(set(fixed)))
     base = _resolve_discounting(survey, base, quality)
@@ -156,8 +158,8 @@ def design(
         steepest = (np.abs(drift) / (survey.at(probes[:1])[1] + 1e-200)).max(axis=0)
     for state, peclet in zip(survey.equation.dynamics.states, steepest.T, strict=True):
         central[:, state] = np.interp(middles, probes, peclet) * widths > 2.5
-    if travels and cumulative(probes, fastest)[-1] > 60:
-        central |= (np.interp(middles, probes, against) < 1e-200)[:, None]
+    if cumulative(probes, fastest)[-1] > 60:  # one scheme all the way down is smoother than two
+        central |= (np.interp(middles, probes, outward.max(axis=1)) >= 0)[:, None]
     central &= (np.interp(middles, probes, remote) < quality.depth / 2)[:, None]
     nearest_nodes = base[np.abs(base[:, None] - kinks).argmin(axis=0)] if len(kinks) else kinks
     return Mesh(Ladder(base, quality.levels), central, nearest_nodes)

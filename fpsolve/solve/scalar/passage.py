@@ -74,16 +74,27 @@ class Passage:
                 raise self.line.failure
             if not whole and np.isinf(self.deadline) and self._dried_up(last, quality):
                 return history
-            if self.line.end >= self.horizon:
-                flux, left = self._flux(last, last.run.end), last.run.masses.sum() / quality.levels
-                steady = self.line.stretches[-1].constant and flux > 1e-280
-                wait = 40 * left / flux if steady else 0.0
-                longer = np.clip(wait, 5 * self.horizon, 1e6 * self.horizon)
-                self.horizon = min(self.deadline, self.horizon + longer)
-            self.line = self._timeline(self.horizon)
+            self._look_further(last)
         raise WorkLimitError(
             f"trials are still undecided at t = {self.horizon:.3g}; set a deadline"
         )
+
+    def _look_further(self, stage: Stage) -> None:
+        end, constant = stage.run.end, self.line.stretches[-1].constant
+        if self.line.end >= self.horizon:
+            now, before = (self._flux(stage, t) / self._left(stage, t) for t in (end, end / 2))
+            # At a steady rate of responses it is known how long the rest will take.
+            steady = 1e-280 < 0.7 * before < now and not self._out_of_reach(stage)
+            wait = 40 / now if steady else 0.0
+            further = 1e12 * end if constant else np.clip(wait, 5 * end, 1e12 * end)
+            self.horizon = min(self.deadline, end + further)
+        self.line = self._timeline(self.horizon)
+        *earlier, last = self.line.stretches
+        if last.constant and last.end == self.horizon > 1e6 * max(last.start, self.scale):
+            self.line = Timeline((*earlier, replace(last, end=self.deadline)))
+
+    def _left(self, stage: Stage, t: float) -> float:
+        return max(float(stage.run.curve(np.array([t]))[0, -1, BELOW : ABOVE + 1].sum()), 1e-300)
 
     def _timeline(self, end: float, limits: tuple[float, float] = (-np.inf, np.inf)) -> Timeline:
         return timeline(self.equation.dynamics, end, self.thresholds, limits, self.scale)
@@ -120,10 +131,9 @@ class Passage:
         curve, end = stage.run.curve, stage.run.end
         if curve.edges[0] > end / 10:
             return False
-        left = curve(np.array([end / 10, end]))[:, -1, BELOW : ABOVE + 1].sum(axis=(1, 2))
-        if left[0] - left[1] > 1e-3 * quality.tol:
+        if self._left(stage, end / 10) - self._left(stage, end) > 1e-3 * quality.tol:
             return False
-        now = self.thresholds.at(end)
+        later = now = self.thresholds.at(end)
         for t in end * 2.0 ** np.arange(1, 40):
             try:
                 later = self.thresholds.at(t)
@@ -131,10 +141,16 @@ class Passage:
                 break
             if later[0] > now[0] or later[1] < now[1]:
                 return False
+        if self._out_of_reach(stage):
+            return bool((np.abs(later) >= 2 * np.abs(now))[stage.boundaries.responds].all())
         # A steady trickle, however thin, ends every trial in the long run.
-        beyond = (now < stage.boundaries.limits[0]) | (now > stage.boundaries.limits[1])
-        steady = self._flux(stage, end) > max(0.5 * self._flux(stage, end / 2), 1e-280)
-        return bool(not steady or beyond[stage.boundaries.responds].all())
+        return self._flux(stage, end) <= max(0.5 * self._flux(stage, end / 2), 1e-280)
+
+    def _out_of_reach(self, stage: Stage) -> bool:
+        """Whether the thresholds have left the grid, so that what trickles out means nothing."""
+        now, (low, high) = self.thresholds.at(stage.run.end), stage.boundaries.limits
+        beyond = ((now < low) | (now > high))[stage.boundaries.responds]
+        return bool(beyond.size and beyond.all())
 
     def _stages(self, quality: Quality, whole: bool) -> History:
         stretches, wall = list(self.line.stretches), self.equation.dynamics.wall
@@ -143,16 +159,24 @@ class Passage:
         stretches[0] = replace(stretches[0], start=origin.time)
         groups = [[stretches[0]]]
         for stretch in stretches[1:]:
-            if self.thresholds.moving and (
-                stretch.displaced
-                or active_sides(self.thresholds, stretch, wall)
-                != active_sides(self.thresholds, groups[-1][-1], wall)
-            ):
+            before, after = (
+                active_sides(self.thresholds, s, wall) for s in (groups[-1][-1], stretch)
+            )
+            # Coefficients that have come to rest for good need a domain for all time.
+            if stretch.displaced or before != after or (self.varies and np.isinf(stretch.end)):
                 groups.append([])
             groups[-1].append(stretch)
 
         stages: list[Stage] = []
         for group in groups:
+            if (
+                stages
+                and np.isinf(group[-1].end)
+                and not any(active_sides(self.thresholds, group[0], wall))
+            ):
+                return History(
+                    first, tuple(stages), None, self.deadline
+                )  # none can respond any more
             if stages:
                 density = stages[-1].run.density()
                 low, high = np.clip(self.thresholds.at(group[0].inside(0.0)), -wall, wall)
@@ -229,7 +253,7 @@ class Passage:
         run = evolve(
             self.equation, mesh, bounds.edges, masses, stretches, settle, quality,
             absorbing=bounds.absorbing, frame=bounds.frame, pivot=origin.point,
-            negligible=1e-5 * quality.tol,
+            share=self._share(bounds, origin, np.sqrt(spread * calm)),
         )  # fmt: skip
         atom, error = np.zeros((2, masses.shape[1])), 0.0
         if swept is not None:
@@ -240,6 +264,14 @@ class Passage:
             atom = (before - after) * bounds.responds[:, None]
             error = doubt.sum() + swept.error * abs(before.sum())
         return Stage(run, bounds, atom, error, tuple(blinks))
+
+    def _share(self, bounds: Boundaries, origin: Origin, length: float) -> float:
+        """About how many trials get away from a threshold that they start next to.
+
+        Few as they may be, the moments are theirs.
+        """
+        distances = [abs(edge.position - origin.point) for edge in bounds.edges]
+        return float(np.clip(10 * min(distances) / min(max(distances), length), 1e-12, 1))
 
     def _clipped(
         self, stretches: Sequence[Stretch], bounds: Boundaries, survey: Survey
@@ -266,11 +298,12 @@ class Passage:
             return survey.horizon
         distance = min(distances)
         drift, diffusion = survey.at(np.array([origin.point]))
-        speed, spread = np.abs(drift).max(axis=(1, 2)), 4 * depth * diffusion.max(axis=(1, 2))
-        # The root of (distance − speed·t)² = spread·t, for the coefficients at each sampled time
+        speed = survey.so_far(np.abs(drift)).max(axis=(1, 2))
+        spread = 4 * depth * survey.so_far(diffusion).max(axis=(1, 2))
+        # The root of (distance − speed·t)² = spread·t, for the mean coefficients up to each time
         root = spread + 2 * distance * speed + np.sqrt(spread * (spread + 4 * distance * speed))
         onsets = 2 * distance**2 / (root + 1e-200)
-        return float((survey.edges[:-1] - survey.edges[0] + onsets).min())
+        return float(np.maximum(survey.edges[:-1] - survey.edges[0], onsets).min())
 
 
 def _never(equation: Equation, thresholds: Thresholds) -> ValueError:

@@ -62,7 +62,7 @@ def responses(
     )
     values, space = extrapolate(raw.values, axis=2)
     left = values[:, -1, BELOW : ABOVE + 1].sum(axis=(1, 2))
-    gone = np.abs(left) < 1e-5 * quality.tol
+    gone = np.abs(left) < last.run.negligible
     # A Krylov window runs on long after the last response, into rounding.
     panels = int(gone.argmax()) + 1 if gone.any() and last.run.finished else len(left)
     edges, remaining = raw.edges[: panels + 1], left[panels - 1]

@@ -27,8 +27,10 @@ class Survey:
     @classmethod
     def over(cls, equation: Equation, stretches: Sequence[Stretch], moving: bool) -> "Survey":
         start, end = stretches[0].start, stretches[-1].end
-        if not (equation.dynamics.varies or moving):
-            return cls(equation, np.array([0.0, 1.0]), end - start)
+        if not (equation.dynamics.varies or moving) or (
+            len(stretches) == 1 and stretches[0].constant
+        ):
+            return cls(equation, np.array([start, min(end, 2 * start + 1e-100)]), end - start)
         early = np.concatenate([4.0 ** np.arange(-12, -5), 1.5 ** np.arange(-19, -6)])
         fractions = np.concatenate(
             [early[early * (end - start) > 1e-9 * start], np.arange(1, 16) / 16]
