@@ -135,7 +135,7 @@ class Discretisation:
         return np.array([self.extension(a, d) @ inner for a, d, inner in parts])
 
     def spline(self, p):
-        return make_interp_spline(self.y, self.values(p), k=9, axis=1)
+        return make_interp_spline(self.y, self.values(p), k=9, axis=1, check_finite=False)
 
     def sides(self, p):
         """Each state's mass below 0 and above it."""

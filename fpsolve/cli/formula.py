@@ -34,4 +34,9 @@ def parse(formula: str) -> Callable[..., Any]:
     def function(y: Any, t: Any) -> Any:
         return eval(code, {"__builtins__": {}}, {**_NAMES, "y": y, "t": t}) + 0 * y
 
+    try:
+        with np.errstate(all="ignore"):
+            function(np.ones(2), 1.0)
+    except (TypeError, ValueError, ArithmeticError) as error:
+        raise ValueError(f"--discounting {formula!r} cannot be evaluated: {error}") from None
     return function if "t" in code.co_names else lambda y: function(y, 0.0)

@@ -57,7 +57,7 @@ def _coupled_stages(chain: Chain, masses: Array, size: float) -> Array:
     solve = factor(band(chain, _COUPLING, size))
     change = np.zeros((DEGREE, *masses.shape))
     # Over a very long step, rounding on the diagonal leaks mass. Residuals made of fluxes do not.
-    stiffness = size * float((chain.outflow()[-1] * np.abs(masses)).sum())
+    stiffness = size * float(np.abs(chain.outflow()[-1] * masses).sum())
     for _ in range(1 + int(np.clip(np.log10(stiffness + 1) / 2 - 2.5, 0, 5))):
         residual = size * chain.apply(masses + change) - np.tensordot(_COUPLING, change, 1)
         change += (

@@ -72,6 +72,7 @@ class Interrogation(AccuracyCurve):
         )
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class SinceSwitch(Interrogation):
     """The answer of `since_switch`: an `Interrogation` whose times are lags."""
 

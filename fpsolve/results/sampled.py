@@ -53,6 +53,7 @@ class SampledInterrogation(AccuracyCurve):
         )
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class SampledSinceSwitch(SampledInterrogation):
     """The answer of `sample.since_switch`, whose times are lags."""
 

@@ -43,7 +43,7 @@ def kl_divergence(p: Any, q: Any, *, state: int | None = None, tol: float | None
     >>> world = fp.TwoState(drift=5)
     >>> ideal, leaky = (fp.stationary(world, observer=o).density for o in (None, fp.Leaky(4)))
     >>> round(fp.kl_divergence(ideal, leaky), 3)
-    0.031
+    0.028
     """
     tol = checks.tolerance(tol)
     if state not in (None, 1, -1):

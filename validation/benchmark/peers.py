@@ -55,7 +55,7 @@ def pyddm_accuracy(m, times, dx, dt):
     with warnings.catch_warnings(action="ignore"):
         masses = model.solve_numerical_implicit(return_evolution=True).pdf_evolution()
     confidence = 1 / (1 + np.exp(-np.abs(model.x_domain({}))))
-    return np.interp(times, model.t_domain(), confidence @ masses * dt)
+    return np.interp(times, model.t_domain(), confidence @ masses * dx)
 
 
 def pyddm_pdf(m, bound, times, dx, dt):

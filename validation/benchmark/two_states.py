@@ -101,9 +101,8 @@ def _against_scipy(truth):
     )
     errors = [np.abs(work() - truth).max() for work in works[:2]]
     print(f"  SciPy's BDF: {baseline * 1e3:.0f} ms, error {errors[0]:.1e}")
-    print(
-        f"  fpsolve: {curve * 1e3:.1f} ms, error {errors[1]:.1e}; free response {response * 1e3:.1f} ms"
-    )
+    print(f"  fpsolve: {curve * 1e3:.1f} ms, error {errors[1]:.1e}")
+    print(f"  free response: {response * 1e3:.1f} ms")
     ratio("accuracy curve: times faster than SciPy's BDF", baseline / curve, "aim: 30")
     ratio(
         "free response with its density: times faster than that baseline",

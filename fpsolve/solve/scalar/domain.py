@@ -56,7 +56,8 @@ def open_edge(
         return Edge(start + side * distance, Kind.UNREACHED)
     edges = []
     for states in routes(survey):
-        limit = _FARTHEST * length
+        spread = np.sqrt(survey.diffusion.max() * survey.horizon)
+        limit = _FARTHEST * max(length, spread if np.isfinite(spread) else 0)
         distance, kind = (
             reach(survey, start, side, quality.depth, length, limit, states),
             Kind.UNREACHED,

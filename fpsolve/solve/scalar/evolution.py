@@ -141,7 +141,10 @@ def _observer(
     return observe
 
 
-def calm_time(survey: Survey, point: float) -> float:
-    """How long diffusion outruns the drift at `point`."""
+def calm_time(survey: Survey, point: float, briefly: bool = False) -> float:
+    """How long diffusion outruns the drift at `point`: on average, or at the worst moment."""
     drift, diffusion = survey.at(np.array([point]))
-    return float((2 * survey.floored(diffusion) / (drift**2 + 1e-200)).min())
+    drift, diffusion = np.abs(drift), survey.floored(diffusion)
+    if not briefly:
+        drift, diffusion = survey.so_far(drift), survey.so_far(diffusion)
+    return float((2 * diffusion / (drift**2 + 1e-200)).min())

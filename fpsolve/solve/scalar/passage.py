@@ -6,6 +6,7 @@ and starts from the extrapolated density that the one before it left.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -32,11 +33,15 @@ _MAX_EXTENSIONS = 40
 
 @dataclass(frozen=True)
 class Stage:
-    """One run, with the (sides, components) mass absorbed at once at its start."""
+    """One run, with two (sides, components) masses that are absorbed at once.
+
+    The first is what a jump of the thresholds swept up, and the second what the unresolved instant
+    after it drew in.
+    """
 
     run: Evolution
     boundaries: Boundaries
-    atom: Array
+    atoms: Array
     error: float
     blinks: tuple[float, ...]  # the starts of the panels that are not resolved
 
@@ -220,7 +225,7 @@ class Passage:
         onset = min(
             self._onset(survey, origin, bounds, quality.depth), stretches[-1].end - origin.time
         )
-        blink = _BLINK * min(self.scale, calm)
+        blink = _BLINK * min(self.scale, calm, calm_time(survey, origin.point, briefly=True))
         swept = None if origin.width else origin.density
         restarted = swept is not None
         blinks = [s.start for s in stretches[1:] if s.abrupt] + [origin.time] * restarted
@@ -255,15 +260,15 @@ class Passage:
             absorbing=bounds.absorbing, frame=bounds.frame, pivot=origin.point,
             share=self._share(bounds, origin, np.sqrt(spread * calm)),
         )  # fmt: skip
-        atom, error = np.zeros((2, masses.shape[1])), 0.0
+        atoms, error = np.zeros((2, 2, masses.shape[1])), 0.0
         if swept is not None:
-            # What the jump swept up, with what the first unresolved instant drew in after it.
-            halves = (-np.inf, origin.point), (origin.point, np.inf)
-            before = np.array([swept.mass(*half) for half in halves])
+            low, high = mesh.ladder.base[[0, -1]]
+            cuts = pairwise([-np.inf, low, origin.point, high, np.inf])
+            before = np.array([swept.mass(*cut) for cut in cuts])
             after, doubt = extrapolate(run.curve.values[0, -1, :, BELOW : ABOVE + 1])
-            atom = (before - after) * bounds.responds[:, None]
+            atoms = np.array([before[[0, 3]], before[1:3] - after]) * bounds.responds[:, None]
             error = doubt.sum() + swept.error * abs(before.sum())
-        return Stage(run, bounds, atom, error, tuple(blinks))
+        return Stage(run, bounds, atoms, error, tuple(blinks))
 
     def _share(self, bounds: Boundaries, origin: Origin, length: float) -> float:
         """About how many trials get away from a threshold that they start next to.

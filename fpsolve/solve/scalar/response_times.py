@@ -77,14 +77,14 @@ def responses(
     time = (raw.errors[:panels, -1, : UPPER + 1] * mask[:, 0]).reshape(panels, 1, -1)
     unresolved = np.isin(edges[:-1], [edges[0], *(t for stage in stages for t in stage.blinks)])
     swept = np.isin(edges[:-1], [stage.run.curve.edges[0] for stage in stages[1:]])
-    flux[swept] = 0  # counted in the stage's atom
+    flux[swept] = 0  # counted in the stage's atoms
     doubt = space + time
     curve = Curve(edges, flux, doubt.max(axis=1) + np.abs(flux).max(axis=1) * unresolved[:, None])
     doubt[unresolved], space[unresolved] = np.inf, 0
     fluxes = Fluxes.fit(curve, doubt, _approaches(equation, thresholds, history))
     channels = _ByState(fluxes, equation.dynamics.states, equation.dynamics.given)
 
-    atoms = [(stage.run.curve.edges[0], stage.atom) for stage in stages[1:]]
+    atoms = [atom for s in stages[1:] for atom in zip(s.run.curve.edges[:2], s.atoms, strict=True)]
     if history.closing is not None:
         atoms.append((last.run.end, history.closing))
     atom_times = np.array([t for t, _ in atoms])

@@ -1,0 +1,60 @@
+"""The package as a whole: what it loads, how it is layered, and that its manual runs."""
+
+import ast
+import doctest
+import importlib
+import pkgutil
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import fpsolve as fp
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ["model", "numerics", "results", "solve", "sample", "study", "cli"]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_import_leaves_the_heavy_libraries_alone():
+    code = "import sys, fpsolve as fp; fp.interrogate(fp.TwoState(5), 1); print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    heavy = {"matplotlib", "pandas", "findiff", "joblib", "tqdm", "scipy.stats", "scipy.optimize"}
+    assert not heavy & set(loaded.stdout.split())
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_each_layer_imports_only_from_those_before_it(layer):
+    forbidden = set(LAYERS[LAYERS.index(layer) + 1 :]) | ({"solve"} if layer == "sample" else set())
+    for path in (ROOT / "fpsolve" / layer).rglob("*.py"):
+        depth = len(path.relative_to(ROOT / "fpsolve").parts)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == depth and node.module:
+                assert node.module.split(".")[0] not in forbidden, path
+
+
+def test_docstring_examples():
+    names = [
+        m.name for m in pkgutil.walk_packages(fp.__path__, "fpsolve.") if "__main__" not in m.name
+    ]
+    outcomes = [doctest.testmod(importlib.import_module(name)) for name in ["fpsolve", *names]]
+    assert sum(o.attempted for o in outcomes) > 20 and not any(o.failed for o in outcomes)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manual_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(encoding="utf-8"), {"__name__": "manual"}
+    for block in re.findall(r"^```python\n(.*?)^```", text, re.S | re.M):
+        exec(compile(block, str(page), "exec"), names)
+    for link in re.findall(r"\]\((?!http|#)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+
+
+def test_every_public_name_is_in_the_reference():
+    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert [name for name in fp.__all__ if not re.search(rf"`(fp\.)?{name}\b", reference)] == []
