@@ -9,6 +9,7 @@ State a world, an observer and a question; get an answer to a tolerance, with it
 
 from . import sample
 from .model.functions import Piecewise
+from .model.multi_state import MultiState
 from .model.observers import Bayesian, Bounded, Discounting, Leaky
 from .model.schedule import Schedule
 from .model.two_state import TwoState
@@ -25,6 +26,7 @@ __all__ = [
     "Bounded",
     "Discounting",
     "Leaky",
+    "MultiState",
     "Piecewise",
     "Schedule",
     "ToleranceWarning",

@@ -9,7 +9,11 @@ from numpy.typing import ArrayLike
 from ..model import checks
 from ..model.checks import Array
 from ..model.dynamics import Dynamics
+from ..model.multi_state import MultiState
+from ..model.state_dynamics import StateDynamics
 from ..results.beliefs import Beliefs, TwoStateBeliefs
+from ..results.state_beliefs import StateBeliefs
+from .states.single import filtered
 
 MAX_VALUES = 100_000_000  # steps × states
 
@@ -22,7 +26,7 @@ def infer(world: Any, log_likelihood: ArrayLike, interval: float) -> Beliefs:
 
     Parameters
     ----------
-    world : TwoState
+    world : TwoState or MultiState
         Its rates and its prior are used.
     log_likelihood : array of steps × states
         ln P(observation | state), up to a constant in each row; −inf rules a state out.
@@ -42,6 +46,8 @@ def infer(world: Any, log_likelihood: ArrayLike, interval: float) -> Beliefs:
     array([ 1. ,  1.5, -0.5])
     """
     interval = checks.number("interval", interval, positive=True)
+    if isinstance(world, MultiState):
+        return _infer_states(world, log_likelihood, interval)
     dynamics = Dynamics.of(world)
     logs = check_log_likelihood(log_likelihood, 2)
     check_interval(interval, max(world.hazard))
@@ -50,6 +56,17 @@ def infer(world: Any, log_likelihood: ArrayLike, interval: float) -> Beliefs:
         raise impossible(int(np.isnan(y).argmax()))
     times = interval * np.arange(1, len(y) + 1)
     return TwoStateBeliefs.of(world, dynamics.observer, None, times, y, 1e-15 * math.sqrt(len(y)))
+
+
+def _infer_states(world: MultiState, log_likelihood: ArrayLike, interval: float) -> StateBeliefs:
+    dynamics = StateDynamics.of(world)
+    logs = check_log_likelihood(log_likelihood, dynamics.size)
+    check_interval(interval, world.rates.sum(axis=1).max())
+    logs = filtered(dynamics, logs, interval)
+    if np.isnan(logs).any():
+        raise impossible(int(np.isnan(logs[:, 0]).argmax()))
+    times, error = interval * np.arange(1, len(logs) + 1), 1e-15 * math.sqrt(logs.size)
+    return StateBeliefs.of(world, dynamics.observer, None, times, logs, error)
 
 
 def check_log_likelihood(log_likelihood: ArrayLike, states: int) -> Array:

@@ -7,11 +7,15 @@ from numpy.typing import ArrayLike
 
 from ..model import checks
 from ..model.dynamics import Dynamics
+from ..model.multi_state import MultiState
 from ..model.observers import Observer
 from ..model.schedule import Schedule
+from ..model.state_dynamics import StateDynamics
 from ..numerics.refinement import warn_tolerance
 from ..results.beliefs import Beliefs, TwoStateBeliefs
+from ..results.state_beliefs import StateBeliefs
 from .scalar.trajectory import trajectory
+from .states import single
 
 
 def noise_free(
@@ -28,7 +32,7 @@ def noise_free(
 
     Parameters
     ----------
-    world : TwoState
+    world : TwoState or MultiState
     given : Schedule
     times : float or sequence of float
         ``inf`` gives the equilibrium in the schedule's last state. For the ideal observer those
@@ -50,8 +54,23 @@ def noise_free(
     if given is None:
         raise TypeError("given must be a Schedule, such as Schedule([+1]), not None")
     t, tol = np.atleast_1d(checks.times("times", times, infinite=True)), checks.tolerance(tol)
+    if isinstance(world, MultiState):
+        return _states(StateDynamics.of(world, observer, given), t, tol)
     dynamics = Dynamics.of(world, observer, given)
     y, error = trajectory(dynamics, t, tol)
     if error > tol:
         warn_tolerance(f"the error is estimated at {error:.1e}, above tol = {tol:g}")
     return TwoStateBeliefs.of(world, dynamics.observer, given, t, y, error)
+
+
+def _states(dynamics: StateDynamics, t: checks.Array, tol: float) -> StateBeliefs:
+    if dynamics.size == 2:
+        world, observer, given = dynamics.as_two_state()
+        assert given is not None
+        pair = noise_free(world, given, t, observer=observer, tol=tol)
+        logs, error = pair.log_posterior, pair.error_estimate
+    else:
+        logs, error = single.trajectory(dynamics, t)
+        if error > tol:
+            warn_tolerance(f"the error is estimated at {error:.1e}, above tol = {tol:g}")
+    return StateBeliefs.of(dynamics.world, dynamics.observer, dynamics.given, t, logs, error)

@@ -1,0 +1,1 @@
+"""The solver for a world of N states, whose belief has N − 1 dimensions."""
