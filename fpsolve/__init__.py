@@ -8,15 +8,18 @@ State a world, an observer and a question; get an answer to a tolerance, with it
 """
 
 from . import sample
+from .model.continuum import Continuum
 from .model.functions import Piecewise
 from .model.multi_state import MultiState
 from .model.observers import Bayesian, Bounded, Discounting, Leaky
 from .model.schedule import Schedule
+from .model.trackers import DeltaRule
 from .model.two_state import TwoState
 from .numerics.refinement import ToleranceWarning
 from .solve.inference import infer
 from .solve.noise_free import noise_free
 from .solve.questions import free_response, interrogate, stationary
+from .solve.track import track
 from .study.cross_check import cross_check
 
 __version__ = "0.1.0"
@@ -24,6 +27,8 @@ __version__ = "0.1.0"
 __all__ = [
     "Bayesian",
     "Bounded",
+    "Continuum",
+    "DeltaRule",
     "Discounting",
     "Leaky",
     "MultiState",
@@ -38,4 +43,5 @@ __all__ = [
     "noise_free",
     "sample",
     "stationary",
+    "track",
 ]

@@ -8,14 +8,15 @@ from numpy.typing import ArrayLike
 
 from ..model import checks
 from ..model.checks import Array
+from ..model.continuum import Continuum
 from ..model.dynamics import Dynamics
 from ..model.multi_state import MultiState
 from ..model.state_dynamics import StateDynamics
 from ..results.beliefs import Beliefs, TwoStateBeliefs
 from ..results.state_beliefs import StateBeliefs
+from .continuum import inference as continuum
+from .likelihoods import check_interval, check_log_likelihood, impossible
 from .states.single import filtered
-
-MAX_VALUES = 100_000_000  # steps × states
 
 
 def infer(world: Any, log_likelihood: ArrayLike, interval: float) -> Beliefs:
@@ -26,7 +27,7 @@ def infer(world: Any, log_likelihood: ArrayLike, interval: float) -> Beliefs:
 
     Parameters
     ----------
-    world : TwoState or MultiState
+    world : TwoState, MultiState or Continuum
         Its rates and its prior are used.
     log_likelihood : array of steps × states
         ln P(observation | state), up to a constant in each row; −inf rules a state out.
@@ -46,6 +47,8 @@ def infer(world: Any, log_likelihood: ArrayLike, interval: float) -> Beliefs:
     array([ 1. ,  1.5, -0.5])
     """
     interval = checks.number("interval", interval, positive=True)
+    if isinstance(world, Continuum):
+        return continuum.solve(world, log_likelihood, interval)
     if isinstance(world, MultiState):
         return _infer_states(world, log_likelihood, interval)
     dynamics = Dynamics.of(world)
@@ -67,45 +70,6 @@ def _infer_states(world: MultiState, log_likelihood: ArrayLike, interval: float)
         raise impossible(int(np.isnan(logs[:, 0]).argmax()))
     times, error = interval * np.arange(1, len(logs) + 1), 1e-15 * math.sqrt(logs.size)
     return StateBeliefs.of(world, dynamics.observer, None, times, logs, error)
-
-
-def check_log_likelihood(log_likelihood: ArrayLike, states: int) -> Array:
-    """Return a steps × states array in which no row rules out every state."""
-    if getattr(log_likelihood, "size", 0) > MAX_VALUES:
-        raise ValueError(
-            f"log_likelihood has over {MAX_VALUES:,} entries; infer it in parts, each with the "
-            "last posterior as its prior"
-        )
-    logs = checks.floats("log_likelihood", log_likelihood)
-    if logs.ndim != 2 or logs.shape[1] != states or not len(logs):
-        raise ValueError(
-            f"log_likelihood must be steps × {states} states, not of shape {logs.shape}; "
-            "world.log_likelihood(observations, interval) builds it"
-        )
-    best = logs.max(axis=1)
-    if (best == np.inf).any():
-        raise ValueError(
-            f"log_likelihood is +inf in row {np.argmax(best)}; it must be finite or -inf"
-        )
-    if (best == -np.inf).any():
-        raise impossible(int(best.argmin()))
-    return logs
-
-
-def check_interval(interval: float, fastest: float) -> None:
-    """Refuse an interval in which a state is left with a probability above 1."""
-    if fastest * interval > 1 + 1e-12:
-        raise ValueError(
-            f"hazard × interval = {fastest * interval:g} is a probability of switching, so it "
-            f"cannot exceed 1; use an interval of at most {1 / fastest:g}"
-        )
-
-
-def impossible(row: int) -> ValueError:
-    return ValueError(
-        f"row {row} of log_likelihood rules out every state that was still possible; "
-        "allow a switch, or soften the likelihood"
-    )
 
 
 def _log_odds(y: float, ratios: Array, leaving: Array) -> Array:

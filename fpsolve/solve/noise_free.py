@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
+from ..model.continuum import Continuum
 from ..model.dynamics import Dynamics
 from ..model.multi_state import MultiState
 from ..model.observers import Observer
@@ -14,6 +15,7 @@ from ..model.state_dynamics import StateDynamics
 from ..numerics.refinement import warn_tolerance
 from ..results.beliefs import Beliefs, TwoStateBeliefs
 from ..results.state_beliefs import StateBeliefs
+from .continuum import noise_free as continuum
 from .scalar.trajectory import trajectory
 from .states import single
 
@@ -32,7 +34,7 @@ def noise_free(
 
     Parameters
     ----------
-    world : TwoState or MultiState
+    world : TwoState, MultiState or Continuum
     given : Schedule
     times : float or sequence of float
         ``inf`` gives the equilibrium in the schedule's last state. For the ideal observer those
@@ -54,6 +56,8 @@ def noise_free(
     if given is None:
         raise TypeError("given must be a Schedule, such as Schedule([+1]), not None")
     t, tol = np.atleast_1d(checks.times("times", times, infinite=True)), checks.tolerance(tol)
+    if isinstance(world, Continuum):
+        return continuum.solve(world, given, t, observer, tol)
     if isinstance(world, MultiState):
         return _states(StateDynamics.of(world, observer, given), t, tol)
     dynamics = Dynamics.of(world, observer, given)

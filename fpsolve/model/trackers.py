@@ -1,0 +1,75 @@
+"""The observers of a continuum, and which of them goes with which world."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from . import checks
+from .continuum import Continuum
+from .observers import Bayesian
+from .schedule import check_schedule
+
+
+@dataclass(frozen=True, repr=False)
+class DeltaRule:
+    """The observer of a `Continuum` that moves its guess y towards each observation.
+
+    ``dy = rate·(dξ − y dt)``, from the middle of the span.
+
+    Parameters
+    ----------
+    rate : float
+        The learning rate, per unit time. At 0 the guess never moves.
+    """
+
+    rate: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rate", checks.number("rate", self.rate, minimum=0))
+
+    def __repr__(self) -> str:
+        return f"DeltaRule(rate={repr(self.rate).removesuffix('.0')})"
+
+
+def check_continuum(world: Any, given: Any) -> None:
+    """Refuse any other world, and a schedule that leaves the span."""
+    if not isinstance(world, Continuum):
+        raise TypeError(
+            f"world must be a Continuum, such as Continuum((-1, 1)), not {world!r}; "
+            "for separate states use interrogate()"
+        )
+    check_schedule(given)
+    low, high = world.span
+    for state in () if given is None else given.states:
+        if not low <= state <= high:
+            raise ValueError(f"given has the state {state}, outside the span ({low:g}, {high:g})")
+
+
+def check_tracker(observer: Any) -> "DeltaRule | Bayesian":
+    """Return an observer that a continuum can have; None is the ideal one."""
+    observer = Bayesian() if observer is None else observer
+    if not isinstance(observer, DeltaRule | Bayesian):
+        raise TypeError(
+            f"observer must be DeltaRule(rate) or Bayesian() for a Continuum, not {observer!r}"
+        )
+    if isinstance(observer, Bayesian) and (
+        isinstance(observer.hazard, tuple) or observer != Bayesian(observer.hazard)
+    ):
+        raise ValueError(
+            f"observer = {observer!r} has options that mean nothing for a Continuum; "
+            "give it one assumed hazard at most"
+        )
+    return observer
+
+
+def refuse_continuum(world: Any, observer: Any) -> None:
+    """Point from a question about separate states to those about a continuum."""
+    if isinstance(world, Continuum):
+        raise TypeError(
+            "world is a Continuum, which has no choice to be right or wrong about; use track() or "
+            "sample.track() for the squared error, or world.discretize(n) for n separate states"
+        )
+    if isinstance(observer, DeltaRule):
+        raise TypeError(
+            f"observer = {observer!r} follows a Continuum, by track(); in a world of separate "
+            "states its counterpart is Leaky(leak)"
+        )

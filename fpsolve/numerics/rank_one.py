@@ -1,0 +1,73 @@
+"""``du/dt = −decay·u + rate·mean(u)``: a diagonal plus a matrix of rank one, in O(n) a step.
+
+The spectrum is real, so the exponential is a contour integral of the resolvent, and the
+trapezoidal rule on a hyperbola converges geometrically (Weideman and Trefethen's contour). That
+makes an implicit step of any length from a few dozen complex backward Euler solves, each by the
+Sherman–Morrison formula, and the same solves serve every time down to a fiftieth of the step.
+"""
+
+import numpy as np
+
+from .grid import Array
+
+_WINDOW = 50
+_ANGLE, _REACH, _SCALE = 0.9381, 5.5582, 0.3452  # the best hyperbola for that window
+
+
+def growth(decay: Array, shares: Array, rate: float) -> float:
+    """The largest eigenvalue: the root ν of ``rate·Σ shares/(ν + decay) = 1``.
+
+    The least decay must be 0, so that a root very near its pole keeps its digits.
+    """
+    nu = rate * shares[decay.argmin()]
+    for _ in range(100):  # the harmonic mean is concave, so Newton's method climbs to the root
+        ratios = nu / (nu + decay)
+        first, second = shares @ ratios, shares @ ratios**2
+        step = first * (rate * first - nu) / second
+        nu += step
+        if step <= 1e-14 * nu:
+            break
+    return float(nu)
+
+
+def advance(
+    logs: Array, decay: Array, shares: Array, rate: float, times: Array, solves: int = 44
+) -> Array:
+    """ln u, up to a constant, at increasing `times`, of which the last may be infinite.
+
+    `shares` are the weights of the mean, and the error falls as exp(−0.7·solves).
+    """
+    decay = decay - decay.min()
+    logs = logs - logs.max()
+    if rate == 0:
+        return np.asarray(logs - times[:, None] * decay)
+    decay = decay + growth(decay, shares, rate)  # which leaves the largest eigenvalue at 0
+    result = np.empty((len(times), len(logs)))
+    result[times == 0], result[np.isinf(times)] = logs, -np.log(decay)
+
+    u = np.arange(solves) * (_REACH / solves)
+    contour = _SCALE * solves * (1 + np.sin(1j * u - _ANGLE))
+    weights = (_SCALE * _REACH / np.pi) * np.cos(1j * u - _ANGLE)
+    weights[0] /= 2
+    sources = np.stack([shares * np.exp(logs), shares / decay], axis=1)
+    end = int(np.searchsorted(times, np.inf))
+    while end and (step := times[end - 1]) > 0:
+        start = int(np.searchsorted(times, step / _WINDOW, side="right"))
+        t = times[start:end, None]
+        with np.errstate(over="ignore"):
+            exponents = np.minimum(step * decay, 1e150)
+        jumped = np.empty((end - start, len(logs)))
+        blocks = [slice(i, i + 2048) for i in range(0, len(logs), 2048)]  # each fits in the cache
+        sums = sum(1 / np.add.outer(contour, exponents[b]) @ sources[b] for b in blocks)
+        # By the eigenvalue's own equation, Sherman and Morrison's denominator needs no subtraction.
+        inflow = weights * step * sums[:, 0] / (contour * sums[:, 1])  # type: ignore[index]
+        terms = np.exp(t / step * contour) * inflow
+        for b in blocks:
+            jumped[:, b] = (terms @ (1 / np.add.outer(contour, exponents[b]))).real
+        # What has not jumped is kept in logarithms, where it stays exact however small it gets.
+        with np.errstate(divide="ignore"):
+            result[start:end] = np.logaddexp(
+                logs - t / step * exponents, np.log(np.maximum(jumped, 0))
+            )
+        end = start
+    return result

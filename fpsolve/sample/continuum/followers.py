@@ -1,0 +1,157 @@
+"""Observers of a continuum, stepped through the increments of ξ in many trials at once.
+
+The paper's noise Ŵ(θ) is correlated across θ, as it must be: every state's log likelihood is
+computed from the same increment, so the covariance is tuning(θ)·tuning(θ′)/noise².
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import expm
+
+from ...model.checks import Array
+from ...model.continuum import MAX_CELLS, Continuum
+from ...model.schedule import Schedule
+
+_PILOT = 128  # cells on which the sizes and the rates of the jumps are judged
+
+
+def generator(world: Continuum, cells: int) -> tuple[Array, Array, Array]:
+    """The middles of equal cells, the generator of the jumps between them, and their prior."""
+    middles, rates, prior = world._cells(cells)
+    return middles, rates - np.diag(rates.sum(axis=1)), prior
+
+
+def mixing_time(world: Continuum) -> float:
+    """The time after which θ has forgotten where it began, to two parts in ten thousand."""
+    if world.kernel is None:
+        return 8.5 / world.hazard if world.hazard else 0.0
+    rates = generator(world, _PILOT)[1]
+    if not rates.any():
+        return 0.0
+    t = 1 / np.abs(rates).max()
+    moves = expm(t * rates)
+    for _ in range(30):
+        later = moves @ moves
+        if (change := np.abs(later - moves).sum(axis=1).max()) < 0.02:
+            return float(t * min(2, math.log(2e-4) / math.log(change + 1e-300)))
+        t, moves = 2 * t, later
+    raise ValueError("kernel mixes too slowly to reach its stationary state; ask for a finite time")
+
+
+class Delta:
+    """A `DeltaRule`, which takes each increment as if it had arrived evenly."""
+
+    size = 1
+
+    def __init__(self, world: Continuum, rate: float) -> None:
+        self.middle, self.rate = sum(world.span) / 2, rate
+        self.longest_step = 0.03 / rate if rate else math.inf
+
+    def begin(self, trials: int) -> None:
+        self.y = np.full(trials, self.middle)
+
+    def step(self, increments: Array, dt: float) -> None:
+        self.y = self.y - math.expm1(-self.rate * dt) * (increments / dt - self.y)
+
+    def mean(self) -> Array:
+        return self.y
+
+    estimate = mean
+
+
+class Ideal:
+    """The Bayesian observer, on equal cells: half a step's jumps, its evidence, and the other half.
+
+    It is optimal, so the cells and the steps raise its error only to second order.
+    """
+
+    def __init__(self, world: Continuum, given: Schedule | None, end: float, least: int) -> None:
+        self.world = world
+        cells, self.longest_step = _resolution(world, given, end)
+        self.size = max(cells, least)
+        if self.size > MAX_CELLS:
+            raise ValueError(
+                f"the posterior is so narrow that it needs {self.size:,} cells, and the limit is "
+                f"{MAX_CELLS:,}; raise noise, or shorten the span or the times"
+            )
+        self.cells, rates, self._prior = generator(world, self.size)
+        self._means, self._static = world._tuning_at(self.cells), not rates.any()
+        self._moves = lru_cache(8)(lambda dt: expm(dt * rates).clip(0))
+
+    def begin(self, trials: int) -> None:
+        self._masses, self._owed = np.tile(self._prior, (trials, 1)), 0.0
+        with np.errstate(divide="ignore"):
+            self._logs = np.log(self._masses) if self._static else np.zeros(0)
+
+    def step(self, increments: Array, dt: float) -> None:
+        scale = math.sqrt(dt / 2) / self.world.noise
+        logs = np.subtract.outer(increments * (scale / dt), self._means * scale)
+        logs *= -logs
+        if self._static:  # nothing refills a cell, so it must not underflow
+            self._logs += logs
+            masses = np.exp(self._logs - self._logs.max(axis=1, keepdims=True))
+        else:
+            masses = self._jumped(self._owed + dt / 2)
+            masses *= np.exp(logs, out=logs)
+        totals = masses.sum(axis=1, keepdims=True)
+        if not totals.min() > 1e-250:
+            raise ValueError(
+                "the evidence favours states that the observer's kernel and prior all but rule "
+                "out; add a small constant to kernel, so that every jump is possible"
+            )
+        masses /= totals
+        self._masses, self._owed = masses, dt / 2
+
+    def _jumped(self, dt: float) -> Array:
+        if self._static or dt == 0:
+            return self._masses
+        if self.world.kernel is not None:
+            return np.asarray(self._masses @ self._moves(float(f"{dt:.10g}")))
+        share = -math.expm1(-self.world.hazard * dt)
+        return np.asarray((1 - share) * self._masses + share / self.size)
+
+    def log_posterior(self) -> Array:
+        if self._static:
+            logs = self._logs - self._logs.max(axis=1, keepdims=True)
+            return np.asarray(logs - np.log(np.exp(logs).sum(axis=1, keepdims=True)))
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(self._jumped(self._owed)))
+
+    def mean(self) -> Array:
+        return np.asarray(self._jumped(self._owed) @ self.cells)
+
+    def estimate(self) -> Array:
+        """The top of the parabola through the highest cell and its neighbours."""
+        logs = self.log_posterior().clip(-1e6)
+        best = logs.argmax(axis=1)
+        inner = best.clip(1, self.size - 2)
+        left, middle, right = (logs[np.arange(len(logs)), inner + k] for k in (-1, 0, 1))
+        shift = inner - best + (right - left) / np.maximum(4 * middle - 2 * (left + right), 1e-12)
+        top = self.cells[best] + shift.clip(-0.5, 0.5) * (self.cells[1] - self.cells[0])
+        return np.where(np.ptp(logs, axis=1) < 1e-9, self.cells.mean(), top)
+
+
+def _resolution(world: Continuum, given: Schedule | None, end: float) -> tuple[int, float]:
+    """The number of cells and the longest step that leave no bias worth the name."""
+    span, panels = np.ptp(world.span), world._panels
+    theta, rates, _ = generator(world, _PILOT)
+    rates, means = rates.clip(0), world._tuning_at(theta)
+    hazard = rates.sum() / _PILOT
+    held = end if given is not None or not hazard else min(end, 4 / hazard)
+    slope = (world._variation(panels) / panels.widths).max()
+    prior = panels.weights * world._prior_at(panels.nodes)
+    spread = math.sqrt(np.cov(panels.nodes, aweights=prior, bias=True))
+    # A cell is one standard deviation of the narrowest posterior.
+    sharpness = math.hypot(slope * math.sqrt(held) / world.noise, 2 / spread)
+    if not hazard:
+        return math.ceil(1.5 * span * sharpness), math.inf
+    jump, signal = (
+        (rates * np.subtract.outer(v, v) ** 2).sum() / rates.sum() for v in (theta, means)
+    )
+    if given is not None:
+        signal = max(signal, np.ptp(world._tuning_at(given.states)) ** 2)
+    # A step is a fraction of the time that it takes to notice a jump.
+    step = 1 / max(4 * signal / world.noise**2, 4 * hazard)
+    return math.ceil(span * max(sharpness, 1.5 / math.sqrt(jump))), step

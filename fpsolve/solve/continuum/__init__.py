@@ -1,0 +1,1 @@
+"""The solvers for a continuum of states."""

@@ -1,0 +1,104 @@
+"""The paper's discrete recursion for a continuum: jump with probability rate × interval, observe."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import logsumexp
+
+from ...model.checks import Array
+from ...model.continuum import Continuum
+from ...model.panels import Panels
+from ...numerics.refinement import warn_tolerance
+from ...results.continuum_beliefs import ContinuumBeliefs
+from ..likelihoods import check_interval, check_log_likelihood, impossible
+from .jumps import Jumps, distance, log_prior
+
+_TOLERANCE = 1e-6
+_FINE = 16  # nodes in a panel of the second solution, by which the error is judged
+_UNDERFLOW = -640.0  # a sum of exponentials below this logarithm may have lost terms
+
+
+def solve(world: Continuum, log_likelihood: ArrayLike, interval: float) -> ContinuumBeliefs:
+    panels = _panels_of(world, log_likelihood)
+    logs = check_log_likelihood(log_likelihood, len(panels))
+    fine = panels.at_order(_FINE)
+    step, fine_step = _stepper(world, panels, interval), _stepper(world, fine, interval)
+    belief, fine_belief = log_prior(world, panels), log_prior(world, fine)
+    errors = []
+    for first in range(0, len(logs), block := max(1, 200_000 // len(panels))):
+        rows = logs[first : first + block]  # each is overwritten by its posterior
+        rows -= rows.max(axis=1, keepdims=True)
+        fine_rows = _interpolated(panels, rows)
+        for k in range(len(rows)):
+            rows[k] = belief = step(belief, rows[k], first + k)
+            fine_rows[k] = fine_belief = fine_step(fine_belief, fine_rows[k], first + k)
+        errors.append(distance(panels, np.exp(rows), fine, np.exp(fine_rows)))
+    error = float(np.fmin(3 * np.max(errors) + 1e-13 * math.sqrt(len(logs)), 1))
+    if error > _TOLERANCE:
+        warn_tolerance(
+            f"the error is estimated at {error:.1e}, above {_TOLERANCE:g}: {len(panels):,} values "
+            "of θ do not resolve the posterior. Ask world.log_likelihood or world.nodes for more"
+        )
+    times = interval * np.arange(1, len(logs) + 1)
+    return ContinuumBeliefs.of(world, None, times, panels, logs, error)
+
+
+def _panels_of(world: Continuum, log_likelihood: ArrayLike) -> Panels:
+    """The panels that have as many nodes as the likelihood has columns."""
+    shape = np.shape(log_likelihood)
+    if len(shape) == 2 and shape[1] <= 2 * world._max_nodes:
+        panels = next(panels for _, panels in world._data_panels() if len(panels) >= shape[1])
+        if len(panels) == shape[1]:
+            return panels
+    raise ValueError(
+        f"log_likelihood must be steps × the world's own states, not of shape {shape}; "
+        "world.log_likelihood(observations, interval) builds it, and world.nodes(n) gives the "
+        "states for a likelihood of your own"
+    )
+
+
+def _interpolated(panels: Panels, rows: Array) -> Array:
+    """The log likelihood at the finer nodes; −inf counts as a cliff, which is not overshot."""
+    values = panels.by_panel(rows)
+    tops = values.max(axis=-1, keepdims=True)
+    finite = np.where(values > -np.inf, values, np.maximum(tops, -1e300) - 50).clip(-1e300)
+    moved = panels.resample(finite.reshape(rows.shape), _FINE).reshape(len(rows), -1, _FINE)
+    ruled_out = np.isinf(values)
+    moved = np.where(ruled_out.any(axis=-1, keepdims=True), np.minimum(moved, tops), moved)
+    return np.asarray(moved.reshape(len(rows), -1))
+
+
+def _stepper(
+    world: Continuum, panels: Panels, interval: float
+) -> Callable[[Array, Array, int], Array]:
+    """The map from one log density, and a row of the log likelihood, to the next."""
+    jumps, weights = Jumps.of(world, panels), panels.weights
+    fastest = float(jumps.leaving.max())
+    check_interval(interval, fastest if world.kernel is None else fastest * (1 - 1e-7))
+    with np.errstate(divide="ignore"):
+        stay = np.log1p(-np.minimum(interval * jumps.leaving, 1))
+        redrawn = np.log(interval * jumps.hazard / weights.sum())
+    matrix = None if jumps.matrix is None else interval * jumps.matrix
+
+    def through_kernel(belief: Array, evidence: Array) -> Array:
+        assert matrix is not None
+        with np.errstate(divide="ignore"):
+            arrived = np.log(np.maximum(matrix @ np.exp(belief), 0))
+            # After a far outlier, what underflowed in that sum may be all that is left.
+            best = (np.maximum(arrived, belief + stay) + evidence).max()
+            faint = (arrived < _UNDERFLOW) & (evidence + _UNDERFLOW > best - 40)
+            if faint.any():
+                arrived[faint] = logsumexp(np.log(matrix[faint].clip(0)) + belief, axis=1)
+        return np.asarray(arrived)
+
+    def step(belief: Array, evidence: Array, row: int) -> Array:
+        arrived = redrawn if matrix is None else through_kernel(belief, evidence)
+        belief = np.logaddexp(belief + stay, arrived) + evidence
+        if (top := belief.max()) == -np.inf:
+            raise impossible(row)
+        belief -= top
+        return np.asarray(belief - math.log(np.exp(belief) @ weights))
+
+    return step
