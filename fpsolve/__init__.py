@@ -23,6 +23,7 @@ from .solve.since_switch import since_switch
 from .solve.track import track
 from .study.cross_check import cross_check
 from .study.divergence import kl_divergence
+from .study.tracking import best_learning_rate
 from .study.tuning import best_leak, best_threshold, speed_accuracy
 
 __version__ = "0.1.0"
@@ -40,6 +41,7 @@ __all__ = [
     "ToleranceWarning",
     "TwoState",
     "best_leak",
+    "best_learning_rate",
     "best_threshold",
     "cross_check",
     "free_response",

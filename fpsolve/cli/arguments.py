@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from .. import __version__
-from . import commands
+from . import commands, continuum
 
 _EXAMPLES = {
     "accuracy": [
@@ -21,6 +21,7 @@ _EXAMPLES = {
         "--drift 5 --bound 2 --plot density.pdf",
         "--drift 5 --discounting='-y**3' --held +1",
     ],
+    **continuum.EXAMPLES,
 }
 
 
@@ -76,6 +77,7 @@ def build_parser() -> argparse.ArgumentParser:
         _add_world(question)
         _add_observer(question)
         _add_output(question)
+    continuum.add_commands(add, _add_output)
     return parser
 
 

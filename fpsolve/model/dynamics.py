@@ -12,6 +12,7 @@ from .checks import Array
 from .functions import UndefinedError, evaluate, evaluate_pair
 from .observers import Bayesian, Bounded, Discounting, Leaky, Observer, required_arguments
 from .schedule import Schedule, check_schedule
+from .trackers import refuse_continuum
 from .two_state import TwoState, hazard_pair, log_odds
 
 
@@ -30,6 +31,7 @@ class Dynamics:
     @classmethod
     def of(cls, world: Any, observer: Any = None, given: Any = None) -> "Dynamics":
         """Check a question's arguments, and fill in the default observer."""
+        refuse_continuum(world, observer)
         if not isinstance(world, TwoState):
             raise TypeError(f"world must be a TwoState, such as TwoState(drift=5), not {world!r}")
         observer = Bayesian() if observer is None else observer

@@ -12,6 +12,7 @@ from .checks import Array
 from .multi_state import MultiState
 from .observers import Bayesian, Leaky, Observer
 from .schedule import Schedule, check_schedule
+from .trackers import refuse_continuum
 from .two_state import TwoState
 
 
@@ -31,6 +32,7 @@ class StateDynamics:
     @classmethod
     def of(cls, world: MultiState, observer: Any = None, given: Any = None) -> "StateDynamics":
         """Check a question's arguments, and fill in the default observer."""
+        refuse_continuum(world, observer)
         observer, n = Bayesian() if observer is None else observer, len(world.rates)
         if not isinstance(observer, Observer if n == 2 else Bayesian | Leaky):
             raise TypeError(

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..model import checks
 from ..model.checks import Array, frozen
+from ..model.continuum import Continuum
 from ..model.dynamics import Dynamics
 from ..model.observers import Leaky, Observer
 from ..model.schedule import Schedule
@@ -19,6 +20,7 @@ from ..results.law import TWO_STATE_OUTCOMES
 from ..results.paths import Paths
 from ..results.sampled import SampledInterrogation, SampledResponse, SampledStationary
 from . import runs
+from .continuum import questions as continuum
 from .draws import MAX_VALUES, Draws, RepeatableDraws, check_seed, check_trials
 from .walkers import Walkers
 
@@ -125,6 +127,8 @@ def paths(
     >>> fp.sample.paths(world, times, observer=[fp.Bayesian(), fp.Leaky(3)], seed=0).y.shape
     (2, 1, 301)
     """
+    if isinstance(world, Continuum):
+        return continuum.paths(world, times, observer, given, trials, seed)
     several = isinstance(observer, list | tuple)
     listed: Sequence[Any] = observer if isinstance(observer, list | tuple) else [observer]
     if not listed:

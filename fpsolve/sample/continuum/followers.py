@@ -13,31 +13,7 @@ from scipy.linalg import expm
 from ...model.checks import Array
 from ...model.continuum import MAX_CELLS, Continuum
 from ...model.schedule import Schedule
-
-_PILOT = 128  # cells on which the sizes and the rates of the jumps are judged
-
-
-def generator(world: Continuum, cells: int) -> tuple[Array, Array, Array]:
-    """The middles of equal cells, the generator of the jumps between them, and their prior."""
-    middles, rates, prior = world._cells(cells)
-    return middles, rates - np.diag(rates.sum(axis=1)), prior
-
-
-def mixing_time(world: Continuum) -> float:
-    """The time after which θ has forgotten where it began, to two parts in ten thousand."""
-    if world.kernel is None:
-        return 8.5 / world.hazard if world.hazard else 0.0
-    rates = generator(world, _PILOT)[1]
-    if not rates.any():
-        return 0.0
-    t = 1 / np.abs(rates).max()
-    moves = expm(t * rates)
-    for _ in range(30):
-        later = moves @ moves
-        if (change := np.abs(later - moves).sum(axis=1).max()) < 0.02:
-            return float(t * min(2, math.log(2e-4) / math.log(change + 1e-300)))
-        t, moves = 2 * t, later
-    raise ValueError("kernel mixes too slowly to reach its stationary state; ask for a finite time")
+from .cells import PILOT, generator
 
 
 class Delta:
@@ -136,9 +112,9 @@ class Ideal:
 def _resolution(world: Continuum, given: Schedule | None, end: float) -> tuple[int, float]:
     """The number of cells and the longest step that leave no bias worth the name."""
     span, panels = np.ptp(world.span), world._panels
-    theta, rates, _ = generator(world, _PILOT)
+    theta, rates, _ = generator(world, PILOT)
     rates, means = rates.clip(0), world._tuning_at(theta)
-    hazard = rates.sum() / _PILOT
+    hazard = rates.sum() / PILOT
     held = end if given is not None or not hazard else min(end, 4 / hazard)
     slope = (world._variation(panels) / panels.widths).max()
     prior = panels.weights * world._prior_at(panels.nodes)

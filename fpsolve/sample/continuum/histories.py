@@ -6,6 +6,7 @@ from scipy.special import exprel
 from ...model.checks import Array
 from ...model.continuum import Continuum
 from ...model.schedule import Schedule
+from .cells import long_run
 
 _CELLS, _PROBES = 128, 6  # of the bound on a kernel, and the samples of it across each cell
 
@@ -49,10 +50,20 @@ class Histories:
 
 
 class Target:
-    """Draws histories. A kernel's jumps are thinned from those of a bound that is flat on cells."""
+    """Draws histories. A kernel's jumps are thinned from those of a bound that is flat on cells.
 
-    def __init__(self, world: Continuum, given: Schedule | None) -> None:
+    A `settled` target starts from its long-run distribution, and not from the prior.
+    """
+
+    def __init__(self, world: Continuum, given: Schedule | None, *, settled: bool = False) -> None:
         self.world, self.given = world, given
+        masses = long_run(world) if settled and given is None else None
+        if masses is None:
+            pieces = world._panels.split(1 if world.prior is None else 256).at_order(2)
+            self._edges, masses = pieces.edges, pieces.totals(world._prior_at(pieces.nodes))
+        else:
+            self._edges = np.linspace(*world.span, len(masses) + 1)
+        self._below = np.append(0, np.cumsum(masses)) / masses.sum()
         self.low, self.width = world.span[0], world.span[1] - world.span[0]
         self.bound = np.full((1, 1), world.hazard / self.width)
         if world.kernel is not None and given is None:
@@ -68,7 +79,10 @@ class Target:
         if self.given is not None:
             rows = np.array([[0.0, *self.given.switches]]), np.array([self.given.states], float)
             return Histories(self.world, *rows, trials)
-        starts, states = [np.zeros(trials)], [self._from_prior(rng.random(trials))]
+        starts, states = (
+            [np.zeros(trials)],
+            [np.interp(rng.random(trials), self._below, self._edges)],
+        )
         while (starts[-1] <= end).any():
             old, (wait, aim, keep) = states[-1], rng.random((3, trials))
             cell = ((old - self.low) / self.width * len(self.bound)).astype(int)
@@ -80,11 +94,6 @@ class Target:
                 new[who] = self._jump(old[who], cell[who], aim[who], keep[who])
             states.append(new)
         return Histories(self.world, np.stack(starts, axis=1), np.stack(states, axis=1), trials)
-
-    def _from_prior(self, shares: Array) -> Array:
-        pieces = self.world._panels.split(1 if self.world.prior is None else 256).at_order(2)
-        below = np.append(0, np.cumsum(pieces.totals(self.world._prior_at(pieces.nodes))))
-        return np.asarray(np.interp(shares * below[-1], below, pieces.edges))
 
     def _jump(self, old: Array, cell: Array, aim: Array, keep: Array) -> Array:
         if self.world.kernel is None:

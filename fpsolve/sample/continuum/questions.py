@@ -19,7 +19,8 @@ from ...results.continuum_paths import ContinuumPaths
 from ...results.estimate import Estimate
 from ...results.tracking import SampledTracking, TrackingHistogram
 from ..draws import MAX_VALUES, Draws, RepeatableDraws, check_seed, check_trials, check_work
-from .followers import Delta, Ideal, mixing_time
+from .cells import mixing_time
+from .followers import Delta, Ideal
 from .histories import Histories, Target
 
 _MAX_UPDATES = 1e11  # trials × steps × cells: about a quarter of an hour
@@ -77,13 +78,23 @@ def _guesses(
     world: Continuum, observer: Any, given: Schedule | None, times: Array, trials: int, seed: int
 ) -> Iterator[tuple[int, Array, Array]]:
     """The index of each time with the guesses and the true states then, batch by batch."""
+    draws, finite = Draws(seed), times[np.isfinite(times)]
+    runs = [(0, Target(world, given), finite)] if finite.size else []
     if math.isinf(times[-1]):
-        times = np.append(times[:-1], max([_forgotten(world, observer, given), *times[:-1]]))
-    target, draws, end = Target(world, given), Draws(seed), times[-1]
-    follower = _follower(world, observer, given, end, least=32)
-    exact = isinstance(observer, DeltaRule)
-    _check_work(target, [] if exact else [follower], times, trials)
-    batch = max(1, int(min(2e6 / target.events(end), 1e5 / follower.size)))
+        end = np.array([_forgotten(world, observer, given)])
+        runs.append((len(finite), Target(world, given, settled=True), end))
+    for first, target, stops in runs[::-1]:  # the longer first, as it is the likelier refused
+        for k, guesses, states in _run(target, observer, stops, trials, draws):
+            yield first + k, guesses, states
+
+
+def _run(
+    target: Target, observer: Any, times: Array, trials: int, draws: Draws
+) -> Iterator[tuple[int, Array, Array]]:
+    world, end, exact = target.world, times[-1], isinstance(observer, DeltaRule)
+    follower = _follower(world, observer, target.given, end, least=32)
+    batch = max(1, int(min(3e6 / target.events(end), 1e5 / follower.size)))
+    _check_work(target, [] if exact else [follower], times, trials, math.ceil(trials / batch))
     for done in range(0, trials, batch):
         histories = target.draw(end, min(batch, trials - done), draws.rng)
         if exact:
@@ -147,26 +158,26 @@ def _follower(
 
 
 def _forgotten(world: Continuum, observer: Any, given: Schedule | None) -> float:
-    """A time by which both the world and the observer are stationary."""
-    settled = mixing_time(world) if given is None else max([0.0, *given.switches])
+    """A time by which the observer of a settled target has forgotten its own start."""
     if isinstance(observer, DeltaRule):
-        return settled + (10 / observer.rate if observer.rate else 0)
-    memory = mixing_time(_assumed(world, observer))
-    if given is not None or not (memory and settled):
+        last = 0.0 if given is None else max([0.0, *given.switches])
+        return last + (12 / observer.rate if observer.rate else 0)
+    memories = mixing_time(world), mixing_time(_assumed(world, observer))
+    if given is not None or not all(memories):
         raise ValueError(
             "times includes inf, but once the target stops jumping, or is assumed to, there is no "
             "telling when a Bayesian observer has settled; ask for finite times"
         )
-    return max(settled, memory)
+    return memories[1]
 
 
 def _check_work(
-    target: Target, followers: Sequence[Delta | Ideal], times: Array, trials: int
+    target: Target, followers: Sequence[Delta | Ideal], times: Array, trials: int, batches: int = 1
 ) -> None:
     remedy = "use fewer trials or earlier times"
     longest = min([follower.longest_step for follower in followers], default=math.inf)
     steps = len(times) + times[-1] / longest
-    check_work(steps + 3 * target.events(times[-1]), trials, remedy)
+    check_work((steps + 3 * target.events(times[-1])) * batches, trials / batches, remedy)
     cells = sum(follower.size for follower in followers)
     cost = 1 if target.world.kernel is None else 1 + cells / 150
     if cost * cells * steps * trials > _MAX_UPDATES:

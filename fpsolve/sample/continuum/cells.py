@@ -1,0 +1,44 @@
+"""The target's jumps as a Markov chain on equal cells."""
+
+import math
+
+import numpy as np
+from scipy.linalg import expm
+
+from ...model.checks import Array
+from ...model.continuum import Continuum
+
+PILOT = 128  # cells on which the sizes and the rates of the jumps are judged
+
+
+def generator(world: Continuum, cells: int) -> tuple[Array, Array, Array]:
+    """The middles of equal cells, the generator of the jumps between them, and their prior."""
+    middles, rates, prior = world._cells(cells)
+    return middles, rates - np.diag(rates.sum(axis=1)), prior
+
+
+def mixing_time(world: Continuum) -> float:
+    """The time after which θ has forgotten where it began, to two parts in ten thousand."""
+    if world.kernel is None:
+        return 8.5 / world.hazard if world.hazard else 0.0
+    rates = generator(world, PILOT)[1]
+    if not rates.any():
+        return 0.0
+    t = 1 / np.abs(rates).max()
+    moves = expm(t * rates)
+    for _ in range(30):
+        later = moves @ moves
+        if (change := np.abs(later - moves).sum(axis=1).max()) < 0.02:
+            return float(t * min(2, math.log(2e-4) / math.log(change + 1e-300)))
+        t, moves = 2 * t, later
+    raise ValueError("kernel mixes too slowly to reach its stationary state; ask for a finite time")
+
+
+def long_run(world: Continuum) -> Array | None:
+    """The probability of each of many equal cells after a long time; None if θ never jumps."""
+    if not (t := mixing_time(world)):
+        return None
+    if world.kernel is None:
+        return np.ones(1)
+    _, rates, prior = generator(world, 4 * PILOT)
+    return np.asarray(prior @ expm(2 * t * rates).clip(0))
