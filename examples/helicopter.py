@@ -72,11 +72,10 @@ def blocks(trials):
 
 
 def observe(block, span, hazard):
-    """The posterior after each bag, and the best place for the bucket before it."""
+    """The posterior after each bag, and its mean before the bag, when the bucket is placed."""
     world = fp.Continuum(span, hazard, noise=block["sigma"][0])
     beliefs = fp.infer(world, world.log_likelihood(block["x_t"], 1), 1)
-    middle = np.mean(span)
-    return beliefs, np.append(middle, (1 - hazard) * beliefs.mean[:-1] + hazard * middle)
+    return beliefs, np.append(np.mean(span), beliefs.mean[:-1])
 
 
 def distance(guesses, truth):

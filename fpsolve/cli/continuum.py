@@ -92,7 +92,9 @@ def beliefs(options: Namespace) -> Report:
 
     def draw(ax: "Axes") -> None:
         course = _course(options, 501)
-        shown = trial if options.simulate else fp.noise_free(world, given, course, tol=options.tol)
+        shown: Any = (
+            trial if options.simulate else fp.noise_free(world, given, course, tol=options.tol)
+        )
         figure = ax.figure
         ax.remove()
         above, below = figure.subplots(2, sharex=True, sharey=True)

@@ -87,7 +87,8 @@ class Continuum:
                 "put the factor in kernel",
                 stacklevel=3,
             )
-        if not self._panels.weights @ self._prior_at(self._panels.nodes) > 0:
+        panels = self._panels  # building them tries out all three functions
+        if self.prior is not None and not self._prior_at(panels.nodes).any():
             raise ValueError(
                 f"prior has no mass in the span ({low:g}, {high:g}); it must be positive "
                 f"over at least 1/{_SCAN - 1:,} of it"
@@ -273,13 +274,12 @@ def _resolving(panels: Panels, function: Callable[[Array], Array], scan: Array) 
     """Put edges on the function's breaks, and halve the panels until it is smooth on each."""
     panels = panels.with_edges(find_breaks(function, scan)[:200] or scan[:0])
 
-    def rough(panels: Panels) -> Array:
+    def parts(panels: Panels) -> Array:
         values = function(panels.nodes)
-        return np.asarray(
-            panels.roughness(values) * panels.widths > 1e-6 * (panels.weights @ np.abs(values))
-        )
+        allowed = 1e-6 * (panels.weights @ np.abs(values))
+        return np.where(panels.roughness(values) * panels.widths > allowed, 2, 1)
 
-    return panels.bisected(rough, len(panels) + 1000)
+    return panels.refined(parts, len(panels) + 1000)
 
 
 def _call_kernel(kernel: Callable[..., Any], new: Array, old: Array) -> Array:
@@ -305,7 +305,7 @@ def _observations(observations: ArrayLike) -> Array:
     try:
         if observations is None or np.asarray(observations).dtype.kind not in "iufO":
             raise TypeError
-        values = np.atleast_1d(np.ma.asarray(observations, dtype=float).filled(np.nan))
+        values: Array = np.atleast_1d(np.ma.asarray(observations, dtype=float).filled(np.nan))
     except (TypeError, ValueError):
         raise TypeError(f"observations must be numbers, not {reprlib.repr(observations)}") from None
     if values.ndim == 2 and values.shape[1] == 1:

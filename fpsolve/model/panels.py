@@ -87,10 +87,8 @@ class Panels:
     def split(self, parts: ArrayLike) -> "Panels":
         """Cut each panel into its number of equal `parts`, rounded up."""
         counts = np.where(self.divisible, np.maximum(np.ceil(parts), 1), 1).astype(int)
-        panel = np.repeat(np.arange(len(counts)), counts)
-        share = (np.arange(len(panel)) - (np.cumsum(counts) - counts)[panel]) / counts[panel]
-        edges = np.append(self.edges[panel] + share * self.widths[panel], self.edges[-1])
-        return Panels(edges, self.order)
+        places = np.concatenate([[0], counts.cumsum()])
+        return Panels(np.interp(np.arange(places[-1] + 1), places, self.edges), self.order)
 
     def with_edges(self, points: ArrayLike) -> "Panels":
         """Add edges at `points`, but not where one is already there to within rounding."""
@@ -102,13 +100,14 @@ class Panels:
             np.union1d(edges, new[apart & (np.diff(new, prepend=-np.inf) > gap)]), self.order
         )
 
-    def bisected(self, rough: Callable[["Panels"], Array], limit: int) -> "Panels":
-        """Halve the panels that `rough` marks until it marks none, or there are `limit` nodes."""
+    def refined(self, parts: Callable[["Panels"], Array], limit: int) -> "Panels":
+        """Split as `parts` says until it asks for no more, or for over `limit` nodes."""
         panels = self
-        while (marked := rough(panels) & panels.divisible).any():
-            if len(panels) + marked.sum() * self.order > limit:
+        while (wanted := parts(panels)).max() > 1:
+            finer = panels.split(wanted)
+            if not len(panels) < len(finer) <= limit:
                 break
-            panels = panels.split(1 + marked)
+            panels = finer
         return panels
 
 

@@ -6,10 +6,13 @@ makes an implicit step of any length from a few dozen complex backward Euler sol
 Sherman–Morrison formula, and the same solves serve every time down to a fiftieth of the step.
 """
 
+from functools import cache
+
 import numpy as np
 
 from .grid import Array
 
+_BLOCK = 1024
 _WINDOW = 50
 _ANGLE, _REACH, _SCALE = 0.9381, 5.5582, 0.3452  # the best hyperbola for that window
 
@@ -39,31 +42,35 @@ def advance(
     """
     decay = decay - decay.min()
     logs = logs - logs.max()
+    # By then nothing changes any more, and later times would overflow.
+    times = np.where(
+        np.isinf(times), times, np.minimum(times, 1e100 / max(decay.max(), rate, 1e-100))
+    )
     if rate == 0:
         return np.asarray(logs - times[:, None] * decay)
     decay = decay + growth(decay, shares, rate)  # which leaves the largest eigenvalue at 0
     result = np.empty((len(times), len(logs)))
     result[times == 0], result[np.isinf(times)] = logs, -np.log(decay)
 
-    u = np.arange(solves) * (_REACH / solves)
-    contour = _SCALE * solves * (1 + np.sin(1j * u - _ANGLE))
-    weights = (_SCALE * _REACH / np.pi) * np.cos(1j * u - _ANGLE)
-    weights[0] /= 2
+    contour, weights = _hyperbola(solves)
     sources = np.stack([shares * np.exp(logs), shares / decay], axis=1)
     end = int(np.searchsorted(times, np.inf))
     while end and (step := times[end - 1]) > 0:
         start = int(np.searchsorted(times, step / _WINDOW, side="right"))
         t = times[start:end, None]
-        with np.errstate(over="ignore"):
-            exponents = np.minimum(step * decay, 1e150)
-        jumped = np.empty((end - start, len(logs)))
-        blocks = [slice(i, i + 2048) for i in range(0, len(logs), 2048)]  # each fits in the cache
-        sums = sum(1 / np.add.outer(contour, exponents[b]) @ sources[b] for b in blocks)
+        exponents = step * decay
+        # 1/(z + e) = (z̄ + e)/|z + e|², so the long arrays can be real, and in blocks for the cache.
+        blocks = [slice(i, i + _BLOCK) for i in range(0, len(logs), _BLOCK)]
+        moments = np.hstack([sources, exponents[:, None] * sources])
+        sums = np.sum([_closeness(contour, exponents[b]) @ moments[b] for b in blocks], axis=0)
+        arrived, slope = (contour.conj()[:, None] * sums[:, :2] + sums[:, 2:]).T
         # By the eigenvalue's own equation, Sherman and Morrison's denominator needs no subtraction.
-        inflow = weights * step * sums[:, 0] / (contour * sums[:, 1])  # type: ignore[index]
-        terms = np.exp(t / step * contour) * inflow
+        terms = np.exp(t / step * contour) * (weights * step * arrived / (contour * slope))
+        parts = np.stack([(terms * contour.conj()).real, terms.real])
+        jumped = np.empty((end - start, len(logs)))
         for b in blocks:
-            jumped[:, b] = (terms @ (1 / np.add.outer(contour, exponents[b]))).real
+            constant, linear = parts @ _closeness(contour, exponents[b])
+            jumped[:, b] = constant + linear * exponents[b]
         # What has not jumped is kept in logarithms, where it stays exact however small it gets.
         with np.errstate(divide="ignore"):
             result[start:end] = np.logaddexp(
@@ -71,3 +78,21 @@ def advance(
             )
         end = start
     return result
+
+
+def _closeness(contour: Array, exponents: Array) -> Array:
+    """1/|z + e|² for each point z and each real e."""
+    squares = np.add.outer(contour.real, exponents)
+    squares *= squares
+    squares += contour.imag[:, None] ** 2
+    return np.asarray(np.reciprocal(squares, out=squares))
+
+
+@cache
+def _hyperbola(solves: int) -> tuple[Array, Array]:
+    """The upper half of the contour for a step of length 1, and its trapezoidal weights."""
+    u = np.arange(solves) * (_REACH / solves)
+    contour = _SCALE * solves * (1 + np.sin(1j * u - _ANGLE))
+    weights = (_SCALE * _REACH / np.pi) * np.cos(1j * u - _ANGLE)
+    weights[0] /= 2
+    return contour, weights

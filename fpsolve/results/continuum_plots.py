@@ -46,7 +46,8 @@ def colour_map(
 ) -> None:
     """Colour the cells around uneven points, and add a colour bar."""
     across, up = (np.concatenate([v[:1], (v[1:] + v[:-1]) / 2, v[-1:]]) for v in (x, y))
-    mesh = ax.pcolormesh(across, up, values, **({"cmap": "viridis", "rasterized": True} | style))
+    options: dict[str, Any] = {"cmap": "viridis", "rasterized": True} | style
+    mesh = ax.pcolormesh(across, up, values, **options)
     ax.figure.colorbar(mesh, ax=ax, label=label)
 
 

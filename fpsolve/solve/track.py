@@ -54,8 +54,8 @@ def track(
     check_continuum(world, given)
     if not isinstance(check_tracker(observer), DeltaRule):
         raise ValueError(
-            "the Bayesian observer's belief is a whole function of θ, so its ensemble has no finite "
-            "grid to solve on; simulate it with sample.track or sample.paths, or give "
+            "the Bayesian observer's belief is a whole function of θ, so its ensemble has no "
+            "finite grid to solve on; simulate it with sample.track or sample.paths, or give "
             "observer=DeltaRule(rate)"
         )
     t, tol = checks.times("times", times, infinite=True), checks.tolerance(tol, 1e-4)

@@ -65,8 +65,10 @@ def best_learning_rate(
     # At this rate the noise alone costs more than the span squared. The error can have several
     # dips below it, so they are all looked at before one is climbed down.
     top = math.log(4 * (np.ptp(world.span) / world.noise) ** 2 + 1 / t)
-    scan = [top]
-    while len(scan) < 16 or (len(scan) < 40 and merit(scan[-1]) > merit(scan[-2]) + 1e-7):
+    scan, negligible = [top], -math.log(1e-8 * np.ptp(world.span) ** 2)
+    while len(scan) < 60 and merit(scan[-1]) < negligible:
+        if len(scan) >= 16 and merit(scan[-1]) < merit(scan[-2]) + 1e-7:
+            break
         scan.append(scan[-1] - 1)
     start = max(scan, key=merit)
     try:

@@ -128,6 +128,7 @@ def _resolution(world: Continuum, given: Schedule | None, end: float) -> tuple[i
     )
     if given is not None:
         signal = max(signal, np.ptp(world._tuning_at(given.states)) ** 2)
-    # A step is a fraction of the time that it takes to notice a jump.
-    step = 1 / max(4 * signal / world.noise**2, 4 * hazard)
+    # A step is shorter than it takes to notice a jump, and much shorter than the observer's memory.
+    noticing = signal / world.noise**2
+    step = 1 / max(noticing, 16 * math.sqrt(noticing * hazard), 4 * hazard)
     return math.ceil(span * max(sharpness, 1.5 / math.sqrt(jump))), step

@@ -1,4 +1,4 @@
-"""The paper's discrete recursion for a continuum: jump with probability rate × interval, observe."""
+"""The paper's discrete recursion: jump with probability rate × interval, then observe."""
 
 import math
 from collections.abc import Callable

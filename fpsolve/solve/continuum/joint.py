@@ -19,7 +19,6 @@ from scipy.linalg import expm
 
 from ...model.checks import Array
 from ...model.continuum import Continuum
-from ...model.panels import Panels
 from ...model.schedule import Schedule
 from ...numerics import squaring
 from ...numerics.extrapolation import extrapolate
@@ -33,7 +32,6 @@ _LEVELS = 4
 _FINE = 14  # nodes in a panel of the answer; its error is judged by a solution with 10
 _MARGIN = 7  # standard deviations of the noise, beyond the reach of the filter
 _MAX_WORK = 2e9  # modes × nodes × steps: about half a minute
-_MAX_KERNEL_NODES = 1200
 
 
 @dataclass(frozen=True)
@@ -88,17 +86,11 @@ def density(
     )
     panels = world._panels.split(modes.k[-1] * learnt * world._variation(world._panels) / 16)
     pace, best = 1.0, None
-    while True:
-        fine = panels.at_order(_FINE)
-        limit = 1e9 if world.kernel is None else _MAX_KERNEL_NODES
-        jumps = Jumps.of(world, fine) if len(fine) <= limit else None
-        steps = jumps and _steps(rate, t, modes.k[-1] * swing, jumps.leaving.max(), pace, aim)
-        cost = 1 if world.kernel is None else 1 + len(fine) / 100
-        if (
-            not jumps
-            or steps is None
-            or cost * 10 * len(steps) * len(fine) * len(modes.k) > _MAX_WORK
-        ):
+    while len(fine := panels.at_order(_FINE)) <= world._max_nodes // 2:
+        jumps = Jumps.of(world, fine)
+        cost = 10 * len(fine) * len(modes.k) * (1 if world.kernel is None else 1 + len(fine) / 100)
+        steps = _steps(rate, t, modes.k[-1] * swing, jumps.leaving.max(), pace, aim)
+        if steps is None or cost * max(len(steps), 10) > _MAX_WORK:
             break
         values, doubt = _solve(world, jumps, rate, t, steps, modes, level)
         coarse, _ = _solve(world, Jumps.of(world, panels), rate, t, steps, modes, level)

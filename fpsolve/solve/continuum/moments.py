@@ -22,7 +22,7 @@ from ...model.schedule import Schedule
 from ...numerics import squaring
 
 _MAX_NODES = 700
-_FINE = 14  # nodes in a panel of the answer; its error is judged by a solution with 10
+_FINE, _COARSE = 14, (8, 11)  # nodes in a panel: of the answer, and of those that judge its error
 _ROUNDING = 1e-13
 
 
@@ -54,12 +54,13 @@ def mean_squared_error(
         return (filtered(world, rate, given, times) - given.state_at(times)) ** 2 + variance, 1e-12
     panels = world._smooth_panels
     while True:
-        coarse, _ = lag(world, rate, times, panels)
+        # Where a kernel's jumps leave kinks, any two orders may agree by chance.
+        coarse = np.array([lag(world, rate, times, panels.at_order(k))[0] for k in _COARSE])
         fine, size = lag(world, rate, times, panels.at_order(_FINE))
         total = np.maximum(fine, 0) + variance
         error, rounding = (
             float(np.max(part / np.maximum(total, 1e-300)))
-            for part in (3 * np.abs(fine - coarse), _ROUNDING * size)
+            for part in (3 * np.abs(fine - coarse), _ROUNDING * (size + variance))
         )
         finer = panels.split(2)
         if error <= max(tol - rounding, rounding) or len(finer.at_order(_FINE)) > _MAX_NODES:

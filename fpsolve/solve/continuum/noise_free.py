@@ -85,7 +85,7 @@ def _stretches(world: Continuum, given: Schedule, times: Array) -> Iterator[Stre
 
 
 def _forever(world: Continuum, past: float) -> float:
-    """Infinity, unless jumps are so rare that the limit is a point: then a narrow peak stands in."""
+    """Infinity, unless jumps are so rare that the limit is a point: then a peak stands in."""
     spread = np.ptp(world._tuning_at(world._panels.nodes))
     if not spread:
         return math.inf if _hazard(world) else 1.0
@@ -111,8 +111,8 @@ def _graded(world: Continuum, stretches: list[Stretch], limit: int) -> Panels:
     """
     hazard = _hazard(world)
 
-    def rough(panels: Panels) -> Array:
-        means, marked = world._tuning_at(panels.nodes), np.zeros(len(panels.widths), bool)
+    def parts(panels: Panels) -> Array:
+        means, rough = world._tuning_at(panels.nodes), np.zeros(len(panels.widths))
         for stretch in stretches:
             misfit = ((means - stretch.mean) / world.noise) ** 2 / 2
             floor = 1 / max(stretch.duration, 1e-200)
@@ -120,16 +120,16 @@ def _graded(world: Continuum, stretches: list[Stretch], limit: int) -> Panels:
                 least, shares = misfit.min(), panels.weights / panels.weights.sum()
                 floor += max(rank_one.growth(misfit - least, shares, hazard) - least, 0)
             shape = 1 / (misfit + floor + 1e-200)
-            marked |= panels.roughness(shape) > 1e-3 * panels.by_panel(shape).max(axis=1)
-        return marked
+            rough = np.maximum(rough, panels.roughness(shape) / panels.by_panel(shape).max(axis=1))
+        return np.asarray(1 + (rough > 1e-3) + 2 * (rough > 0.03))
 
-    return world._panels.bisected(rough, limit)
+    return world._panels.refined(parts, limit)
 
 
 def _fitted(
     world: Continuum, stretches: list[Stretch], panels: Panels, allowed: float, limit: int
 ) -> tuple[Panels, Array, Array]:
-    """Split the panels where a posterior is rough; return them, the posteriors and the roughness."""
+    """Split the panels where a posterior is rough; return them, the posteriors, the roughness."""
     while True:
         density = np.exp(march(world, stretches, panels, solves=38))
         rough = panels.roughness(density).max(axis=0) * panels.widths
