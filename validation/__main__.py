@@ -22,6 +22,7 @@ SUITES = [
     "convergence",
     "honesty",
     "discrete",
+    "continuum",
 ]
 
 

@@ -231,6 +231,10 @@ class Continuum:
             for end in scan[[0, -1]]:
                 panels = _resolving(panels, partial(self._kernel_at, old=end), scan)
                 panels = _resolving(panels, partial(self._kernel_at, end), scan)
+            # A thin ridge of likely jumps must not slip between the nodes anywhere along it.
+            ridge = self._kernel_at(scan, scan[_SCAN // 2])
+            share = (ridge.mean() - ridge.min()) / np.ptp(ridge) if np.ptp(ridge) else 1
+            panels = panels.split(panels.widths / np.ptp(self.span) / max(5 * share, 1 / 64))
         return panels
 
     @cached_property

@@ -27,11 +27,13 @@ def advance(start: Array, decay: Array, coupling: Array, times: Array) -> Array:
         return u
     step = 0.25 / fastest
     counts = np.minimum(times, step * 2.0**_MAX_DOUBLINGS) / step
-    left, term = (step * (counts % 1))[:, None, None], u
-    for k in range(1, _TERMS + 1):
-        term = (_times(term, coupling) - decay * term) * (left / k)
-        u = u + term
+    u = _short_step(u, decay, coupling, step * (counts % 1))
     counts = np.floor(counts)
+    if len(start) * counts.sum() + 6 * counts.max() < len(decay):  # cheaper than one matrix
+        for done in range(int(counts.max())):
+            now = counts > done
+            u[now] = _short_step(u[now], decay, coupling, np.full(now.sum(), step))
+        return u
 
     exponents, jumps = -step * decay, _first_step(step * decay, step * coupling)
     matrix, calm = jumps + np.diag(np.exp(exponents)), 0
@@ -57,6 +59,15 @@ def advance(start: Array, decay: Array, coupling: Array, times: Array) -> Array:
 
 def _times(u: Array, matrix: Array) -> Array:
     return np.asarray((u.reshape(-1, len(matrix)) @ matrix.T).reshape(u.shape))
+
+
+def _short_step(u: Array, decay: Array, coupling: Array, sizes: Array) -> Array:
+    """Advance each time's vectors by its own size, by the Taylor series."""
+    term = u
+    for k in range(1, _TERMS + 1):
+        term = (_times(term, coupling) - decay * term) * (sizes[:, None, None] / k)
+        u = u + term
+    return u
 
 
 def _first_step(decay: Array, coupling: Array) -> Array:

@@ -35,7 +35,7 @@ def solve(world: Continuum, log_likelihood: ArrayLike, interval: float) -> Conti
             rows[k] = belief = step(belief, rows[k], first + k)
             fine_rows[k] = fine_belief = fine_step(fine_belief, fine_rows[k], first + k)
         errors.append(distance(panels, np.exp(rows), fine, np.exp(fine_rows)))
-    error = float(np.fmin(3 * np.max(errors) + 1e-13 * math.sqrt(len(logs)), 1))
+    error = float(np.fmin(5 * np.max(errors) + 1e-13 * math.sqrt(len(logs)), 1))
     if error > _TOLERANCE:
         warn_tolerance(
             f"the error is estimated at {error:.1e}, above {_TOLERANCE:g}: {len(panels):,} values "
