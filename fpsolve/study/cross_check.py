@@ -129,7 +129,7 @@ def cross_check(result: Any, *, trials: int = 100_000, seed: Any = 0) -> CrossCh
 
     Parameters
     ----------
-    result : what `interrogate`, `free_response`, `stationary` or `since_switch` returned
+    result : what `interrogate`, `free_response`, `stationary`, `since_switch` or `track` gave
     trials : int, default 100,000
     seed : int, Generator or None, default 0
 
@@ -147,7 +147,7 @@ def cross_check(result: Any, *, trials: int = 100_000, seed: Any = 0) -> CrossCh
 def compare(result: Any, options: dict[str, Any]) -> tuple[Any, list[Row]]:
     """The sampled twin of a solved `result`, and the rows that compare the two."""
     raise TypeError(
-        "result must be a solved answer, from interrogate, free_response, stationary or "
+        "result must be a solved answer, from interrogate, free_response, stationary, track or "
         f"since_switch, not {type(result).__name__}"
     )
 
