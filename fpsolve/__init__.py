@@ -8,17 +8,22 @@ State a world, an observer and a question; get an answer to a tolerance, with it
 """
 
 from . import sample
+from .model.continuum import Continuum
 from .model.functions import Piecewise
+from .model.multi_state import MultiState
 from .model.observers import Bayesian, Bounded, Discounting, Leaky
 from .model.schedule import Schedule
+from .model.trackers import DeltaRule
 from .model.two_state import TwoState
 from .numerics.refinement import ToleranceWarning
 from .solve.inference import infer
 from .solve.noise_free import noise_free
 from .solve.questions import free_response, interrogate, stationary
 from .solve.since_switch import since_switch
+from .solve.track import track
 from .study.cross_check import cross_check
 from .study.divergence import kl_divergence
+from .study.tracking import best_learning_rate
 from .study.tuning import best_leak, best_threshold, speed_accuracy
 
 __version__ = "0.1.0"
@@ -26,13 +31,17 @@ __version__ = "0.1.0"
 __all__ = [
     "Bayesian",
     "Bounded",
+    "Continuum",
+    "DeltaRule",
     "Discounting",
     "Leaky",
+    "MultiState",
     "Piecewise",
     "Schedule",
     "ToleranceWarning",
     "TwoState",
     "best_leak",
+    "best_learning_rate",
     "best_threshold",
     "cross_check",
     "free_response",
@@ -44,4 +53,5 @@ __all__ = [
     "since_switch",
     "speed_accuracy",
     "stationary",
+    "track",
 ]
