@@ -23,6 +23,8 @@ from .solve.since_switch import since_switch
 from .solve.track import track
 from .study.cross_check import cross_check
 from .study.divergence import kl_divergence
+from .study.fitting.fit import fit
+from .study.sweep import sweep
 from .study.tracking import best_learning_rate
 from .study.tuning import best_leak, best_threshold, speed_accuracy
 
@@ -44,6 +46,7 @@ __all__ = [
     "best_learning_rate",
     "best_threshold",
     "cross_check",
+    "fit",
     "free_response",
     "infer",
     "interrogate",
@@ -53,5 +56,6 @@ __all__ = [
     "since_switch",
     "speed_accuracy",
     "stationary",
+    "sweep",
     "track",
 ]

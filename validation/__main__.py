@@ -23,6 +23,7 @@ SUITES = [
     "honesty",
     "discrete",
     "continuum",
+    "recovery",
 ]
 
 

@@ -1,8 +1,11 @@
 """Argument checks, whose messages name the argument, its value and the remedy."""
 
+import contextlib
 import math
 import numbers
 import reprlib
+from collections.abc import Iterator
+from contextvars import ContextVar
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 Array: TypeAlias = NDArray[Any]
 
 MAX_TIMES = 1_000_000
+_LOOSEST = ContextVar("loosest", default=0.0)
 
 
 def number(
@@ -98,8 +102,20 @@ def times(name: str, values: ArrayLike, *, infinite: bool = False) -> Array:
 
 
 def tolerance(tol: Any, default: float = 1e-6) -> float:
-    """Return the tolerance asked for, or `default` for None."""
-    return default if tol is None else number("tol", tol, positive=True, maximum=0.5, minimum=0)
+    """Return the tolerance asked for, or for None the `default` (unless that is `loosened`)."""
+    if tol is None:
+        return max(default, _LOOSEST.get())
+    return number("tol", tol, positive=True, maximum=0.5, minimum=0)
+
+
+@contextlib.contextmanager
+def loosened(tol: float) -> Iterator[None]:
+    """Relax the default tolerance, for a search whose early answers need few digits."""
+    token = _LOOSEST.set(tol)
+    try:
+        yield
+    finally:
+        _LOOSEST.reset(token)
 
 
 def frozen(values: ArrayLike) -> Any:

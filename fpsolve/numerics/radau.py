@@ -17,7 +17,6 @@ from .system import Advance, System, WorkLimitError
 _COUPLING = DERIVATIVE[1:, 1:]  # the inverse of the Runge–Kutta matrix
 _POLES, _VECTORS = np.linalg.eig(_COUPLING)
 _RESIDUES = _VECTORS * np.linalg.solve(_VECTORS, np.ones(DEGREE))
-_WARM_UP_STEPS = 5
 _MAX_BAND = 2_000_000  # entries of one banded matrix; past this the levels are solved in turn
 
 
@@ -81,9 +80,10 @@ def warm_up(system: System, masses: Array, start: float, end: float) -> Advance:
         if (interpolation_error(rates) <= 1e-5 * rates.max(axis=0) + 1e-200).all():
             break
         end = max(start + (end - start) / 4, min(end, start * (1 + 1e-13)))
-    size = (end - start) / _WARM_UP_STEPS
+    count = int(np.clip(-0.7 * np.log10(system.tolerance) + 0.5, 3, 8))  # each damps 30-fold
+    size = (end - start) / count
     outputs = []
-    for k in range(_WARM_UP_STEPS):
+    for k in range(count):
         stages, values = step(system, masses, start + k * size, size)
         masses = stages[-1]
         outputs.append(values)

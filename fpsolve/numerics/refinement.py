@@ -1,8 +1,10 @@
 """Solve, estimate the error, and solve again more finely until the tolerance is met."""
 
+import contextlib
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Generic, Literal, TypeVar
 
@@ -16,6 +18,7 @@ Goal = Literal["masses", "rates", "density"]
 
 FINEST_TOLERANCE = 1e-10  # rounding sets in near here
 _MAX_ATTEMPTS = 7
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class ToleranceWarning(UserWarning):
@@ -24,8 +27,22 @@ class ToleranceWarning(UserWarning):
     __module__ = "fpsolve"
 
 
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather tolerance warnings in a list. Unlike ``catch_warnings``, this is safe in threads."""
+    messages: list[str] = []
+    token = _COLLECTED.set(messages)
+    try:
+        yield messages
+    finally:
+        _COLLECTED.reset(token)
+
+
 def warn_tolerance(message: str) -> None:
     """Issue a `ToleranceWarning`, attributed to the first caller outside this package."""
+    if (collected := _COLLECTED.get()) is not None:
+        collected.append(message)
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("fpsolve."):
         frame, level = frame.f_back, level + 1
@@ -102,7 +119,8 @@ def refine(attempt: Callable[[Quality], Attempt[T]], tol: float, goal: Goal) -> 
     """Return the best answer that the work limits allow, and its error; warn if it misses `tol`."""
     quality = Quality.first(tol, goal)
     best: Attempt[T] | None = None
-    reason, extras = "refining further no longer helps", 0
+    reason = "refining further no longer helps"
+    extras: list[float] = []
     for _ in range(_MAX_ATTEMPTS):
         try:
             latest = attempt(quality)
@@ -115,8 +133,11 @@ def refine(attempt: Callable[[Quality], Attempt[T]], tol: float, goal: Goal) -> 
         if best is None or latest.error <= max(best.error, quality.tol):
             best = latest
         if best.error <= quality.tol:
-            extras += 1
-            if sum(latest.wanted) <= quality.tol or extras > 2:
+            # Someone content with few digits of the whole needs fewer still of its rare parts.
+            enough = quality.tol * (300 if quality.tol > 3e-5 else 1)
+            extras.append(sum(latest.wanted))
+            futile = len(extras) > 2 or (len(extras) == 2 and extras[1] > 0.5 * extras[0])
+            if extras[-1] <= enough or futile:
                 break
         elif stalled:
             break
@@ -132,10 +153,16 @@ def refine(attempt: Callable[[Quality], Attempt[T]], tol: float, goal: Goal) -> 
 
 
 def _improved(quality: Quality, attempt: Attempt[T]) -> Quality:
-    space = max(attempt.space, attempt.wanted[0]) / (0.5 * quality.tol)
-    time = max(attempt.time, attempt.wanted[1]) / (0.3 * quality.tol)
+    # The secondary quantities have their turn once the answer itself is good enough.
+    wanted = (
+        attempt.wanted
+        if attempt.error <= quality.tol
+        else np.minimum(attempt.wanted, 10 * quality.tol)
+    )
+    space = max(attempt.space, wanted[0]) / (0.5 * quality.tol)
+    time = max(attempt.time, wanted[1]) / (0.3 * quality.tol)
     # A gross error in time differs between levels, and passes for one in space.
-    if not space <= 1 and not time > max(30, 0.03 * space):
+    if not space <= 1 and not time > max(50, 0.03 * space):
         factor = 1.1 * np.nan_to_num(space, nan=1e9) ** (1 / (2 * quality.levels - 2))
         quality = replace(quality, fineness=quality.fineness * float(np.clip(factor, 1.2, 3)))
     if not time <= 1:

@@ -1,7 +1,7 @@
 """The distribution of response times and choices."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..model.checks import Array
 from ..numerics.refinement import warn_tolerance
 from .answer import Answer
 from .law import Law, Outcome, pool, quantiles, select
+from .overlays import Delayed, Lapsing, check_delay, check_lapses, guesses
 from .style import axes, draw_pair, table
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ class FreeResponse(Answer):
     _outcomes: Mapping[Outcome, tuple[int, ...]]
     _doubts: Mapping[Outcome, float]  # rare outcomes whose relative error is above the tolerance
     _density: Callable[[float], Any]
+    _overlays: tuple[tuple[str, tuple[float, float]], ...] = ()  # method names and arguments
 
     @property
     def accuracy(self) -> float:
@@ -118,12 +120,32 @@ class FreeResponse(Answer):
             spent += self.probability() * pool(self._law.mass, *self._law.moments)[0]
         return self.accuracy / spent
 
+    def delayed(self, t0: float, spread: float = 0.0) -> "FreeResponse":
+        """Add a non-decision time, uniform from ``t0 − spread/2`` to ``t0 + spread/2``."""
+        t0, spread = check_delay(t0, spread)
+        overlays = (*self._overlays, ("delayed", (t0, spread)))
+        return replace(self, _law=Delayed(self._law, t0 - spread / 2, spread), _overlays=overlays)
+
+    def with_lapses(self, rate: float, until: float) -> "FreeResponse":
+        """Make a share `rate` of the trials guesses, of any choice at any time up to `until`."""
+        rate, until = check_lapses(rate, until)
+        if rate == 0:
+            return self
+        return replace(
+            self,
+            p_undecided=(1 - rate) * self.p_undecided,
+            _law=Lapsing(self._law, rate, until, guesses(self._outcomes)),
+            _overlays=(*self._overlays, ("with_lapses", (rate, until))),
+        )
+
     def density(self, t: float) -> Any:
         """The density of the belief among the trials still undecided at `t`, solved on demand.
 
         Its mass is the probability of being undecided.
         """
         t = checks.number("t", t, minimum=0)
+        if self._overlays:
+            raise ValueError("the belief's density is that of the response before delay and lapses")
         if self.deadline is not None and t > self.deadline:
             raise ValueError(f"t = {t:g} is after the deadline of {self.deadline:g}")
         return self._density(t)

@@ -1,7 +1,8 @@
 """What the sampler returns. These carry a standard error, never an error estimate."""
 
+import zlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .answer import Answer, two_states_only
 from .estimate import Estimate, binomial_error, proportion, sample_mean
 from .interrogation import AccuracyCurve
 from .law import Outcome, select
+from .overlays import check_delay, check_lapses, guesses
 from .style import axes, draw, table
 
 if TYPE_CHECKING:
@@ -191,6 +193,26 @@ class SampledResponse(Answer):
         spent += checks.number("penalty", penalty, minimum=0) * self._ended_in("error")
         rate = correct.mean() / spent.mean()
         return Estimate(rate, sample_mean(correct - rate * spent).standard_error / spent.mean())
+
+    def delayed(self, t0: float, spread: float = 0.0, *, seed: Any = 0) -> "SampledResponse":
+        """Add a non-decision time to each trial, as for the solver's answer."""
+        t0, spread = check_delay(t0, spread)
+        waits = t0 + spread * (self._rng(seed).random(self.trials) - 0.5)
+        return replace(self, times=checks.frozen(self.times + waits))
+
+    def with_lapses(self, rate: float, until: float, *, seed: Any = 0) -> "SampledResponse":
+        """Turn a share `rate` of the trials into guesses, as for the solver's answer."""
+        (rate, until), rng = check_lapses(rate, until), self._rng(seed)
+        shares, lapse = guesses(self._outcomes), rng.random(self.trials) < rate
+        times = np.where(lapse, until * rng.random(self.trials), self.times)
+        channels = np.where(lapse, rng.choice(len(shares), self.trials, p=shares), self._channels)
+        return replace(self, times=checks.frozen(times), _channels=checks.frozen(channels))
+
+    def _rng(self, seed: Any) -> np.random.Generator:
+        """Mixed with the trials themselves, so that no two samples or overlays share draws."""
+        return np.random.default_rng(
+            [int(np.random.default_rng(seed).integers(2**63)), zlib.crc32(self.times.tobytes())]
+        )
 
     def _ended_in(self, outcome: Outcome) -> Array:
         return np.asarray(np.append(select(self._outcomes, outcome), False)[self._channels])

@@ -237,14 +237,18 @@ def _density_rows(density: Any, histogram: Any) -> Iterator[Row]:
 def _(result: FreeResponse, options: dict[str, Any]) -> tuple[Any, list[Row]]:
     deadline, responds = result.deadline, result.probability() > 1e-9
     heavy = responds and np.isinf(result.mean())
+    if heavy and result._overlays:
+        raise ValueError("with an infinite mean, check the response before its delay and lapses")
     if deadline is None and (heavy or result.p_undecided > 1e-9):  # a simulation has to stop
         deadline = float(result.ppf(0.9 if heavy else 1 - 1e-7))
     sampled = sample.free_response(
         result.world, result.threshold, observer=result.observer, given=result.given,
         deadline=deadline, **options,
     )  # fmt: skip
+    for name, arguments in result._overlays:
+        sampled = getattr(sampled, name)(*arguments)
     trials, slack = sampled.trials, result.error_estimate
-    end = np.inf if deadline is None else deadline
+    end = deadline if heavy and deadline else np.inf
     rows = [
         Row.share(
             f"P({outcome})", result.cdf(end, outcome), sampled.probability(outcome), trials, slack

@@ -9,6 +9,8 @@ import matplotlib
 PARTS = [
     "two_states",
     "continuum",
+    "fitting",
+    "sweeps",
 ]
 
 
@@ -16,6 +18,7 @@ def main(argv=None):
     parser = argparse.ArgumentParser(prog="python -m validation.benchmark", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
     parser.add_argument("--output", type=Path, default=Path("output"), help="folder for the plots")
+    parser.add_argument("--roitman", type=Path, metavar="CSV", help="the trials for the fits")
     options = parser.parse_args(argv)
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"no part is called {unknown.pop()!r}; choose from {', '.join(PARTS)}")

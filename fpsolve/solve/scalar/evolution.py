@@ -148,3 +148,14 @@ def calm_time(survey: Survey, point: float, briefly: bool = False) -> float:
     if not briefly:
         drift, diffusion = survey.so_far(drift), survey.so_far(diffusion)
     return float((2 * diffusion / (drift**2 + 1e-200)).min())
+
+
+def quiet_time(survey: Survey, nodes: Array, point: float) -> float:
+    """How long it is before mass from `point` has diffused to where an outward drift takes over."""
+    drift, diffusion = survey.at(nodes)
+    diffusion = survey.so_far(survey.floored(diffusion))
+    outward = np.maximum(survey.so_far(drift) * np.sign(nodes - point)[:, None], 1e-100)
+    times = np.maximum(
+        ((nodes - point) ** 2)[:, None] / (32 * diffusion), 8 * diffusion / outward**2
+    )
+    return float(np.maximum(times.min(axis=(1, 2)), survey.edges[:-1] - survey.edges[0]).min())

@@ -23,7 +23,7 @@ from ...results.interrogation import Interrogation
 from .densities import density_attempt, log_density, point_density, to_density
 from .domain import Kind, open_edge
 from .equation import Equation
-from .evolution import ABOVE, BELOW, Evolution, calm_time, evolve
+from .evolution import ABOVE, BELOW, Evolution, calm_time, evolve, quiet_time
 from .mesh import Source, design
 from .noiseless import noiseless_belief
 from .origin import Origin, initial
@@ -138,7 +138,8 @@ def _run(
         rough = stretch is stretches[0] and origin.density is None
         following = ordered[np.searchsorted(ordered[:-1], stretch.start, "right")]
         if rough:
-            return min(following - stretch.start, calm), True
+            quiet = quiet_time(survey, mesh.ladder.base, origin.point)
+            return min(following - stretch.start, calm, quiet), True
         return min(following - stretch.start, 0.1 * stretch.start, 10 * calm), False
 
     masses = origin.masses(mesh.ladder)

@@ -20,7 +20,7 @@ from ...numerics.system import WorkLimitError
 from .boundaries import Boundaries, active_sides, boundaries
 from .domain import Kind
 from .equation import Equation
-from .evolution import ABOVE, BELOW, UPPER, Evolution, calm_time, evolve
+from .evolution import ABOVE, BELOW, UPPER, Evolution, calm_time, evolve, quiet_time
 from .mesh import Source, design
 from .origin import Origin, initial
 from .survey import Survey
@@ -114,6 +114,7 @@ class Passage:
         if not np.isfinite(ends).all() or np.isfinite(dynamics.wall) or np.abs(ends).max() > 1e6:
             return np.inf
         width = ends[:, 1] - ends[:, 0]
+        width = np.maximum(width, 1e-30 * width[0])
         try:
             f = dynamics.discounting(np.linspace(ends[:, 0], ends[:, 1], 9, axis=1), t)
         except UndefinedError:
@@ -247,7 +248,9 @@ class Passage:
             if stretch.start in blinks:
                 return blink, True
             if stretch is stretches[0]:
-                return (0.1 * calm, False) if origin.width else (min(onset, calm), True)
+                if origin.width:
+                    return 0.1 * calm, False
+                return min(onset, calm, quiet_time(survey, mesh.ladder.base, origin.point)), True
             return blink if stretch.constant else min(calm, stretch.start), False
 
         masses = origin.masses(mesh.ladder)
@@ -296,14 +299,14 @@ class Passage:
 
     def _onset(self, survey: Survey, origin: Origin, bounds: Boundaries, depth: float) -> float:
         """A time before which no response is to be expected: their density is about e^−depth."""
-        distances = [
-            abs(e.position - origin.point) for e in bounds.edges if e.kind is Kind.THRESHOLD
-        ]
-        if not distances:
+        ends = [edge.position for edge in bounds.edges if edge.kind is Kind.THRESHOLD]
+        if not ends:
             return survey.horizon
-        distance = min(distances)
-        drift, diffusion = survey.at(np.array([origin.point]))
-        speed = survey.so_far(np.abs(drift)).max(axis=(1, 2))
+        distance = min(abs(end - origin.point) for end in ends)
+        way = np.linspace(origin.point, ends, 6).ravel()
+        drift, diffusion = survey.at(way)
+        towards = drift * np.sign(np.tile(ends, 6) - origin.point)[:, None]
+        speed = np.maximum(survey.so_far(towards).max(axis=(1, 2)), 0)
         spread = 4 * depth * survey.so_far(diffusion).max(axis=(1, 2))
         # The root of (distance − speed·t)² = spread·t, for the mean coefficients up to each time
         root = spread + 2 * distance * speed + np.sqrt(spread * (spread + 4 * distance * speed))

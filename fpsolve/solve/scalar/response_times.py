@@ -77,7 +77,7 @@ def responses(
     time = (raw.errors[:panels, -1, : UPPER + 1] * mask[:, 0]).reshape(panels, 1, -1)
     unresolved = np.isin(edges[:-1], [edges[0], *(t for stage in stages for t in stage.blinks)])
     swept = np.isin(edges[:-1], [stage.run.curve.edges[0] for stage in stages[1:]])
-    flux[swept] = 0  # counted in the stage's atoms
+    flux[swept] = space[swept] = 0  # counted in the stage's atoms
     doubt = space + time
     curve = Curve(edges, flux, doubt.max(axis=1) + np.abs(flux).max(axis=1) * unresolved[:, None])
     doubt[unresolved], space[unresolved] = np.inf, 0
@@ -111,6 +111,8 @@ def responses(
 
     total = mass[0]
     defect = abs(total + escaped + remaining * (history.closing is None) - 1)
+    if unresolved.sum() > 1:  # what was filled in around the jumps must not have added mass
+        defect += abs(law.mass.sum() - total)
     carried = sum(stage.run.error for stage in stages) + 0.01 * quality.time
     common = (mass > _COMMON) | ((np.arange(len(mass)) == 0) & (mass > 1e-6))
     space_error, time_error = (

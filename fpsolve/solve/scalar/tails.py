@@ -63,22 +63,25 @@ class Tails:
 
     @classmethod
     def fit(cls, t: Array, values: Array, errors: Array, approach: Approach) -> "Tails":
-        trusted = np.flatnonzero(errors < _TRUSTED * values - 1e-280)
+        high = values > 1e-2 * values.max()  # there a tail would be worse than a rough value
+        trusted = np.flatnonzero(errors < np.where(high, 0.1, _TRUSTED) * values - 1e-280)
         if trusted.size < 4:
             return cls(approach, np.inf, np.inf, (0.0, 0.0), None, np.exp(_NEVER))
         t, logs = t[trusted], np.log(values[trusted])
         top = int(logs.argmax())
         rise = max(1, min(int(np.argmax(logs > logs[0] + 2)) or top, top))
         gaps = logs[[0, rise]] - approach.log_density(t[[0, rise]])
-        slope = (gaps[1] - gaps[0]) / (t[rise] - t[0])
+        # A density that sets in at full height, after a jump, has no front to be continued.
+        slope = (gaps[1] - gaps[0]) / (t[rise] - t[0]) if logs[top] > logs[0] + 1 else 0.0
 
         higher = np.flatnonzero(logs > logs[-1] + 6)
         back = min(max(int(higher[-1]) if higher.size else 0, top), len(t) - 3)
         picked = [back, (back + len(t) - 1) // 2]
         ratio, drop = t[picked] / t[-1], logs[picked] - logs[-1]
         late = _late_form(ratio, drop, approach.delay / t[-1])
+        slack = 1e-9 * min(np.exp(logs[top]), np.trapezoid(np.exp(logs), t) / t[top])
         early = (gaps[0] - slope * t[0], slope)
-        return cls(approach, t[0], t[-1], early, (logs[-1], *late), 1e-9 * values.max(), t[top])
+        return cls(approach, t[0], t[-1], early, (logs[-1], *late), slack, t[top])
 
     def log_density(self, t: Array) -> Array:
         logs = (
