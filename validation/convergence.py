@@ -88,6 +88,8 @@ def checks(folder):
             f"order in {name}", "closed form", "order", measured, 1.15 * expected, 0.85 * expected
         )
     ax.set(xlabel="cells or steps", ylabel="error")
+    ax.set_xticks([8, 16, 32, 64], labels=[8, 16, 32, 64])
+    ax.set_xticks([], minor=True)
     figure.legend(frameon=False, loc="outside right center", title="measured order")
     figure.savefig(folder / "convergence.png", dpi=150)
     plt.close(figure)

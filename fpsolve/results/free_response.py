@@ -194,7 +194,11 @@ class FreeResponse(Answer):
         draw_pair(ax, t, {outcome: self.pdf(t, outcome) for outcome in ("correct", "error")}, style)
         ax.autoscale()
         ax.set_xlim(left=0)
-        ax.set_ylim(bottom=0)
+        # The density is infinite just after a threshold jumps inwards; that must not set the scale.
+        bins = np.linspace(0, t[-1], 201)
+        typical = np.sort(np.diff(self.cdf(bins)))[-3] / bins[1]
+        spiked = self.pdf(t).max() > 8 * typical > 0 and len(ax.lines) <= 2
+        ax.set_ylim(0, 1.5 * typical if spiked else None)
         return ax
 
     def __repr__(self) -> str:
