@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -111,11 +112,67 @@ class StateDynamics:
             and np.array_equal(self.start, self.world.prior)
         )
 
+    @cached_property
+    def believed(self) -> Array:
+        """The states that the observer can ever believe in."""
+        return np.flatnonzero(reachable(self.assumed, self.start > 0))
+
+    @cached_property
+    def confined(self) -> bool:
+        """Whether discounting holds the log odds of all the believed states within bounds."""
+        rates = self.assumed[np.ix_(self.believed, self.believed)]
+        first = np.arange(len(rates)) == 0
+        return self.leak > 0 or bool((reachable(rates, first) & reachable(rates.T, first)).all())
+
+    @cached_property
+    def variances(self) -> Array:
+        """Of each difference x_i − x_j, per unit time."""
+        own = self.covariance.diagonal()
+        return np.asarray(np.maximum(own + own[:, None] - 2 * self.covariance, 0))
+
+    @cached_property
+    def fastest(self) -> float:
+        """The highest rate at which evidence or discounting changes the belief."""
+        drift = np.ptp(self.evidence, axis=1).max()
+        discounting = (self.assumed.sum(axis=1) + self.assumed.max(axis=0)).max() + abs(self.leak)
+        return float(max(self.variances.max() / 2, drift) + discounting)
+
+    @cached_property
+    def memory(self) -> float:
+        """The longest time over which discounting, or the world, forgets."""
+        world = relaxation_time(self.world.rates) if self.given is None else 0.0
+        return max(world, relaxation_time(self.assumed), 1 / abs(self.leak or math.inf))
+
+    def occupancy(self, t: float) -> Array:
+        """The probability of each state at time `t`."""
+        if self.given is not None:
+            return np.asarray(np.arange(self.size) == self.given.state_at(t), dtype=float)
+        return np.asarray(self.world.prior @ transitions(self.world.rates, t))
+
     def long_run(self) -> "StateDynamics":
-        """The same dynamics, with a known history held in its last state."""
+        """The same dynamics in a world that has forgotten its past, if the belief settles."""
+        world = self.world
+        if self.given is not None:
+            settled = replace(self, given=Schedule(self.given.states[-1:]))
+        else:
+            limit = self.occupancy(800 * relaxation_time(world.rates))
+            limit[limit < 1e-200] = 0  # the states that are left for good
+            world = MultiState(world.means, world.rates, noise=world.noise, prior=limit)
+            settled = replace(self, world=world)
+        if not (self.confined or (self.ideal and settled.confined)):
+            raise ValueError(
+                f"there is no stationary density: nothing holds the belief of {self.observer!r} "
+                f"in {self.world!r} from spreading for ever. Use interrogate(), or an observer "
+                "with a positive leak or a positive assumed hazard"
+            )
+        return settled
+
+    def segments(self, start: float, end: float) -> list[tuple[int | None, float, float]]:
+        """Each stretch between known switches: its state (None if random), start and end."""
         if self.given is None:
-            return self
-        return replace(self, given=Schedule(self.given.states[-1:]))
+            return [(None, start, end)]
+        edges = [start, *(t for t in self.given.switches if start < t < end), end]
+        return [(int(self.given.state_at(a)), a, b) for a, b in pairwise(edges)]
 
     def check_threshold(self, threshold: Any) -> float:
         """Return θ, the leader's log odds against all the others at which it is chosen."""
@@ -144,3 +201,27 @@ def reachable(rates: Array, sources: Array) -> Array:
     while ((grown := sources | (rates[sources] > 0).any(axis=0)) != sources).any():
         sources = grown
     return sources
+
+
+def transitions(rates: Array, t: float) -> Array:
+    """exp(tQ), from a series of positive terms, so that small entries and zeros are exact."""
+    top = rates.sum(axis=1).max()
+    if top * t == 0:
+        return np.eye(len(rates))
+    squarings = max(math.ceil(math.log2(top) + math.log2(t)) + 2, 0)
+    step = (generator(rates) + top * np.eye(len(rates))) * math.ldexp(t, -squarings)
+    total = term = np.eye(len(rates))
+    for k in range(1, 13):
+        term = term @ step / k
+        total = total + term
+    for _ in range(squarings):
+        total = total / total.sum(axis=1, keepdims=True)
+        total = total @ total
+    return np.asarray(total / total.sum(axis=1, keepdims=True))
+
+
+def relaxation_time(rates: Array) -> float:
+    """The time constant of the slowest mode of switching that decays; 0 if none does."""
+    decays = -np.linalg.eigvals(generator(rates)).real
+    decays = decays[decays > 1e-13 * rates.max()]
+    return float(1 / decays.min()) if rates.any() else 0.0

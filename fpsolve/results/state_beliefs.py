@@ -28,10 +28,7 @@ class StateBeliefs(Beliefs):
     @property
     def log_ratios(self) -> Array:
         """y_ij = ln(L_i/L_j), as (times, states, states); NaN between two that are ruled out."""
-        with np.errstate(invalid="ignore"):
-            ratios = self.log_posterior[:, :, None] - self.log_posterior[:, None, :]
-        ratios[:, self.states, self.states] = 0
-        return np.asarray(ratios)
+        return pairwise_ratios(self.log_posterior)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each time: p_0, p_1, …, estimate."""
@@ -42,6 +39,11 @@ class StateBeliefs(Beliefs):
         """Draw each state's posterior: as lines, or as an image if there are more than eight."""
         truth = None if self.given is None else self.given.state_at(self.times)
         return plot_posterior(ax, self.times, self.posterior, truth, style)
+
+
+def pairwise_ratios(logs: Array) -> Array:
+    with np.errstate(invalid="ignore"):
+        return np.where(np.eye(logs.shape[-1]), 0.0, logs[..., :, None] - logs[..., None, :])
 
 
 def plot_posterior(

@@ -4,6 +4,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ..model.multi_state import MultiState
 from ..model.observers import Observer
 from ..model.schedule import Schedule
 from ..results.free_response import FreeResponse
@@ -12,6 +13,7 @@ from ..results.stationary import Stationary
 from .scalar import free_response as scalar_response
 from .scalar import interrogation as scalar_interrogation
 from .scalar import stationary as scalar_stationary
+from .states import questions as states
 
 
 def interrogate(
@@ -26,13 +28,13 @@ def interrogate(
 
     Parameters
     ----------
-    world : TwoState
+    world : TwoState or MultiState
     times : float or sequence of float
         In any order, with repeats and 0 allowed. A single time gives scalar answers.
     observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
     given : Schedule, optional
         A known history, in place of the world's random switching.
-    tol : float, default 1e-6
+    tol : float, default 1e-6 for two states, and 1e-3 or 3e-3 for more
         The absolute error allowed in a probability.
 
     Returns
@@ -46,6 +48,8 @@ def interrogate(
     >>> fp.interrogate(fp.TwoState(drift=5), [0.1, 1]).accuracy.round(5)
     array([0.67386, 0.75387])
     """
+    if isinstance(world, MultiState):
+        return states.interrogate(world, times, observer, given, tol)
     return scalar_interrogation.solve(world, times, observer, given, tol)
 
 
@@ -62,15 +66,16 @@ def free_response(
 
     Parameters
     ----------
-    world : TwoState
+    world : TwoState or MultiState
     threshold : float, function of time, or a pair of them
-        θ for thresholds at ±θ, or ``(lower, upper)``. A side may be infinite.
+        θ for thresholds at ±θ, or ``(lower, upper)``. A side may be infinite. For more than two
+        states, one number: the log odds of the leader against all the others.
     observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
     given : Schedule, optional
         A known history, in place of the world's random switching.
     deadline : float, optional
         Trials that have not responded by then count as undecided.
-    tol : float, default 1e-6
+    tol : float, default 1e-6 for two states, and 1e-3 or 3e-3 for more
         The error allowed: absolute in probabilities, relative in moments, and relative to the
         peak in densities.
 
@@ -86,6 +91,8 @@ def free_response(
     >>> round(response.accuracy, 5), round(response.mean(), 5)
     (0.8808, 0.42134)
     """
+    if isinstance(world, MultiState):
+        return states.free_response(world, threshold, observer, given, deadline, tol)
     return scalar_response.solve(world, threshold, observer, given, deadline, tol)
 
 
@@ -100,12 +107,12 @@ def stationary(
 
     Parameters
     ----------
-    world : TwoState
+    world : TwoState or MultiState
         With coefficients that do not depend on time.
     observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
     given : Schedule, optional
         Holds the world in the schedule's last state: ``Schedule([+1])`` gives the paper's S₊.
-    tol : float, default 1e-6
+    tol : float, default 1e-6 for two states, and 1e-3 or 3e-3 for more
         The error allowed: absolute in the accuracy, and relative to the peak in the density.
 
     Returns
@@ -119,4 +126,6 @@ def stationary(
     >>> round(fp.stationary(fp.TwoState(drift=5)).accuracy, 5)
     0.754
     """
+    if isinstance(world, MultiState):
+        return states.stationary(world, observer, given, tol)
     return scalar_stationary.solve(world, observer, given, tol)

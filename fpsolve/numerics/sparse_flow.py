@@ -1,0 +1,145 @@
+"""The flow dw/dt = A·w of a large sparse generator, by shift-and-invert Arnoldi.
+
+A few dozen implicit Euler steps of one length span a space that holds the solution throughout a
+window of time.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .curve import Curve, sample_times
+from .grid import Array
+from .sparse_steps import BreakdownError, Stepper
+
+_LARGEST = 48  # the most vectors in a space
+_SPAN = 30  # a window ends at most this many times later than it starts
+_PANELS_PER_E = 4
+
+#: The error allowed in (times, outputs) values, given the times and the values.
+Allowance = Callable[[Array, Array], Any]
+
+
+@dataclass(frozen=True)
+class Flow:
+    """A generator's implicit steps, and the rows that are observed of its solution."""
+
+    stepper: Stepper
+    outputs: Array
+
+    def advance(
+        self,
+        masses: Array,
+        start: float,
+        end: float,
+        first: float,
+        tol: float,
+        allowed: Allowance,
+        rough: bool,
+    ) -> Iterator[tuple[Curve, Array]]:
+        """Yield each window's curve and its final masses, from `start` to `end`.
+
+        A curve holds the outputs, and their integrals over the window, as (2, outputs) values.
+        `first` is the shortest time after `start` that matters. If the masses are `rough`, the
+        outputs are right only from then on.
+        """
+        t, span = start, _SPAN * first
+        while t < end:
+            last = end - t if end - t < 1.5 * span else span
+            early = min(first, last) if rough else min(first, last / 4)
+            shift = np.sqrt(early * last) / 6 if rough else last / 20
+            window = self._window(masses, early, last, shift, tol, allowed, t, rough)
+            if window is None:  # a narrow peak is travelling, and has to be followed
+                span = last / 6
+                if span < 1e-4 * first:
+                    raise BreakdownError("the time steps became too short")
+                continue
+            edges, values, masses = window
+            if np.abs(masses).sum() > 100:
+                raise BreakdownError("the differences were unstable")
+            reached = end if edges[-1] == end - t else t + edges[-1]
+            yield Curve(np.append(t + edges[:-1], reached), values, values[:, 0] * 0), masses
+            span = _SPAN * (reached - start) if edges[-1] == last else 3 * edges[-1]
+            t, rough = reached, False
+            first = max(first, (t - start) / 4)
+
+    def _window(
+        self,
+        masses: Array,
+        early: float,
+        last: float,
+        shift: float,
+        tol: float,
+        allowed: Allowance,
+        origin: float,
+        rough: bool,
+    ) -> tuple[Array, Array, Array] | None:
+        """The panels that one space gets right, their values, and the masses at their end."""
+        count = int(np.ceil(_PANELS_PER_E * np.log(last / early)))
+        edges = np.append(0, np.geomspace(early, last, count + 1))
+        edges[-1] = last
+        t, total = sample_times(edges), np.abs(masses).sum()
+        checked = t[:, [4, -1]].ravel()
+        space = _Space(self.stepper.implicit_euler(shift, 0.03 * tol), masses, shift)
+        good, before, right = 0, None, t
+        while good < len(right) and space.size < _LARGEST:
+            space.grow(2 if space.size else 6)
+            basis = space.basis[: space.size]
+            seen, terms = basis @ self.outputs.T, space.coordinates(checked)[0]
+            change = terms * (not space.exhausted)
+            if before is not None and not space.exhausted:
+                change[:, : before.shape[1]] -= before
+            before = terms
+            fine = (np.abs(change @ seen) <= allowed(origin + checked, terms @ seen)).all(axis=1)
+            fine[0] |= rough
+            right = np.logical_and.accumulate(fine)[1::2]
+            # What is left of a decaying mass is found to a relative tolerance by starting afresh.
+            faded = np.abs(terms[1::2] @ basis.sum(axis=1)) < 3e-3 * abs(masses.sum())
+            right = right[: np.argmax(np.append(faded[:-1], True)) + 1]
+            if right[-1] or space.size >= _LARGEST:
+                right &= np.abs(change[1::2][: len(right)] @ basis).sum(axis=1) <= 10 * tol * total
+                good = int(np.max(np.flatnonzero(right) + 1, initial=0))
+            if space.exhausted:
+                break
+        if not good:
+            return None
+        terms = space.coordinates(t[:good].ravel())
+        values = (terms @ seen).swapaxes(0, 1).reshape(good, t.shape[1], 2, -1)
+        return edges[: good + 1], values, terms[0, -1] @ basis
+
+
+class _Space:
+    """An Arnoldi basis of implicit Euler steps, and the flow within it."""
+
+    def __init__(self, solve: Callable[[Array], Array], masses: Array, shift: float) -> None:
+        self.solve, self.shift, self.norm = solve, shift, np.linalg.norm(masses)
+        self.basis = np.empty((_LARGEST + 1, len(masses)))
+        self.basis[0] = masses / self.norm
+        self.hessenberg = np.zeros((_LARGEST + 1, _LARGEST))
+        self.size, self.exhausted = 0, False
+
+    def grow(self, more: int) -> None:
+        for j in range(self.size, self.size + more):
+            known, vector = self.basis[: j + 1], self.solve(self.basis[j])
+            for _ in range(2):  # the second pass restores what rounding took from the first
+                overlap = known @ vector
+                vector -= overlap @ known
+                self.hessenberg[: j + 1, j] += overlap
+            self.hessenberg[j + 1, j] = length = np.linalg.norm(vector)
+            self.size, self.exhausted = j + 1, bool(length < 1e-13)
+            if self.exhausted:
+                return
+            self.basis[j + 1] = vector / length
+
+    def coordinates(self, t: Array) -> Array:
+        """The solution's coordinates at times `t`, and their integrals: (2, times, size)."""
+        ritz, modes = np.linalg.eig(self.hessenberg[: self.size, : self.size])
+        modes = (modes * np.linalg.solve(modes, self.norm * np.eye(self.size)[0])).T
+        rates = (1 - 1 / np.where(ritz == 0, 1e-30, ritz).astype(complex)) / self.shift
+        rates[rates == 0] = -1e-30 / self.shift
+        exponents = np.multiply.outer(t, rates)
+        # The generator has no growing mode. A spurious one is capped, and fails the comparison.
+        exponents.real = exponents.real.clip(-200, 50)
+        return np.asarray((np.stack([np.exp(exponents), np.expm1(exponents) / rates]) @ modes).real)

@@ -1,0 +1,128 @@
+"""Implicit Euler steps of a large sparse generator: factored if that is cheap, else iterated."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .grid import Array
+from .system import WorkLimitError
+
+Solver = Callable[[Array], Array]
+
+_PATIENCE = 50  # iterations with diagonal scaling, before an incomplete factorisation pays
+_ITERATIONS = 1000  # between restarts
+_ORDERING = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
+
+
+class BreakdownError(WorkLimitError):
+    """This generator's flow could not be found, though that of a finer lattice may be."""
+
+
+class Budget:
+    """Counts multiplications by a matrix entry, so that a limit is the same on every machine."""
+
+    def __init__(self, limit: float, report: Callable[[float], Any] = float) -> None:
+        self.limit, self.spent, self._report = limit, 0.0, report
+
+    def spend(self, work: float) -> None:
+        self.spent += work
+        self._report(work)
+        if self.spent > self.limit:
+            raise WorkLimitError("the limit on work was reached")
+
+
+@dataclass(frozen=True)
+class Stepper:
+    """A generator A, and how to solve with it.
+
+    `sketch` builds a low-order generator of the same flow. Unlike A it has no negative rates, so
+    its incomplete factors are stable, and they serve as a preconditioner.
+    """
+
+    matrix: Any
+    direct: bool
+    sketch: Callable[[], Any] | None
+    budget: Budget
+
+    def implicit_euler(self, step: float, tol: float) -> Solver:
+        """b ↦ (I − step·A)⁻¹b, with a relative residual of `tol`."""
+        from scipy.sparse.linalg import splu
+
+        if not self.direct:
+            return _Iteration(self, step, tol)
+        try:
+            factors = splu(_system(self.matrix, step).tocsc(), diag_pivot_thresh=1e-3, **_ORDERING)
+        except RuntimeError:
+            raise BreakdownError("a time step was singular") from None
+        self.budget.spend(0.1 * factors.nnz**2 / self.matrix.shape[0])
+
+        def solve(vector: Array) -> Array:
+            self.budget.spend(2 * factors.nnz + 2e5)
+            return np.asarray(factors.solve(vector))
+
+        return solve
+
+
+def _system(matrix: Any, step: float) -> Any:
+    from scipy import sparse
+
+    return sparse.eye_array(matrix.shape[0], format="csr") - step * matrix
+
+
+class _Iteration:
+    """BiCGStab, scaled by the diagonal for as long as that converges quickly."""
+
+    def __init__(self, stepper: Stepper, step: float, tol: float) -> None:
+        self.stepper, self.step, self.tol = stepper, step, tol
+        self.system, self.sketch = _system(stepper.matrix, step), stepper.sketch
+        self.precondition = (1 / abs(self.system).sum(axis=0)).__mul__
+        self.work = 2 * self.system.nnz + 14 * self.system.shape[0] + 3e4
+        self.rng = np.random.default_rng(0)
+
+    def _factor(self, sketch: Any) -> None:
+        from scipy.sparse.linalg import spilu
+
+        system = _system(sketch, self.step).tocsc()
+        factors = spilu(system, drop_tol=3e-3, fill_factor=20, diag_pivot_thresh=0, **_ORDERING)
+        self.precondition, self.sketch = factors.solve, None
+        self.work += 4 * factors.nnz + 60 * system.shape[0]
+        self.stepper.budget.spend(300 * factors.nnz)
+
+    def __call__(self, vector: Array) -> Array:
+        solution, residual, target = np.zeros(len(vector)), vector, self.tol**2 * (vector @ vector)
+        for _ in range(4):  # the recurrence may break down, or drift from the true residual
+            with np.errstate(all="ignore"):
+                trial = solution + self._iterate(residual, target)
+                missed = vector - self.system @ trial
+                if missed @ missed < residual @ residual:
+                    solution, residual = trial, missed
+            if residual @ residual <= 10 * target:
+                return solution
+            if self.sketch:
+                self._factor(self.sketch())
+        raise BreakdownError("the linear solver did not converge")
+
+    def _iterate(self, residual: Array, target: float) -> Array:
+        # The usual shadow, the residual itself, breaks down at once if that is a point mass.
+        shadow = self.rng.random(len(residual))
+        solution, residual, search = np.zeros(len(residual)), residual.copy(), residual.copy()
+        overlap = shadow @ residual
+        for _ in range(_PATIENCE if self.sketch else _ITERATIONS):
+            self.stepper.budget.spend(self.work)
+            move = self.precondition(search)
+            image = self.system @ move
+            length = overlap / (shadow @ image)
+            solution += length * move
+            residual -= length * image
+            if not residual @ residual > target:
+                break
+            move = self.precondition(residual)
+            smoothed = self.system @ move
+            damping = (smoothed @ residual) / (smoothed @ smoothed)
+            solution += damping * move
+            residual -= damping * smoothed
+            before, overlap = overlap, shadow @ residual
+            search = residual + overlap / before * length / damping * (search - damping * image)
+        return solution

@@ -1,0 +1,1 @@
+"""The sampler for a world of N states."""

@@ -1,0 +1,110 @@
+"""The lattice for the ideal observer of a symmetric world: sorted beliefs only.
+
+Each x_i moves by multiples of h, and the result is sorted again, which saves a factor of up to N!.
+A node lists how many steps each state is behind the leader.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...model.checks import Array
+from ...numerics.stencil import REACH
+from ...numerics.system import WorkLimitError
+from .equation import Equation
+from .lattice import DECIDED, Lattice, Lines
+
+_MAX_ENTRIES = 2_500_000  # nodes × states
+
+
+class OrderedLattice(Lattice):
+    """Beliefs at spacing `h`, in which no state falls more than `depth` behind the leader.
+
+    A state that would is held there, which leaves the odds among the others as they are.
+    """
+
+    def __init__(self, equation: Equation, h: float, depth: float) -> None:
+        self.equation, self.h, self.deepest = equation, h, math.ceil(depth / h)
+        n, self.dimensions = equation.size, equation.size - 1
+        self.edge_harm = min(0.5, n * depth * math.exp(-depth))
+        if n * math.comb(self.deepest + n - 1, n - 1) > _MAX_ENTRIES:
+            raise WorkLimitError("a finer lattice would not fit in memory")
+        # A sorted list's place among all of them is a sum of binomial coefficients.
+        self._places = np.array(
+            [[math.comb(lag + k, k + 1) for lag in range(self.deepest + 1)] for k in range(n - 1)]
+        )
+        lags = np.zeros((1, 1), np.int16)
+        for _ in range(n - 1):
+            rows, last = np.nonzero(lags[:, -1:] <= np.arange(self.deepest + 1))
+            lags = np.column_stack([lags[rows], last.astype(np.int16)])
+        lags = lags[np.argsort(self._place(lags))]
+        inside = np.ones(len(lags), bool)
+        if equation.threshold is not None:
+            inside = equation.margin(-h * lags) > 0
+        self._index = np.where(inside, inside.cumsum() - 1, DECIDED).astype(np.int32)
+        self.lags = lags[inside]
+        self.x = -h * self.lags
+        ties = np.prod([(self.lags[:, : k + 1] == self.lags[:, [k]]).sum(1) for k in range(n)], 0)
+        self.volumes = h ** (n - 1) / ties
+
+    def _place(self, lags: Array) -> Array:
+        return np.asarray(sum(row[lag] for row, lag in zip(self._places, lags.T[1:], strict=True)))
+
+    def _moved(self, state: int, steps: int) -> Array:
+        lags = self.lags.copy()
+        lags[:, state] -= steps
+        lags.sort(axis=1)
+        return np.asarray(self._index[self._place(np.minimum(lags - lags[:, :1], self.deepest))])
+
+    @property
+    def edge(self) -> Array:  # type: ignore[override]
+        return np.asarray(self.lags[:, -1] == self.deepest)
+
+    def lines(self) -> Iterator[Lines]:
+        n, steps = self.equation.size, np.outer([-1, 1], np.arange(1, REACH + 1))
+        for state, unit in enumerate(np.eye(n)):
+            neighbours = np.array([[self._moved(state, k) for k in side] for side in steps])
+            distances = np.repeat(self.h * steps[..., None], len(self.x), axis=2)
+            diffusion = self.equation.variances[0, 1] / 4
+            yield Lines(unit, unit - 1 / n, diffusion, neighbours, distances)
+
+    def scatter(self, x: Array, masses: Array) -> Array:
+        """The start is the uniform belief, which is the first node."""
+        return np.asarray(masses.sum() * (np.arange(len(self.x)) == 0))
+
+    def accuracy(self) -> Array:
+        """The mean of max π over each node's cell, less that mean's effect on a smooth function."""
+        values = np.zeros((self.equation.size + 1, len(self.x)))
+        values[-1] = mean = self._cell_means()
+        for lines, _ in self._cut_lines:
+            near, far = (mean[lines.neighbours[:, k]].sum(axis=0) - 2 * mean for k in range(2))
+            values[-1] -= near / 24 - 3 / 640 * (far - 4 * near)
+        return values
+
+    def _cell_means(self) -> Array:
+        """The mean of max π when each x_i is moved at random by up to h/2.
+
+        The leader is then whichever of the k tied ones moved up most. Given that move, 1/Σeˣ is
+        averaged from the mean and the variance of the sum.
+        """
+        half, tied = self.h / 2, (self.lags == 0).sum(axis=1)
+        rest = np.where(self.lags > 0, np.exp(self.x), 0)
+
+        def moments(top: float) -> tuple[float, float]:
+            """The mean and the variance of e^δ, for δ uniform from −h/2 to `top`."""
+            first, second = (
+                np.exp(-k * half) * np.expm1(k * (top + half)) / (k * (top + half)) for k in (1, 2)
+            )
+            return first, second - first**2
+
+        mean, variance = moments(half)
+        others, spread = mean * rest.sum(axis=1), variance * (rest**2).sum(axis=1)
+        total = np.zeros(len(tied))
+        for node, weight in zip(*np.polynomial.legendre.leggauss(7), strict=True):
+            mean, variance = moments(half * node)
+            whole = np.exp(half * node) + (tied - 1) * mean + others
+            inverse = 1 / whole + (spread + (tied - 1) * variance) / whole**3
+            chance = weight / 2 * tied * ((1 + node) / 2) ** (tied - 1)
+            total += chance * np.exp(half * node) * inverse
+        return total

@@ -1,0 +1,67 @@
+"""From the lattice's rates of responding to a law that holds at all times."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.checks import Array
+from ...numerics.curve import Curve
+from ...numerics.log_flow import log
+from ...results.law import TabulatedLaw
+
+_FLOOR = 1e-10  # of the total rate: stands for a rate that is lost in the error
+
+
+@dataclass(frozen=True)
+class _Logs:
+    """Each channel's log density: an onset, then the curve, then an exponential tail.
+
+    The onset is ``height·(rise/t)²·exp(−delay·(1/t − 1/rise))``, which has the essential zero of
+    every first passage. Its mass is height·rise²/delay, so `delay` makes that the lattice's own.
+    """
+
+    curve: Curve
+    rises: Array
+    heights: Array
+    delays: Array
+    tail: Array
+    decay: float
+
+    def __call__(self, t: Array) -> Array:
+        end, rates = self.curve.edges[-1], self.curve(t)
+        floor = _FLOOR * np.abs(rates).sum(axis=1, keepdims=True) * (self.heights > 0)
+        body, t = log(np.maximum(rates, floor)), t[:, None]
+        early = np.clip(t, 1e-200 * self.rises, self.rises)
+        onset = log(self.heights) + 2 * np.log(self.rises / early)
+        onset -= self.delays * (1 / early - 1 / self.rises)
+        tail = log(self.tail) - self.decay * np.clip(t - end, 0, 1e200)
+        return np.where(t > end, tail, np.where(t < self.rises, onset, body))
+
+
+def tabulate(curve: Curve, decay: float, deadline: float, faint: float) -> TabulatedLaw:
+    """The law of a curve of (rates, mass left, edge) and their integrals.
+
+    After the curve, the mass left responds at the rate `decay`. The first responses come
+    from the far tail of the belief, where differences ripple; so a channel's rate is used only once
+    it has risen for good above the share `faint` of its peak.
+    """
+    edges, (rates, masses) = curve.edges, curve.values[:, -1, :, :-2].swapaxes(0, 1)
+    channels, panels = np.arange(rates.shape[1]), np.arange(len(rates))[:, None]
+    peaks = rates.argmax(axis=0)
+    unsure = (rates < faint * rates.max(axis=0)) | (masses <= 0)
+    unsure &= masses < 0.05 * faint * masses[-1].sum()
+    risen = np.minimum(np.max(unsure * (panels < peaks) * (panels + 1), axis=0), peaks)
+    rises, heights = edges[risen + 1], rates[risen, channels].clip(0)
+    delays = heights * rises**2 / np.maximum(masses[risen, channels], 1e-300)
+    delays = np.clip(delays, 0.1 * rises, 100 * rises)
+
+    last = np.maximum(rates[-1], _FLOOR * np.abs(rates[-1]).sum() * (heights > 0))
+    left = max(curve.values[-1, -1, 0, -2], 1e-300)
+    tail = decay * left * last / max(last.sum(), 1e-300)
+    body = Curve(edges, curve.values[:, :, 0, :-2], curve.errors[:, 0, :-2])
+    knots = [[0], edges[1] * np.geomspace(0.02, 1, 16), edges[1:], (edges[2:] + edges[1:-1]) / 2]
+    if decay:
+        knots.append(edges[-1] + np.arange(1, 41) / decay)
+    knots_ = np.unique(np.concatenate(knots).clip(max=deadline))
+    logs = _Logs(body, rises, heights, delays, tail, decay)
+    return TabulatedLaw(logs, knots_, deadline, np.empty(0), np.empty((0, len(channels))))
