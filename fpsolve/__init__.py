@@ -7,7 +7,7 @@ State a world, an observer and a question; get an answer to a tolerance, with it
 0.75387
 """
 
-from . import sample
+from . import neural, sample
 from .model.functions import Piecewise
 from .model.multi_state import MultiState
 from .model.observers import Bayesian, Bounded, Discounting, Leaky
@@ -41,6 +41,7 @@ __all__ = [
     "infer",
     "interrogate",
     "kl_divergence",
+    "neural",
     "noise_free",
     "sample",
     "since_switch",

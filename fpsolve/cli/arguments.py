@@ -15,6 +15,7 @@ _EXAMPLES = {
     ],
     "free-response": [
         "--drift 5 --threshold 2 --check",
+        "--states 3 --drift 20 --threshold 2.2",
         "--drift 5 --hazard 0 1 --prior 0 --threshold -inf 3",
     ],
     "stationary": [
@@ -71,7 +72,9 @@ def build_parser() -> argparse.ArgumentParser:
     )  # fmt: skip
     response.add_argument("--deadline", type=float, metavar="T", help="later trials are undecided")
     stationary = add("stationary", commands.stationary, "accuracy and belief in the long run")
-    stationary.add_argument("--held", type=int, metavar="STATE", help="hold the world in +1 or -1")
+    stationary.add_argument(
+        "--held", type=int, metavar="STATE", help="hold the world in this state"
+    )
     for question in (accuracy, response, stationary):
         _add_world(question)
         _add_observer(question)
@@ -81,6 +84,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _add_world(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("world").add_argument
+    add("--states", type=int, metavar="N",
+        help="a symmetric world of the states 0 to N-1, with RATE between each pair")  # fmt: skip
     add("--drift", type=float, nargs="+", required=True, metavar="G",
         help="evidence per unit time; each value is solved in turn")  # fmt: skip
     add("--hazard", type=float, nargs="+", default=[1.0], metavar="RATE",

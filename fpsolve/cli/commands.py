@@ -63,15 +63,28 @@ def _observer(options: Namespace, world: Any) -> Any:
     )
 
 
-def _models(options: Namespace) -> Iterator[tuple[float, Any, dict[str, Any]]]:
-    """Each drift, its world, and the keywords of a question about it."""
-    for drift in options.drift:
-        world = fp.TwoState(
+def _world(options: Namespace, drift: float) -> Any:
+    if options.states is None:
+        return fp.TwoState(
             drift,
             _one_or_two("hazard", options.hazard),
             noise=_one_or_two("noise", options.noise),
             prior=0.5 if options.prior is None else options.prior,
         )
+    if options.states < 2:
+        raise ValueError(f"--states must be 2 or more, not {options.states}")
+    if options.noise is not None or options.prior is not None or len(options.hazard) > 1:
+        raise ValueError(
+            "--states makes a symmetric world, which takes one --hazard and no --noise or --prior; "
+            "for any other use fp.MultiState"
+        )
+    return fp.MultiState.symmetric(options.states, drift, options.hazard[0])
+
+
+def _models(options: Namespace) -> Iterator[tuple[float, Any, dict[str, Any]]]:
+    """Each drift, its world, and the keywords of a question about it."""
+    for drift in options.drift:
+        world = _world(options, drift)
         yield drift, world, {"observer": _observer(options, world), "tol": options.tol}
 
 

@@ -3,19 +3,22 @@
 from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from ..model.checks import frozen
 from ..model.state_dynamics import StateDynamics
 from .density import Density, Histogram, JointDensity
 from .law import Outcome
+from .paths import Paths
+from .state_paths import StatePaths
 from .stationary import Stationary
 from .style import table
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
-
-T = TypeVar("T")
 
 
 def state_outcomes(states: int) -> dict[Outcome, tuple[int, ...]]:
@@ -82,9 +85,14 @@ def _numbered_at(density: Callable[[float], Any], t: float) -> Any:
     return _numbered(density(t))
 
 
-def relabelled(answer: T, dynamics: StateDynamics) -> T:
+def relabelled(old: Any, dynamics: StateDynamics) -> Any:
     """A two-state answer as one about the `MultiState` that it was found for: +1 is state 0."""
-    old: Any = answer
+    if isinstance(old, Paths):
+        logs = -np.logaddexp(0, np.stack([-old.y, old.y], axis=-1))
+        states = frozen((1 - old.states) // 2)
+        return StatePaths(
+            dynamics.world, old.observer, dynamics.given, old.times, states, frozen(logs)
+        )
     new: dict[str, Any] = {"world": dynamics.world, "given": dynamics.given}
     names = {field.name for field in fields(old)}
     if "_outcomes" in names:
@@ -93,4 +101,4 @@ def relabelled(answer: T, dynamics: StateDynamics) -> T:
         new["_density"] = partial(_numbered_at, old._density)
     if "density" in names:
         new["density"] = _numbered(old.density)
-    return replace(old, **new)  # type: ignore[no-any-return]
+    return replace(old, **new)

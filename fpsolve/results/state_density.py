@@ -57,7 +57,9 @@ class BeliefPoints:
                     f"state {state}", corner, (0, offset), textcoords="offset points", ha="center"
                 )
                 opposite = (_CORNERS.sum(axis=0) - corner) / 2  # the lines between two choices
-                ax.plot(*np.transpose([_CORNERS.mean(axis=0), opposite]), color="0.6", linewidth=0.6)
+                ax.plot(
+                    *np.transpose([_CORNERS.mean(axis=0), opposite]), color="0.6", linewidth=0.6
+                )
             ax.fill(*_CORNERS.T, fill=False, edgecolor="0.2", linewidth=0.8, zorder=3)
             ax.set(aspect="equal", xlim=(-0.08, 1.08), ylim=(-0.08, 0.95))
             ax.set_axis_off()

@@ -10,16 +10,21 @@ from numpy.typing import ArrayLike
 from ..model import checks
 from ..model.checks import Array, frozen
 from ..model.dynamics import Dynamics
+from ..model.multi_state import MultiState
 from ..model.observers import Leaky, Observer
 from ..model.schedule import Schedule
+from ..model.state_dynamics import StateDynamics
 from ..model.thresholds import Thresholds, check_deadline
 from ..results.density import Histogram
 from ..results.estimate import proportion
 from ..results.law import TWO_STATE_OUTCOMES
 from ..results.paths import Paths
 from ..results.sampled import SampledInterrogation, SampledResponse, SampledStationary
+from ..results.state_answers import relabelled
+from ..results.state_paths import StatePaths
 from . import runs
 from .draws import MAX_VALUES, Draws, RepeatableDraws, check_seed, check_trials
+from .states import questions as many
 from .walkers import Walkers
 
 
@@ -36,6 +41,8 @@ def interrogate(
 
     `seed` is a whole number, a NumPy Generator, or None for a fresh run.
     """
+    if isinstance(world, MultiState):
+        return _of_states(interrogate, world, observer, given, trials, seed, times=times)
     dynamics = Dynamics.of(world, observer, given)
     t, trials, seed = checks.times("times", times), check_trials(trials), check_seed(seed)
     unique, inverse = np.unique(t, return_inverse=True)
@@ -72,6 +79,9 @@ def free_response(
 
     If some trials never respond, a `deadline` is needed.
     """
+    if isinstance(world, MultiState):
+        rest = {"threshold": threshold, "deadline": deadline}
+        return _of_states(free_response, world, observer, given, trials, seed, **rest)
     dynamics = Dynamics.of(world, observer, given)
     thresholds, end = Thresholds.parse(threshold, dynamics.start), check_deadline(deadline)
     times, channels = runs.respond(
@@ -92,6 +102,8 @@ def stationary(
     seed: Any = None,
 ) -> SampledStationary:
     """`fpsolve.stationary` by simulation: independent trials, each run until it has mixed."""
+    if isinstance(world, MultiState):
+        return _of_states(stationary, world, observer, given, trials, seed)
     asked = Dynamics.of(world, observer, given)
     dynamics, trials, seed = asked.long_run(), check_trials(trials), check_seed(seed)
     (walkers,) = runs.visit(
@@ -112,11 +124,12 @@ def paths(
     given: Schedule | None = None,
     trials: int = 1,
     seed: Any = None,
-) -> Paths:
+) -> Paths | StatePaths:
     """Single trials: the true state, the evidence and the belief at each of `times`.
 
     A list of observers all see the same switches and the same evidence, each with its own internal
-    noise. So do separate calls with the same `times`, `trials` and `seed`.
+    noise. So do separate calls with the same `times`, `trials` and `seed`. A `MultiState` takes
+    one observer, and gives its posterior.
 
     Examples
     --------
@@ -125,6 +138,10 @@ def paths(
     >>> fp.sample.paths(world, times, observer=[fp.Bayesian(), fp.Leaky(3)], seed=0).y.shape
     (2, 1, 301)
     """
+    if isinstance(world, MultiState):
+        t = np.atleast_1d(checks.times("times", times))
+        check_values(check_trials(trials) * len(t) * len(world.rates))
+        return _of_states(paths, world, observer, given, trials, seed, times=t)
     several = isinstance(observer, list | tuple)
     listed: Sequence[Any] = observer if isinstance(observer, list | tuple) else [observer]
     if not listed:
@@ -144,6 +161,18 @@ def paths(
         observers[0].world, used if several else used[0], given, frozen(t),
         frozen(states[:, inverse]), frozen(y[-1]), frozen(y[:-1] if several else y[0]),
     )  # fmt: skip
+
+
+def _of_states(
+    question: Any, world: MultiState, observer: Any, given: Any, trials: int, seed: Any, **rest: Any
+) -> Any:
+    """Put one of the questions above to a `MultiState`; with two states it is a `TwoState`."""
+    dynamics = StateDynamics.of(world, observer, given)
+    rest |= {"trials": check_trials(trials), "seed": check_seed(seed)}
+    if dynamics.size > 2:
+        return getattr(many, question.__name__)(dynamics, **rest)
+    pair, observer, history = dynamics.as_two_state()
+    return relabelled(question(pair, observer=observer, given=history, **rest), dynamics)
 
 
 def check_values(values: int) -> None:

@@ -79,13 +79,13 @@ def stationary(dynamics: StateDynamics, trials: int, seed: int) -> SampledStatio
     )  # fmt: skip
 
 
-def paths(dynamics: StateDynamics, t: Array, trials: int, seed: int) -> StatePaths:
-    unique, inverse = np.unique(t, return_inverse=True)
+def paths(dynamics: StateDynamics, times: Array, trials: int, seed: int) -> StatePaths:
+    unique, inverse = np.unique(times, return_inverse=True)
     logs = np.empty((trials, len(unique), dynamics.size))
     states = np.empty((trials, len(unique)), np.int16)
     for batch, k, walkers in runs.visit(dynamics, unique, trials, seed):
         logs[batch, k], states[batch, k] = walkers.log_posterior(), walkers.world.states
     return StatePaths(
-        dynamics.world, dynamics.observer, dynamics.given, frozen(t), frozen(states[:, inverse]),
+        dynamics.world, dynamics.observer, dynamics.given, frozen(times), frozen(states[:, inverse]),
         frozen(logs[:, inverse]),
     )  # fmt: skip

@@ -26,7 +26,11 @@ def accuracy(dynamics: StateDynamics, times: Array, tol: float) -> tuple[Array, 
         error = max(error, np.sqrt(equation.variances.max() * times[k]))
     for problem, group in _groups(equation, times[spreads], tol):
         found, errors, why = climb(
-            partial(_at_times, problem, group), _difference, tol, _coarsest(problem), problem.dimensions
+            partial(_at_times, problem, group),
+            _difference,
+            tol,
+            _coarsest(problem),
+            problem.dimensions,
         )
         values[np.searchsorted(times, group)] = found
         error, reason = max((error, reason), (errors[0], why))

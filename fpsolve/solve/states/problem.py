@@ -20,7 +20,6 @@ from .rotated import Frame, RotatedLattice
 from .survey import Cloud
 
 
-
 @dataclass(frozen=True)
 class Problem:
     """An equation, with what the scouts found out about it.
@@ -73,7 +72,9 @@ class Problem:
         scale = min(self.scales[0, 1], self.start_scales[0, 1], 1)
         reached = max(np.ptp(cloud.x, axis=1).max() for cloud in self.clouds)
         # A state this far behind is too improbable for its exact odds to matter.
-        negligible = np.log(30 * self.equation.size / self.tol) + max(self.equation.threshold or 0, 0)
+        negligible = np.log(30 * self.equation.size / self.tol) + max(
+            self.equation.threshold or 0, 0
+        )
         depth = min(reached, negligible) + (level.margin - 1) * scale
         return OrderedLattice(self.equation, level.h * scale, depth)
 
@@ -96,7 +97,9 @@ class Discretised:
         # Elimination fills in badly beyond two dimensions, and incomplete elimination beyond three.
         direct = matrix.shape[0] < (12_000 if lattice.dimensions < 3 else 600)
         sketch = cache(lambda: lattice.operator(t, nearest_rates)[0])
-        stepper = Stepper(matrix, direct, sketch if lattice.dimensions < 4 else None, self.level.budget)
+        stepper = Stepper(
+            matrix, direct, sketch if lattice.dimensions < 4 else None, self.level.budget
+        )
         return Flow(stepper, np.vstack([observe(t, exits), edge]))
 
     def evolve(

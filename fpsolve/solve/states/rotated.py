@@ -129,7 +129,9 @@ class RotatedLattice(Lattice):
         inside = np.ones(self.shape, bool)
         for slopes, gap in zip(frame.slopes.T, gaps.T, strict=True):
             along = sum(slope * z for slope, z in zip(slopes, mesh, strict=True))
-            cell = [s * axis.stretch(z) for s, axis, z in zip(slopes, frame.axes, mesh, strict=True)]
+            cell = [
+                s * axis.stretch(z) for s, axis, z in zip(slopes, frame.axes, mesh, strict=True)
+            ]
             slack = margin * np.sqrt(sum(side**2 for side in cell)) + 1e-9
             inside &= (gap.min() - slack <= along) & (along <= gap.max() + slack)
         index = np.full(self.shape, OUTSIDE, np.int32)
@@ -150,7 +152,11 @@ class RotatedLattice(Lattice):
             if self.equation.threshold is not None and frame.diffusions[k]:
                 self._graze(frame.directions[k], neighbours, distances)
             yield Lines(
-                frame.directions[k], frame.coordinates[k], frame.diffusions[k], neighbours, distances
+                frame.directions[k],
+                frame.coordinates[k],
+                frame.diffusions[k],
+                neighbours,
+                distances,
             )
 
     def _graze(self, direction: Array, neighbours: Array, distances: Array) -> None:
