@@ -91,7 +91,11 @@ class _Iteration:
         self.stepper.budget.spend(300 * factors.nnz)
 
     def __call__(self, vector: Array) -> Array:
-        solution, residual, target = np.zeros(len(vector)), vector, self.tol**2 * (vector @ vector)
+        solution, residual, target = (
+            np.zeros(len(vector)),
+            vector,
+            self.tol**2 * float(vector @ vector),
+        )
         for _ in range(4):  # the recurrence may break down, or drift from the true residual
             with np.errstate(all="ignore"):
                 trial = solution + self._iterate(residual, target)

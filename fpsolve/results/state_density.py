@@ -72,7 +72,8 @@ class BeliefPoints:
         picked = np.unique(np.searchsorted(below, np.linspace(0.0005, 0.9995, 1000) * below[-1]))
         size = 6 if len(picked) == 1 else 1.5
         dots = {"linestyle": "", "marker": "."} | style | {"markersize": size}
-        draw(ax, *(self.posterior[picked] @ _CORNERS).T, label, dots)
+        across, up = (self.posterior[picked] @ _CORNERS).T
+        draw(ax, across, up, label, dots)
 
     def _confidence(self, ax: "Axes | None", style: dict[str, Any]) -> "Axes":
         """Distribution functions, which unlike a histogram do not beat against the lattice."""
@@ -134,7 +135,8 @@ class StateDensity(BeliefPoints):
         sides = np.ptp(odds[mesh.triangles], axis=1).max(axis=1)
         cells = np.sqrt(self.weights[mesh.triangles].max(axis=1))
         bridges = sides / cells > 3 * np.median(sides / cells)  # over a region that has decided
-        mesh = Triangulation(*(self.posterior @ _CORNERS).T, mesh.triangles, bridges)
+        across, up = (self.posterior @ _CORNERS).T
+        mesh = Triangulation(across, up, mesh.triangles, bridges)
         shares = np.array([0.99, 0.9, 0.75, 0.5, 0.25, 0.1])
         levels = height[order][np.searchsorted(above, shares * above[-1])] + 1e-9 * np.arange(6)
         height = height.clip(levels[0] - 5)

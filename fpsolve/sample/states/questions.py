@@ -86,6 +86,6 @@ def paths(dynamics: StateDynamics, times: Array, trials: int, seed: int) -> Stat
     for batch, k, walkers in runs.visit(dynamics, unique, trials, seed):
         logs[batch, k], states[batch, k] = walkers.log_posterior(), walkers.world.states
     return StatePaths(
-        dynamics.world, dynamics.observer, dynamics.given, frozen(times), frozen(states[:, inverse]),
-        frozen(logs[:, inverse]),
+        dynamics.world, dynamics.observer, dynamics.given, frozen(times),
+        frozen(states[:, inverse]), frozen(logs[:, inverse]),
     )  # fmt: skip

@@ -53,11 +53,11 @@ def _on_level(problem: Problem, t: float, level: Level) -> Rung[StateDensity]:
         """Smooth functions of the belief, by which to tell that it has settled."""
         return np.tile(np.exp(normalised(lattice.x)).T ** 2, len(masses) // len(lattice.x))
 
-    for _, masses in discretised.evolve(t, moments, lambda t, values: level.time):  # noqa: B007
+    for _, masses in discretised.evolve(t, moments, lambda t, values: level.time):
         if np.abs(masses).sum() < 1e-100:
             break
     layers = masses.reshape(-1, len(lattice.x))
-    edge = discretised.edge_error(layers[:, lattice.edge].sum() / np.abs(masses).sum())
+    edge = discretised.edge_error(masses[lattice.edge(t)].sum() / np.abs(masses).sum())
     layers = np.array([lattice.without_negatives(layer) for layer in layers])
     joint = np.zeros((equation.dynamics.size, len(lattice.x)))
     if equation.dynamics.ideal:

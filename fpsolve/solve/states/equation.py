@@ -1,5 +1,6 @@
 """The coefficients of the belief's equation, on the states that the observer can believe in."""
 
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -39,6 +40,14 @@ class Equation:
         tables = self.variances[apart], self.assumed[apart], np.exp(self.start)
         whole = self.dynamics.ideal and self.size == self.dynamics.size
         return whole and all(np.ptp(table) <= 1e-10 * table.max() for table in tables)
+
+    @cached_property
+    def arriving(self) -> Array:
+        """The mask of the states that start behind their walls, as those with a prior of 0 do."""
+        start = np.exp(self.start)
+        return np.asarray(
+            (start @ self.assumed > 30 * self.dynamics.fastest * start) | (start == 0)
+        )
 
     def spreads_by(self, t: float, tol: float) -> bool:
         """Whether noise has moved the belief enough, by time `t`, to matter at this tolerance."""

@@ -39,7 +39,7 @@ def accuracy(dynamics: StateDynamics, times: Array, tol: float) -> tuple[Array, 
 
 
 def _coarsest(problem: Problem) -> float:
-    return 0.7 if problem.dimensions < 3 else 0.85 if problem.dimensions == 3 else 1.0
+    return {1: 0.7, 2: 0.7, 3: 0.85, 4: 1.0, 5: 1.0}.get(problem.dimensions, 1.25)
 
 
 def _difference(coarse: Array, fine: Array) -> Array:
@@ -73,7 +73,8 @@ def _groups(equation: Equation, times: Array, tol: float) -> Iterator[tuple[Prob
 
 def start_scales(clouds: list[Cloud], scales: Array) -> Array:
     """A belief that has spread far was shaped by the exponentials while it was near its start."""
-    return np.where(np.any([cloud.bends for cloud in clouds], axis=0), scales.clip(max=1), scales)
+    bent = np.any([cloud.bends for cloud in clouds], axis=0) & clouds[0].equation.assumed.any()
+    return np.where(bent, scales.clip(max=1), scales)
 
 
 def _at_times(problem: Problem, times: Array, level: Level) -> Rung[Array]:

@@ -58,8 +58,9 @@ def climb(
 ) -> tuple[T, Array, str]:
     """Return the finest answer, its errors, and why they miss `tol` if they do.
 
-    `differences` compares a coarser answer with a finer. Its first entry has to meet `tol`, and
-    any others are only estimated. The spacing falls from `coarsest` by `ratio` at each level.
+    `differences` compares a coarser answer with a finer. Its first entry has to meet `tol`. A
+    second is that of the essentials, which are settled for if the first is out of easy reach. Any
+    others are only estimated. The spacing falls from `coarsest` by `ratio` at each level.
     """
     ratio = ratio or (1.4 if dimensions < 3 else 1.33 if dimensions == 3 else 1.25)
     best: Rung[T] | None = None
@@ -80,9 +81,13 @@ def climb(
             if best is not None:
                 changes.append(differences(best.value, rung.value))
                 errors = _remaining(changes, ratio) + time
-                errors[0] += rung.edge + rung.cutoff
+                errors[:2] += rung.edge + rung.cutoff
             best = rung
             if len(changes) > 1 and errors[0] <= tol:
+                break
+            costly = budget.spent > 0.1 * budget.limit and errors[0] > ratio**2 * tol
+            if len(changes) > 1 and costly and errors[:2].min() <= tol:
+                reason = "it converges slowly"
                 break
             if len(changes) > 1 and rung.cutoff > max(tol, errors[0] / 2):
                 reason = "some trials respond very late, so set a deadline"
@@ -91,7 +96,7 @@ def climb(
                 reason = "a finer lattice would take too long"
                 break
             margin += 0.2 if rung.edge < 0.3 * tol or k == 0 else 0.7
-    if best is None or not errors[0] < 0.3:
+    if best is None or not errors[:2].min() < 0.3:
         raise WorkLimitError(f"no digit of the answer could be found: {reason}. Use fp.sample")
     return best.value, errors, reason
 

@@ -71,11 +71,20 @@ class Lattice(ABC):
     def _cut_lines(self) -> list[tuple[Lines, Array]]:
         return [self._cut(lines) for lines in self.lines()]
 
-    @cached_property
-    def edge(self) -> Array:
-        """The mask of the nodes at which the lattice ends, other than at the threshold."""
-        ends = [(lines.neighbours[:, 0] == OUTSIDE).any(axis=0) for lines, _ in self._cut_lines]
-        return np.asarray(np.any(ends, axis=0))
+    def edge(self, t: float) -> Array:
+        """The mask, layer after layer, of the nodes at which the lattice's end holds mass back."""
+        layers = self.equation.layers(t)
+        held = np.zeros((len(layers), len(self.x)), bool)
+        for mask, state in zip(held, layers, strict=True):
+            drift = self.equation.drift(self.x, state)
+            for lines, _ in self._cut_lines:
+                outward = np.outer([-1, 1], drift @ lines.coordinate) * np.abs(
+                    lines.distances[::-1, 0]
+                ).clip(max=1e9)
+                mask |= (
+                    (lines.neighbours[:, 0] == OUTSIDE) & (outward > -4 * lines.diffusion)
+                ).any(axis=0)
+        return held.ravel()
 
     def without_negatives(self, masses: Array) -> Array:
         """Fill each negative mass from its neighbours, which keeps the total and nearly the mean.

@@ -57,8 +57,7 @@ class OrderedLattice(Lattice):
         lags.sort(axis=1)
         return np.asarray(self._index[self._place(np.minimum(lags - lags[:, :1], self.deepest))])
 
-    @property
-    def edge(self) -> Array:  # type: ignore[override]
+    def edge(self, t: float) -> Array:
         return np.asarray(self.lags[:, -1] == self.deepest)
 
     def lines(self) -> Iterator[Lines]:

@@ -9,13 +9,12 @@ from ...model.checks import Array
 from ...model.state_dynamics import StateDynamics, generator
 from ...numerics.curve import Curve
 from ...numerics.sparse_steps import BreakdownError
-from ...numerics.system import WorkLimitError
-from ...results.law import Outcome, TabulatedLaw, pool
+from ...results.law import Law, Outcome, TabulatedLaw, pool
 from ...results.state_answers import state_outcomes
 from .equation import Equation
 from .ladder import Level, Rung, climb, warn_if_missed
 from .problem import Problem
-from .response_times import tabulate
+from .response_times import RoughLaw, tabulate
 from .survey import Cloud, survey
 
 _COMMON = 0.03  # the moments of an outcome this probable are part of the error estimate
@@ -24,16 +23,20 @@ _LONGEST = 1e9  # in units of the fastest time scale; rounding then rivals the r
 
 @dataclass(frozen=True)
 class Passage:
-    """One lattice's law of responding, and what it leaves undecided."""
+    """One lattice's law of responding, and what it leaves undecided.
+
+    `misfit` is the most by which the law's cdf departs from the lattice's own.
+    """
 
     law: TabulatedLaw
     undecided: float
+    misfit: float
 
 
 def solve(
     dynamics: StateDynamics, threshold: float, deadline: float, tol: float, slack: float
-) -> tuple[Passage, float, dict[Outcome, float]]:
-    """The law, its error, and the relative errors of the rare outcomes that miss the tolerance.
+) -> tuple[Law, float, float, dict[Outcome, float]]:
+    """The law, what it leaves undecided, its error, and those of the rare outcomes that miss `tol`.
 
     Moments and densities count in the error by 1/`slack` of theirs.
     """
@@ -48,10 +51,14 @@ def solve(
         problem.dimensions,
         1.33 if problem.dimensions == 3 and not problem.ordered else 1.4,
     )
-    warn_if_missed(errors[0], tol, reason)
-    limit = slack * max(tol, errors[0])
-    doubts = {name: float(e) for name, e in zip(outcomes, errors[1:], strict=True) if e > limit}
-    return passage, float(errors[0]), doubts
+    law: Law = passage.law
+    error, essentials, *relative = map(float, errors)
+    if error > tol >= essentials:
+        law, error = RoughLaw(passage.law, error * slack, error), essentials
+    warn_if_missed(error, tol, reason)
+    limit = slack * max(tol, error)
+    doubts = {name: e for name, e in zip(outcomes, relative, strict=True) if e > limit}
+    return law, passage.undecided, error, doubts
 
 
 def passage_problem(equation: Equation, deadline: float, tol: float) -> tuple[Problem, float]:
@@ -123,12 +130,13 @@ def _on_level(problem: Problem, end: float, deadline: float, level: Level) -> Ru
     undecided = left * np.exp(-decay * (deadline - t)) if decay else left
     edge = discretised.edge_error(curve.values[1:, -1, 0, -1])
     responded = law.cumulative(curve.edges[1:]).sum(axis=1)
-    lost = np.abs(responded + curve.values[:, -1, 0, -2] - 1)[1:].max()
-    return Rung(Passage(law, float(np.clip(undecided, 0, 1))), edge + lost, cutoff)
+    misfit = np.abs(responded + curve.values[:, -1, 0, -2] - 1)[1:].max()
+    lost = abs(law.mass.sum() + undecided - 1)
+    return Rung(Passage(law, float(np.clip(undecided, 0, 1)), misfit), edge + lost, cutoff)
 
 
-def _too_rare(problem: Problem) -> WorkLimitError:
-    return WorkLimitError(
+def _too_rare(problem: Problem) -> ValueError:
+    return ValueError(
         f"threshold = {problem.equation.threshold:g} is reached too rarely to resolve, or never; "
         "lower it, or set a deadline"
     )
@@ -151,13 +159,14 @@ def _tail(problem: Problem, curve: Curve) -> tuple[float, float]:
 
 
 def _differences(masks: Array, tol: float, slack: float, coarse: Passage, fine: Passage) -> Array:
-    """The difference that has to meet the tolerance; then each outcome's relative difference."""
+    """The difference in all; that in probabilities and moments; each outcome's relative one."""
     laws, t = (coarse.law, fine.law), fine.law.knots
     cdfs = [law.cumulative(t) @ masks.T for law in laws]
     pdfs = [np.exp(law.log_density(t)) @ masks.T for law in laws]
-    worst = max(np.abs(cdfs[1] - cdfs[0]).max(), abs(fine.undecided - coarse.undecided))
+    shape = max(np.abs(cdfs[1] - cdfs[0]).max(), fine.misfit)
+    worst = np.abs(masks @ (fine.law.mass - coarse.law.mass)).max()
     if fine.law.mass.sum() > tol:
-        worst = max(worst, np.abs(pdfs[1] - pdfs[0]).max() / pdfs[1].max() / slack)
+        shape = max(shape, np.abs(pdfs[1] - pdfs[0]).max() / pdfs[1].max() / slack)
     relative = np.ones(len(masks))
     for k, mask in enumerate(masks):
         masses = [law.mass * mask for law in laws]
@@ -168,4 +177,4 @@ def _differences(masks: Array, tol: float, slack: float, coarse: Passage, fine: 
             worst = max(worst, relative[k] / slack)
         elif masses[1].any():
             relative[k] = max(relative[k], abs(masses[0].sum() / masses[1].sum() - 1))
-    return np.append(worst, relative)
+    return np.array([max(shape, worst), worst, *relative])

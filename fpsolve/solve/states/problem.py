@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
@@ -44,21 +44,17 @@ class Problem:
     def dimensions(self) -> int:
         return self.equation.size - 1
 
-    @cached_property
-    def _from_afar(self) -> bool:
-        """Whether the belief starts behind a wall, as it does if a prior is 0."""
-        start = np.exp(self.equation.start)
-        inflow = start @ self.equation.assumed
-        return bool(((inflow > 30 * self.equation.dynamics.fastest * start) | (start == 0)).any())
-
     def discretise(self, level: Level) -> "Discretised":
         equation, dynamics = self.equation, self.equation.dynamics
         t, x, masses = 0.0, equation.start[None], dynamics.occupancy(0.0)[:, None]
-        if self._from_afar:
-            soon = min(1 / dynamics.fastest, self.first, dynamics.segments(0, np.inf)[0][2])
-            t = 0.15 * level.h**2 * soon
+        if equation.arriving.any():
+            soon = min(self.first, dynamics.segments(0, np.inf)[0][2])
+            share = 0.15 * level.h**2 if equation.threshold is None else 0.7 * level.h
+            t = min(0.15 * level.h**2 / dynamics.fastest, share * soon)
             x, masses = equation.first_step(t)
-        masses = masses.sum(axis=0)[None] if dynamics.ideal else masses[equation.layers(0.0)]
+        masses = (
+            masses.sum(axis=0)[None] if equation.dynamics.ideal else masses[equation.layers(0.0)]
+        )
         lattice: Lattice
         if self.ordered:
             lattice = self._ordered(level)
@@ -75,7 +71,7 @@ class Problem:
         negligible = np.log(30 * self.equation.size / self.tol) + max(
             self.equation.threshold or 0, 0
         )
-        depth = min(reached, negligible) + (level.margin - 1) * scale
+        depth = min(reached + (level.margin - 1) * scale, negligible)
         return OrderedLattice(self.equation, level.h * scale, depth)
 
 
@@ -93,14 +89,13 @@ class Discretised:
         """The flow at time `t`. It shows ``observe(t, exits)``, then the mass at the edge."""
         lattice = self.lattice
         matrix, exits = lattice.operator(t)
-        edge = np.tile(lattice.edge, matrix.shape[0] // len(lattice.x))
         # Elimination fills in badly beyond two dimensions, and incomplete elimination beyond three.
-        direct = matrix.shape[0] < (12_000 if lattice.dimensions < 3 else 600)
+        direct = matrix.shape[0] < (5000 if lattice.dimensions < 3 else 600)
         sketch = cache(lambda: lattice.operator(t, nearest_rates)[0])
         stepper = Stepper(
             matrix, direct, sketch if lattice.dimensions < 4 else None, self.level.budget
         )
-        return Flow(stepper, np.vstack([observe(t, exits), edge]))
+        return Flow(stepper, np.vstack([observe(t, exits), lattice.edge(t)]))
 
     def evolve(
         self, end: float, observe: Callable[[float, Array], Array], allowed: Allowance

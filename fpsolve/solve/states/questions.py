@@ -57,9 +57,9 @@ def free_response(
         return relabelled(solved, dynamics)
     theta, end = dynamics.check_threshold(threshold), check_deadline(deadline)
     tol, slack = _tolerance(dynamics, "free_response", tol, end)
-    found, error, doubts = passage.solve(dynamics, theta, end, tol, slack)
+    law, undecided, error, doubts = passage.solve(dynamics, theta, end, tol, slack)
     return FreeResponse(
-        world, dynamics.observer, given, threshold, deadline, found.undecided, error, found.law,
+        world, dynamics.observer, given, threshold, deadline, undecided, error, law,
         state_outcomes(dynamics.size), doubts, partial(density, dynamics, theta, slack * tol),
     )  # fmt: skip
 

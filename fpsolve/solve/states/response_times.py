@@ -7,6 +7,7 @@ import numpy as np
 from ...model.checks import Array
 from ...numerics.curve import Curve
 from ...numerics.log_flow import log
+from ...numerics.refinement import warn_tolerance
 from ...results.law import TabulatedLaw
 
 _FLOOR = 1e-10  # of the total rate: stands for a rate that is lost in the error
@@ -65,3 +66,47 @@ def tabulate(curve: Curve, decay: float, deadline: float, faint: float) -> Tabul
     knots_ = np.unique(np.concatenate(knots).clip(max=deadline))
     logs = _Logs(body, rises, heights, delays, tail, decay)
     return TabulatedLaw(logs, knots_, deadline, np.empty(0), np.empty((0, len(channels))))
+
+
+@dataclass(frozen=True, eq=False)
+class RoughLaw:
+    """A law whose probabilities and moments meet the tolerance, but whose curves warn when used.
+
+    With one channel and no switching, say, a middle state first becomes eligible at a fixed time,
+    and the density has an infinite spike there.
+    """
+
+    law: TabulatedLaw
+    density_error: float
+    cumulative_error: float
+
+    @property
+    def knots(self) -> Array:
+        return self.law.knots
+
+    @property
+    def end(self) -> float:
+        return self.law.end
+
+    @property
+    def mass(self) -> Array:
+        return self.law.mass
+
+    @property
+    def moments(self) -> tuple[Array, Array]:
+        return self.law.moments
+
+    def log_density(self, t: Array) -> Array:
+        self._warn()
+        return self.law.log_density(t)
+
+    def cumulative(self, t: Array) -> Array:
+        self._warn()
+        return self.law.cumulative(t)
+
+    def _warn(self) -> None:
+        warn_tolerance(
+            "the response times have a feature that is sharper than the lattice: the pdf may be "
+            f"off by {self.density_error:.1e} of its peak, and the cdf by "
+            f"{self.cumulative_error:.1e}. Probabilities and moments hold to error_estimate"
+        )

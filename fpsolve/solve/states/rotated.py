@@ -68,8 +68,14 @@ class Frame:
         sizes /= np.sqrt(len(x))
         moves = sizes > max(1e-7 * sizes[0], 1e-13)
         whiten, colour = vectors[moves] / sizes[moves, None], vectors[moves] * sizes[moves, None]
+        # A belief that arrives from afar does so fast and narrow, so its path is made an axis.
+        if (length := np.linalg.norm(path := whiten @ equation.arriving)) > 0:
+            along = np.outer(path, path) / length**2
+            whiten, colour = whiten - 0.99 * along @ whiten, colour + 99 * along @ colour
         variances, turn = np.linalg.eigh(whiten @ equation.covariance @ whiten.T)
-        self.coordinates, self.directions = turn.T @ whiten, turn.T @ colour
+        spreads = (x @ whiten.T @ turn).std(axis=0)[:, None]
+        self.coordinates, self.directions = turn.T @ whiten / spreads, turn.T @ colour * spreads
+        variances = variances / spreads[:, 0] ** 2
         self.diffusions = np.where(variances > 1e-10 * variances.max(), variances / 2, 0)
 
         pairs = np.array(list(combinations(range(equation.size), 2))).T
@@ -77,10 +83,12 @@ class Frame:
         self.z = x @ self.coordinates.T
         coarse, fine = (
             1 / np.max(np.abs(self.slopes) / np.maximum(s[*pairs], 1e-12), axis=1)
-            for s in (scales, start_scales)
+            for s in (scales, np.where(start_scales < scales, start_scales, 1e100))
         )
         coarse = np.clip(coarse, np.ptp(self.z, axis=0) / 60, 1.5)
         fine = np.clip(fine, 1e-6 * coarse, coarse)
+        spread = ((clouds[-1].x - origin) @ self.coordinates.T).std(axis=0)
+        self.sharp = spread < 0.3 * coarse
         finer = np.ones(len(coarse))
         if equation.threshold is not None:
             # Drift that meets the threshold head on, unsmoothed by noise, leaves a sharp front.
@@ -101,18 +109,20 @@ class RotatedLattice(Lattice):
         self.equation, self.frame, self.h = frame.equation, frame, h
         self.dimensions = len(frame.axes)
         z = np.concatenate([frame.z, (starts - frame.origin) @ frame.coordinates.T])
+        # Ripples run a few cells ahead of a peak that no noise widens, and must not be held back.
+        margins = margin + 4 * h * frame.sharp
         self.ranges = [
             np.arange(
-                np.floor((axis.position(along.min()) - margin) / h),
-                np.ceil((axis.position(along.max()) + margin) / h) + 1,
+                float(np.floor((axis.position(along.min()) - beyond) / h)),
+                float(np.ceil((axis.position(along.max()) + beyond) / h)) + 1,
             )
-            for axis, along in zip(frame.axes, z.T, strict=True)
+            for axis, along, beyond in zip(frame.axes, z.T, margins, strict=True)
         ]
         self.shape = tuple(map(len, self.ranges))
         if np.prod(self.shape, dtype=float) > _MAX_BOX:
             raise WorkLimitError("a finer lattice would not fit in memory")
         self.points = [a.distance(h * r) for a, r in zip(frame.axes, self.ranges, strict=True)]
-        self.index = self._number(z @ frame.slopes, margin)
+        self.index = self._number(z @ frame.slopes, margins)
         self.cells = np.array(np.nonzero(self.index >= 0))
         if self.cells.shape[1] * len(self.equation.layers(0.0)) > MAX_UNKNOWNS:
             raise WorkLimitError("a finer lattice would not fit in memory")
@@ -123,7 +133,7 @@ class RotatedLattice(Lattice):
         unit = np.sqrt(np.linalg.det(frame.directions @ frame.directions.T) * self.equation.size)
         self.volumes = unit * np.prod(widths, axis=0)
 
-    def _number(self, gaps: Array, margin: float) -> Array:
+    def _number(self, gaps: Array, margins: Array) -> Array:
         """Number the nodes of the box that are inside the clouds' bounds on each x_i − x_j."""
         frame, mesh = self.frame, np.ix_(*self.points)
         inside = np.ones(self.shape, bool)
@@ -132,7 +142,8 @@ class RotatedLattice(Lattice):
             cell = [
                 s * axis.stretch(z) for s, axis, z in zip(slopes, frame.axes, mesh, strict=True)
             ]
-            slack = margin * np.sqrt(sum(side**2 for side in cell)) + 1e-9
+            slack = np.sqrt(sum((m * side) ** 2 for m, side in zip(margins, cell, strict=True)))
+            slack += 1e-9
             inside &= (gap.min() - slack <= along) & (along <= gap.max() + slack)
         index = np.full(self.shape, OUTSIDE, np.int32)
         if self.equation.threshold is not None:
@@ -207,7 +218,7 @@ class RotatedLattice(Lattice):
             points.append(axis.distance(self.h * finer))
             widths.append(self.h / parts * axis.stretch(points[-1]))
         slabs = []
-        count = 1 + np.prod([len(along) for along in points]) // 100_000
+        count = 1 + int(np.prod([len(along) for along in points])) // 100_000
         for rows in np.array_split(np.arange(len(points[0])), min(count, len(points[0]))):
             slab = self._choices([points[0][rows], *points[1:]], [widths[0][rows], *widths[1:]])
             for kernel in kernels[1:]:

@@ -36,7 +36,7 @@ class Cloud:
         widths = []
         for state in np.flatnonzero(np.bincount(states) >= 20):
             gaps = x[states == state, :, None] - x[states == state, None, :]
-            widths.append(gaps.std(axis=0) + np.abs(gaps.mean(axis=0)) / 4)
+            widths.append(gaps.std(axis=0) + np.abs(gaps.mean(axis=0)) / 5)
         return np.asarray(np.min(widths, axis=0))
 
     @cached_property
