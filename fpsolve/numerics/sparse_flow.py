@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from .curve import Curve, sample_times
+from .curve import POINTS, Curve, sample_times
 from .grid import Array
 from .sparse_steps import BreakdownError, Stepper
 
 _LARGEST = 48  # the most vectors in a space
 _SPAN = 30  # a window ends at most this many times later than it starts
 _PANELS_PER_E = 4
+_TO_START = np.linalg.inv(np.vander(POINTS[1:], increasing=True))[0]
 
 #: The error allowed in (times, outputs) values, given the times and the values.
 Allowance = Callable[[Array, Array], Any]
@@ -48,7 +49,7 @@ class Flow:
         t, span = start, _SPAN * first
         while t < end:
             last = end - t if end - t < 1.5 * span else span
-            early = min(first, last) if rough else min(first, last / 4)
+            early = min(first, last) if rough else min(first, last / 4) / (10 if t == start else 1)
             shift = np.sqrt(early * last) / 6 if rough else last / 20
             window = self._window(masses, early, last, shift, tol, allowed, t, rough)
             if window is None:  # a narrow peak is travelling, and has to be followed
@@ -82,7 +83,7 @@ class Flow:
         edges[-1] = last
         t, total = sample_times(edges), np.abs(masses).sum()
         checked = t[:, [4, -1]].ravel()
-        space = _Space(self.stepper.implicit_euler(shift, 0.03 * tol), masses, shift)
+        space = _Space(self.stepper.implicit_euler(shift, 0.05 * tol), masses, shift)
         good, before, right = 0, None, t
         while good < len(right) and space.size < _LARGEST:
             space.grow(2 if space.size else 6)
@@ -107,6 +108,8 @@ class Flow:
             return None
         terms = space.coordinates(t[:good].ravel())
         values = (terms @ seen).swapaxes(0, 1).reshape(good, t.shape[1], 2, -1)
+        # The very first value is skipped: stiff modes that die at once would distort the panel.
+        values[0, 0] = np.tensordot(_TO_START, values[0, 1:], 1)
         return edges[: good + 1], values, terms[0, -1] @ basis
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -77,7 +78,7 @@ class _Iteration:
     def __init__(self, stepper: Stepper, step: float, tol: float) -> None:
         self.stepper, self.step, self.tol = stepper, step, tol
         self.system, self.sketch = _system(stepper.matrix, step), stepper.sketch
-        self.precondition = (1 / abs(self.system).sum(axis=0)).__mul__
+        self.precondition: Solver = partial(np.multiply, 1 / abs(self.system).sum(axis=0))
         self.work = 2 * self.system.nnz + 14 * self.system.shape[0] + 3e4
         self.rng = np.random.default_rng(0)
 

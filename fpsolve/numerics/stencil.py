@@ -38,7 +38,7 @@ def line_rates(distances: Array, surface: Array, drift: Array, diffusion: float)
         rates += diffusion * curvature
     heading = np.stack([drift < 0, drift >= 0])[:, None]
     # Where drift dominates, u need not approach its value on a surface that the drift leaves.
-    swept = np.abs(drift) > diffusion * np.abs(inverse[:, 0]).min(axis=0)
+    swept = np.abs(drift) > 3 * diffusion * np.abs(inverse[:, 0]).min(axis=0)
     inverse = inverse * ~(surface & swept & (~heading | (rank > 1)))
     other = (inverse != 0).sum(axis=1)[::-1, None]
     against = np.minimum(other - (other > 1), REACH - 1)

@@ -70,7 +70,7 @@ def climb(
     with _progress(tol) as show:
         budget = Budget(_WORK.get(dimensions, _MOST_WORK), lambda _: show(errors[0]))
         for k in range(_MAX_LEVELS):
-            spent, time = budget.spent, max(min(tol, 3e-3) / 100 / 1.2**k, 1e-10)
+            spent, time = budget.spent, max(min(tol, 3e-3) / 60 / 1.2**k, 1e-10)
             try:
                 rung = solve(Level(coarsest / ratio**k, margin, time, budget))
             except WorkLimitError as error:

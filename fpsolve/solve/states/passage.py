@@ -126,7 +126,8 @@ def _on_level(problem: Problem, end: float, deadline: float, level: Level) -> Ru
             raise _too_rare(problem)
         raise BreakdownError("the threshold is too rarely reached; lower it, or set a deadline")
     decay, cutoff = (0.0, 0.0) if t == deadline else _tail(problem, curve)
-    law = tabulate(curve, decay, deadline, min(0.15, 0.35 * level.h**1.5))
+    switch = dynamics.segments(0, np.inf)[0][2]
+    law = tabulate(curve, decay, deadline, min(0.15, 0.35 * level.h**1.5), switch)
     undecided = left * np.exp(-decay * (deadline - t)) if decay else left
     edge = discretised.edge_error(curve.values[1:, -1, 0, -1])
     responded = law.cumulative(curve.edges[1:]).sum(axis=1)
@@ -164,7 +165,7 @@ def _differences(masks: Array, tol: float, slack: float, coarse: Passage, fine: 
     cdfs = [law.cumulative(t) @ masks.T for law in laws]
     pdfs = [np.exp(law.log_density(t)) @ masks.T for law in laws]
     shape = max(np.abs(cdfs[1] - cdfs[0]).max(), fine.misfit)
-    worst = np.abs(masks @ (fine.law.mass - coarse.law.mass)).max()
+    worst = max(np.abs(masks @ (fine.law.mass - coarse.law.mass)).max(), fine.misfit / slack / 3)
     if fine.law.mass.sum() > tol:
         shape = max(shape, np.abs(pdfs[1] - pdfs[0]).max() / pdfs[1].max() / slack)
     relative = np.ones(len(masks))
@@ -174,7 +175,9 @@ def _differences(masks: Array, tol: float, slack: float, coarse: Passage, fine: 
             old, new = (pool(m, *law.moments) for m, law in zip(masses, laws, strict=True))
             relative[k] = np.abs(np.divide(old, new) - 1).max()
         if masses[1].sum() > _COMMON:
-            worst = max(worst, relative[k] / slack)
+            shape = max(shape, relative[k] / slack)
+            if k < 3:  # any, correct and error; a single choice may hinge on a sharp feature
+                worst = max(worst, relative[k] / slack)
         elif masses[1].any():
             relative[k] = max(relative[k], abs(masses[0].sum() / masses[1].sum() - 1))
     return np.array([max(shape, worst), worst, *relative])

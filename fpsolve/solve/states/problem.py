@@ -90,7 +90,7 @@ class Discretised:
         lattice = self.lattice
         matrix, exits = lattice.operator(t)
         # Elimination fills in badly beyond two dimensions, and incomplete elimination beyond three.
-        direct = matrix.shape[0] < (5000 if lattice.dimensions < 3 else 600)
+        direct = matrix.shape[0] < (20_000 if lattice.dimensions < 3 else 600)
         sketch = cache(lambda: lattice.operator(t, nearest_rates)[0])
         stepper = Stepper(
             matrix, direct, sketch if lattice.dimensions < 4 else None, self.level.budget

@@ -22,6 +22,7 @@ class _Logs:
     """
 
     curve: Curve
+    possible: Array
     rises: Array
     heights: Array
     delays: Array
@@ -30,7 +31,7 @@ class _Logs:
 
     def __call__(self, t: Array) -> Array:
         end, rates = self.curve.edges[-1], self.curve(t)
-        floor = _FLOOR * np.abs(rates).sum(axis=1, keepdims=True) * (self.heights > 0)
+        floor = _FLOOR * np.abs(rates).sum(axis=1, keepdims=True) * self.possible
         body, t = log(np.maximum(rates, floor)), t[:, None]
         early = np.clip(t, 1e-200 * self.rises, self.rises)
         onset = log(self.heights) + 2 * np.log(self.rises / early)
@@ -39,24 +40,25 @@ class _Logs:
         return np.where(t > end, tail, np.where(t < self.rises, onset, body))
 
 
-def tabulate(curve: Curve, decay: float, deadline: float, faint: float) -> TabulatedLaw:
+def tabulate(curve: Curve, decay: float, deadline: float, faint: float, switch: float) -> TabulatedLaw:
     """The law of a curve of (rates, mass left, edge) and their integrals.
 
     After the curve, the mass left responds at the rate `decay`. The first responses come
     from the far tail of the belief, where differences ripple; so a channel's rate is used only once
-    it has risen for good above the share `faint` of its peak.
+    it has risen for good above the share `faint` of its peak, or a known `switch` has come.
     """
     edges, (rates, masses) = curve.edges, curve.values[:, -1, :, :-2].swapaxes(0, 1)
     channels, panels = np.arange(rates.shape[1]), np.arange(len(rates))[:, None]
-    peaks = rates.argmax(axis=0)
+    peaks, possible = rates.argmax(axis=0), rates.any(axis=0)
     unsure = (rates < faint * rates.max(axis=0)) | (masses <= 0)
     unsure &= masses < 0.05 * faint * masses[-1].sum()
     risen = np.minimum(np.max(unsure * (panels < peaks) * (panels + 1), axis=0), peaks)
+    risen = np.minimum(risen, max(np.searchsorted(edges, switch) - 1, 0))
     rises, heights = edges[risen + 1], rates[risen, channels].clip(0)
     delays = heights * rises**2 / np.maximum(masses[risen, channels], 1e-300)
     delays = np.clip(delays, 0.1 * rises, 100 * rises)
 
-    last = np.maximum(rates[-1], _FLOOR * np.abs(rates[-1]).sum() * (heights > 0))
+    last = np.maximum(rates[-1], _FLOOR * np.abs(rates[-1]).sum() * possible)
     left = max(curve.values[-1, -1, 0, -2], 1e-300)
     tail = decay * left * last / max(last.sum(), 1e-300)
     body = Curve(edges, curve.values[:, :, 0, :-2], curve.errors[:, 0, :-2])
@@ -64,7 +66,7 @@ def tabulate(curve: Curve, decay: float, deadline: float, faint: float) -> Tabul
     if decay:
         knots.append(edges[-1] + np.arange(1, 41) / decay)
     knots_ = np.unique(np.concatenate(knots).clip(max=deadline))
-    logs = _Logs(body, rises, heights, delays, tail, decay)
+    logs = _Logs(body, possible, rises, heights, delays, tail, decay)
     return TabulatedLaw(logs, knots_, deadline, np.empty(0), np.empty((0, len(channels))))
 
 
