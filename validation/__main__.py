@@ -22,6 +22,9 @@ SUITES = [
     "convergence",
     "honesty",
     "discrete",
+    "states",
+    "states_honesty",
+    "circuits",
 ]
 
 

@@ -15,6 +15,7 @@ from .grid import Array
 from .sparse_steps import BreakdownError, Stepper
 
 _LARGEST = 48  # the most vectors in a space
+_HOPELESS = 20  # a space that has no digit by this size will not get there
 _SPAN = 30  # a window ends at most this many times later than it starts
 _PANELS_PER_E = 4
 _TO_START = np.linalg.inv(np.vander(POINTS[1:], increasing=True))[0]
@@ -46,23 +47,25 @@ class Flow:
         `first` is the shortest time after `start` that matters. If the masses are `rough`, the
         outputs are right only from then on.
         """
-        t, span = start, _SPAN * first
+        t, span, travelling = start, _SPAN * first, False
         while t < end:
             last = end - t if end - t < 1.5 * span else span
             early = min(first, last) if rough else min(first, last / 4) / (10 if t == start else 1)
             shift = np.sqrt(early * last) / 6 if rough else last / 20
             window = self._window(masses, early, last, shift, tol, allowed, t, rough)
             if window is None:  # a narrow peak is travelling, and has to be followed
-                span = last / 6
+                span, travelling = last / 8, True
                 if span < 1e-4 * first:
                     raise BreakdownError("the time steps became too short")
                 continue
-            edges, values, masses = window
+            edges, values, masses, size = window
             if np.abs(masses).sum() > 100:
                 raise BreakdownError("the differences were unstable")
             reached = end if edges[-1] == end - t else t + edges[-1]
             yield Curve(np.append(t + edges[:-1], reached), values, values[:, 0] * 0), masses
-            span = _SPAN * (reached - start) if edges[-1] == last else 3 * edges[-1]
+            span = _SPAN * (reached - start)
+            if travelling or edges[-1] < last:
+                span = edges[-1] * (1.3 if size > 40 else 2.5 if size > 28 else 6)
             t, rough = reached, False
             first = max(first, (t - start) / 4)
 
@@ -76,8 +79,8 @@ class Flow:
         allowed: Allowance,
         origin: float,
         rough: bool,
-    ) -> tuple[Array, Array, Array] | None:
-        """The panels that one space gets right, their values, and the masses at their end."""
+    ) -> tuple[Array, Array, Array, int] | None:
+        """The panels that one space gets right, their values, the last masses, and its size."""
         count = int(np.ceil(_PANELS_PER_E * np.log(last / early)))
         edges = np.append(0, np.geomspace(early, last, count + 1))
         edges[-1] = last
@@ -102,6 +105,8 @@ class Flow:
             if right[-1] or space.size >= _LARGEST:
                 right &= np.abs(change[1::2][: len(right)] @ basis).sum(axis=1) <= 10 * tol * total
                 good = int(np.max(np.flatnonzero(right) + 1, initial=0))
+            if space.size == _HOPELESS and np.abs(change[1] @ basis).sum() > 0.3 * total:
+                return None
             if space.exhausted:
                 break
         if not good:
@@ -110,7 +115,7 @@ class Flow:
         values = (terms @ seen).swapaxes(0, 1).reshape(good, t.shape[1], 2, -1)
         # The very first value is skipped: stiff modes that die at once would distort the panel.
         values[0, 0] = np.tensordot(_TO_START, values[0, 1:], 1)
-        return edges[: good + 1], values, terms[0, -1] @ basis
+        return edges[: good + 1], values, terms[0, -1] @ basis, space.size
 
 
 class _Space:

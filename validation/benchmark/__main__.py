@@ -8,6 +8,7 @@ import matplotlib
 
 PARTS = [
     "two_states",
+    "states",
 ]
 
 

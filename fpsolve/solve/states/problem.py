@@ -13,10 +13,11 @@ from ...numerics.sparse_flow import Allowance, Flow
 from ...numerics.sparse_steps import Stepper
 from ...numerics.stencil import nearest_rates
 from .equation import Equation
+from .frame import Frame
 from .ladder import Level
 from .lattice import Lattice
 from .ordered import OrderedLattice
-from .rotated import Frame, RotatedLattice
+from .rotated import RotatedLattice
 from .survey import Cloud
 
 

@@ -40,7 +40,9 @@ class _Logs:
         return np.where(t > end, tail, np.where(t < self.rises, onset, body))
 
 
-def tabulate(curve: Curve, decay: float, deadline: float, faint: float, switch: float) -> TabulatedLaw:
+def tabulate(
+    curve: Curve, decay: float, deadline: float, faint: float, switch: float
+) -> TabulatedLaw:
     """The law of a curve of (rates, mass left, edge) and their integrals.
 
     After the curve, the mass left responds at the rate `decay`. The first responses come

@@ -1,0 +1,78 @@
+"""Is the error estimate for N states honest? Seeded random models, solved again more finely."""
+
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import fpsolve as fp
+
+from .checks import Check
+from .state_models import random_world
+
+#: States, question, models, and the tolerance of the solution that stands for the truth.
+PLAN = [
+    (3, "interrogate", 20, 1e-4),
+    (3, "free_response", 14, 3e-4),
+    (4, "interrogate", 4, 5e-4),
+    (4, "free_response", 2, 1e-3),
+]
+
+
+def problem(rng, n, question):
+    world, options = random_world(rng, n), {}
+    kind = rng.random() if n == 3 else 1
+    if kind < 0.2:
+        options["observer"] = fp.Bayesian(10 ** rng.uniform(-1, 0.5))
+    elif kind < 0.4:
+        options["given"] = fp.Schedule(rng.choice(n, 2, replace=False), [rng.uniform(0.1, 1)])
+    if question == "interrogate":
+        return world, np.sort(10 ** rng.uniform(-1.5, 0.7, 3)), options
+    leader = world.prior.max()
+    threshold = np.log(leader / (1 - leader)) + rng.uniform(0.5, 1.5)
+    return world, threshold, options | {"deadline": 10.0}
+
+
+def error_of(answer, truth, slack):
+    """In the sense of the estimate, in which moments count by 1/slack of their error."""
+    if hasattr(answer, "times"):
+        return np.abs(answer.accuracy - truth.accuracy).max()
+    outcomes = ["correct", "error", *range(len(answer.world.rates))]
+    errors = [abs(answer.probability(o) - truth.probability(o)) for o in outcomes]
+    if truth.probability() > 0.05:
+        errors += [abs(answer.mean() / truth.mean() - 1) / slack]
+        errors += [abs(answer.std() / truth.std() - 1) / slack]
+    return max(errors)
+
+
+def study(n, question, count, fine):
+    """Yield each model's estimate, its error, the truth's own estimate, and whether it warned."""
+    ask = getattr(fp, question)
+    for k in range(count):
+        world, argument, options = problem(
+            np.random.default_rng([n, len(question), k]), n, question
+        )
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", fp.ToleranceWarning)
+            answer = ask(world, argument, **options)
+            warned = bool(caught)
+            truth = ask(world, argument, tol=min(fine, answer.error_estimate / 3), **options)
+        error = error_of(answer, truth, 10 if n == 3 else 10 / 3)
+        yield answer.error_estimate, error, truth.error_estimate, warned
+
+
+def checks(folder):
+    figure, ax = plt.subplots(figsize=(5, 4), layout="constrained")
+    for n, question, count, fine in PLAN:
+        estimate, error, _, warned = np.transpose(list(study(n, question, count, fine)))
+        name = f"{count} random worlds of {n} states, {question}"
+        yield Check(
+            f"{name}: error/estimate", "finer solve", "largest", (error / estimate).max(), 1.5
+        )
+        yield Check(f"{name}: warnings", "default tol", "share", warned.mean(), 0.05)
+        ax.loglog(estimate, np.maximum(error, 1e-8), "o", markersize=4, label=f"{n}, {question}")
+    ax.plot([1e-6, 3e-3], [1e-6, 3e-3], color="0.5", linewidth=0.8)
+    ax.set(xlabel="error estimate", ylabel="error")
+    ax.legend(frameon=False)
+    figure.savefig(folder / "states_honesty.png", dpi=150)
+    plt.close(figure)
