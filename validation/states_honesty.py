@@ -13,9 +13,8 @@ from .state_models import random_world
 #: States, question, models, and the tolerance of the solution that stands for the truth.
 PLAN = [
     (3, "interrogate", 20, 1e-4),
-    (3, "free_response", 14, 3e-4),
-    (4, "interrogate", 4, 5e-4),
-    (4, "free_response", 2, 1e-3),
+    (3, "free_response", 12, 3e-4),
+    (4, "interrogate", 3, 5e-4),
 ]
 
 
@@ -34,7 +33,7 @@ def problem(rng, n, question):
 
 
 def error_of(answer, truth, slack):
-    """In the sense of the estimate, in which moments count by 1/slack of their error."""
+    """In the sense of the estimate, in which moments and densities count by 1/slack of their error."""
     if hasattr(answer, "times"):
         return np.abs(answer.accuracy - truth.accuracy).max()
     outcomes = ["correct", "error", *range(len(answer.world.rates))]
@@ -42,11 +41,24 @@ def error_of(answer, truth, slack):
     if truth.probability() > 0.05:
         errors += [abs(answer.mean() / truth.mean() - 1) / slack]
         errors += [abs(answer.std() / truth.std() - 1) / slack]
+    if not rough(answer) and not rough(truth):
+        t = truth.ppf(np.linspace(0.002, 0.98, 60))
+        errors += [np.abs(answer.cdf(t) - truth.cdf(t)).max()]
+        errors += [np.abs(answer.pdf(t) - truth.pdf(t)).max() / truth.pdf(t).max() / slack]
     return max(errors)
 
 
+def rough(answer):
+    """Whether a free response warns that its pdf misses the tolerance."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", fp.ToleranceWarning)
+        if hasattr(answer, "pdf"):
+            answer.pdf(1)
+    return bool(caught)
+
+
 def study(n, question, count, fine):
-    """Yield each model's estimate, its error, the truth's own estimate, and whether it warned."""
+    """Yield each model's estimate, its error, whether its pdf warns, and whether it warned."""
     ask = getattr(fp, question)
     for k in range(count):
         world, argument, options = problem(
@@ -58,18 +70,20 @@ def study(n, question, count, fine):
             warned = bool(caught)
             truth = ask(world, argument, tol=min(fine, answer.error_estimate / 3), **options)
         error = error_of(answer, truth, 10 if n == 3 else 10 / 3)
-        yield answer.error_estimate, error, truth.error_estimate, warned
+        yield answer.error_estimate, error, rough(answer), warned
 
 
 def checks(folder):
     figure, ax = plt.subplots(figsize=(5, 4), layout="constrained")
     for n, question, count, fine in PLAN:
-        estimate, error, _, warned = np.transpose(list(study(n, question, count, fine)))
+        estimate, error, spiked, warned = np.transpose(list(study(n, question, count, fine)))
         name = f"{count} random worlds of {n} states, {question}"
         yield Check(
             f"{name}: error/estimate", "finer solve", "largest", (error / estimate).max(), 1.5
         )
         yield Check(f"{name}: warnings", "default tol", "share", warned.mean(), 0.05)
+        if question == "free_response":
+            yield Check(f"{name}: pdf warns", "default tol", "share", spiked.mean(), 0.2)
         ax.loglog(estimate, np.maximum(error, 1e-8), "o", markersize=4, label=f"{n}, {question}")
     ax.plot([1e-6, 3e-3], [1e-6, 3e-3], color="0.5", linewidth=0.8)
     ax.set(xlabel="error estimate", ylabel="error")

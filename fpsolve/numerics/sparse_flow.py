@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .curve import POINTS, Curve, sample_times
+from .curve import POINTS, Curve, interpolation_error, sample_times
 from .grid import Array
 from .sparse_steps import BreakdownError, Stepper
 
@@ -111,11 +111,20 @@ class Flow:
                 break
         if not good:
             return None
-        terms = space.coordinates(t[:good].ravel())
-        values = (terms @ seen).swapaxes(0, 1).reshape(good, t.shape[1], 2, -1)
-        # The very first value is skipped: stiff modes that die at once would distort the panel.
-        values[0, 0] = np.tensordot(_TO_START, values[0, 1:], 1)
-        return edges[: good + 1], values, terms[0, -1] @ basis, space.size
+        edges = edges[: good + 1]
+        for halvings in range(5):
+            t = sample_times(edges)
+            terms = space.coordinates(t.ravel())
+            values = (terms @ seen).swapaxes(0, 1).reshape(*t.shape, 2, -1)
+            # The very first value is skipped: stiff modes that die at once would distort the panel.
+            values[0, 0] = np.tensordot(_TO_START, values[0, 1:], 1)
+            between = interpolation_error(values[:, :, 0].swapaxes(0, 1))
+            coarse = (between > 5 * allowed(origin + edges[1:], values[:, -1, 0])).any(axis=1)
+            coarse[0] = False
+            if halvings == 4 or not coarse.any():
+                break
+            edges = np.union1d(edges, (edges[1:] + edges[:-1])[coarse] / 2)
+        return edges, values, terms[0, -1] @ basis, space.size
 
 
 class _Space:

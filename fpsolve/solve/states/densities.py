@@ -37,7 +37,7 @@ def density(dynamics: StateDynamics, threshold: float | None, tol: float, t: flo
         partial(_on_level, problem, t),
         partial(_difference, scales, equation.believed),
         tol,
-        0.25 if problem.dimensions < 3 else 0.8,
+        problem.coarsest(0.25 if problem.dimensions < 3 else 0.8),
         problem.dimensions,
     )
     warn_if_missed(errors[0], tol, reason, "the density's error")

@@ -105,6 +105,9 @@ def _diagonalise(equation: Equation, x: Array, path: Array | None) -> tuple[Arra
     if path is not None:  # as if the cloud were a hundred times longer that way
         along = np.outer(whiten @ path, whiten @ path) / np.sum((whiten @ path) ** 2)
         whiten, colour = whiten - 0.99 * along @ whiten, colour + 99 * along @ colour
-    turn = np.linalg.eigh(whiten @ equation.covariance @ whiten.T)[1].T
+    variances, turn = np.linalg.eigh(whiten @ equation.covariance @ whiten.T)
+    turn = turn.T
+    quiet = variances < 1e-13 * variances.max()  # any axes would do here: take the cloud's own
+    turn[quiet] = np.linalg.eigh(turn[quiet] @ colour @ colour.T @ turn[quiet].T)[1].T @ turn[quiet]
     spreads = (x @ whiten.T @ turn.T).std(axis=0)[:, None]
     return turn @ whiten / spreads, turn @ colour * spreads

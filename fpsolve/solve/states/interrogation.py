@@ -39,7 +39,7 @@ def accuracy(dynamics: StateDynamics, times: Array, tol: float) -> tuple[Array, 
 
 
 def _coarsest(problem: Problem) -> float:
-    return {1: 0.7, 2: 0.7, 3: 0.85, 4: 1.0, 5: 1.0}.get(problem.dimensions, 1.25)
+    return problem.coarsest({1: 0.7, 2: 0.7, 3: 0.85, 4: 1, 5: 1}.get(problem.dimensions, 1.25))
 
 
 def _difference(coarse: Array, fine: Array) -> Array:

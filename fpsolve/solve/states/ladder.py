@@ -85,7 +85,7 @@ def climb(
             best = rung
             if len(changes) > 1 and errors[0] <= tol:
                 break
-            costly = budget.spent > 0.1 * budget.limit and errors[0] > ratio**2 * tol
+            costly = budget.spent > 0.1 * budget.limit and errors[0] > ratio**4 * tol
             if len(changes) > 1 and costly and errors[:2].min() <= tol:
                 reason = "it converges slowly"
                 break

@@ -47,7 +47,7 @@ def solve(
         partial(_on_level, problem, end, deadline),
         partial(_differences, masks, tol, slack),
         tol,
-        0.5 if problem.dimensions < 3 else 0.7 if problem.ordered else 0.8,
+        problem.coarsest(0.5 if problem.dimensions < 3 else 0.7 if problem.ordered else 0.8),
         problem.dimensions,
         1.33 if problem.dimensions == 3 and not problem.ordered else 1.4,
     )

@@ -10,8 +10,9 @@ from ...model.checks import Array
 from ...model.state_dynamics import StateDynamics
 from ...numerics.curve import Curve
 from ...numerics.sparse_flow import Allowance, Flow
-from ...numerics.sparse_steps import Stepper
+from ...numerics.sparse_steps import Budget, Stepper
 from ...numerics.stencil import nearest_rates
+from ...numerics.system import WorkLimitError
 from .equation import Equation
 from .frame import Frame
 from .ladder import Level
@@ -19,6 +20,8 @@ from .lattice import Lattice
 from .ordered import OrderedLattice
 from .rotated import RotatedLattice
 from .survey import Cloud
+
+_ROOMY = 4000  # unknowns on a first lattice
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,16 @@ class Problem:
             frame = Frame(equation, self.clouds, origin, self.scales, self.start_scales)
             lattice = RotatedLattice(frame, level.h, level.margin, x)
         return Discretised(lattice, level, lattice.scatter(x, masses), t, self.first)
+
+    def coarsest(self, usual: float) -> float:
+        """The first spacing: the `usual`, or wider if that leaves no room for three levels."""
+        if self.ordered:
+            return usual
+        try:
+            size = len(self.discretise(Level(usual, 1.5, 1.0, Budget(0))).masses)
+        except WorkLimitError:
+            size = 10**9
+        return usual * float(np.clip((size / _ROOMY) ** (1 / self.dimensions), 1, 1.8))
 
     def _ordered(self, level: Level) -> OrderedLattice:
         scale = min(self.scales[0, 1], self.start_scales[0, 1], 1)

@@ -1,6 +1,6 @@
 """From the lattice's rates of responding to a law that holds at all times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class _Logs:
     delays: Array
     tail: Array
     decay: float
+    offsets: Array | float = 0.0
 
     def __call__(self, t: Array) -> Array:
         end, rates = self.curve.edges[-1], self.curve(t)
@@ -37,7 +38,7 @@ class _Logs:
         onset = log(self.heights) + 2 * np.log(self.rises / early)
         onset -= self.delays * (1 / early - 1 / self.rises)
         tail = log(self.tail) - self.decay * np.clip(t - end, 0, 1e200)
-        return np.where(t > end, tail, np.where(t < self.rises, onset, body))
+        return np.where(t > end, tail, np.where(t < self.rises, onset, body) + self.offsets)
 
 
 def tabulate(
@@ -53,8 +54,9 @@ def tabulate(
     channels, panels = np.arange(rates.shape[1]), np.arange(len(rates))[:, None]
     peaks, possible = rates.argmax(axis=0), rates.any(axis=0)
     unsure = (rates < faint * rates.max(axis=0)) | (masses <= 0)
-    unsure &= masses < 0.05 * faint * masses[-1].sum()
     risen = np.minimum(np.max(unsure * (panels < peaks) * (panels + 1), axis=0), peaks)
+    slight = np.logical_and.accumulate(masses <= 0.1 * faint * masses[-1].sum()).sum(axis=0) - 1
+    risen = np.minimum(risen, slight.clip(0))
     risen = np.minimum(risen, max(np.searchsorted(edges, switch) - 1, 0))
     rises, heights = edges[risen + 1], rates[risen, channels].clip(0)
     delays = heights * rises**2 / np.maximum(masses[risen, channels], 1e-300)
@@ -69,7 +71,10 @@ def tabulate(
         knots.append(edges[-1] + np.arange(1, 41) / decay)
     knots_ = np.unique(np.concatenate(knots).clip(max=deadline))
     logs = _Logs(body, possible, rises, heights, delays, tail, decay)
-    return TabulatedLaw(logs, knots_, deadline, np.empty(0), np.empty((0, len(channels))))
+    law = TabulatedLaw(logs, knots_, deadline, np.empty(0), np.empty((0, len(channels))))
+    # Flooring a ripple adds mass that the lattice did not have; each channel keeps its own.
+    kept = masses[-1] / np.maximum(law.cumulative(edges[-1:])[0], 1e-300)
+    return replace(law, logs=replace(logs, offsets=np.log(kept.clip(1e-3, 2))))
 
 
 @dataclass(frozen=True, eq=False)
