@@ -25,6 +25,7 @@ SUITES = [
     "states",
     "states_honesty",
     "circuits",
+    "continuum",
 ]
 
 

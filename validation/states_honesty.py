@@ -33,7 +33,7 @@ def problem(rng, n, question):
 
 
 def error_of(answer, truth, slack):
-    """In the sense of the estimate, in which moments and densities count by 1/slack of their error."""
+    """As the estimate means it: moments and densities count by 1/slack of their error."""
     if hasattr(answer, "times"):
         return np.abs(answer.accuracy - truth.accuracy).max()
     outcomes = ["correct", "error", *range(len(answer.world.rates))]

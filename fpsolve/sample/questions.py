@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..model import checks
 from ..model.checks import Array, frozen
+from ..model.continuum import Continuum
 from ..model.dynamics import Dynamics
 from ..model.multi_state import MultiState
 from ..model.observers import Leaky, Observer
@@ -23,6 +24,7 @@ from ..results.sampled import SampledInterrogation, SampledResponse, SampledStat
 from ..results.state_answers import relabelled
 from ..results.state_paths import StatePaths
 from . import runs
+from .continuum import questions as continuum
 from .draws import MAX_VALUES, Draws, RepeatableDraws, check_seed, check_trials
 from .states import questions as many
 from .walkers import Walkers
@@ -142,6 +144,8 @@ def paths(
         t = np.atleast_1d(checks.times("times", times))
         check_values(check_trials(trials) * len(t) * len(world.rates))
         return _of_states(paths, world, observer, given, trials, seed, times=t)
+    if isinstance(world, Continuum):
+        return continuum.paths(world, times, observer, given, trials, seed)
     several = isinstance(observer, list | tuple)
     listed: Sequence[Any] = observer if isinstance(observer, list | tuple) else [observer]
     if not listed:

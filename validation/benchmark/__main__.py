@@ -9,6 +9,7 @@ import matplotlib
 PARTS = [
     "two_states",
     "states",
+    "continuum",
 ]
 
 
