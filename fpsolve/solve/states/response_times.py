@@ -57,7 +57,7 @@ def tabulate(
     risen = np.minimum(np.max(unsure * (panels < peaks) * (panels + 1), axis=0), peaks)
     slight = np.logical_and.accumulate(masses <= 0.1 * faint * masses[-1].sum()).sum(axis=0) - 1
     risen = np.minimum(risen, slight.clip(0))
-    risen = np.minimum(risen, max(np.searchsorted(edges, switch) - 1, 0))
+    risen = np.minimum(risen, max(int(np.searchsorted(edges, switch)) - 1, 0))
     rises, heights = edges[risen + 1], rates[risen, channels].clip(0)
     delays = heights * rises**2 / np.maximum(masses[risen, channels], 1e-300)
     delays = np.clip(delays, 0.1 * rises, 100 * rises)
