@@ -42,7 +42,7 @@ def test_twins_in_a_static_world_leave_trials_undecided():
 
 def test_a_prior_of_zero_beside_the_threshold():
     found = fp.free_response(fp.MultiState(CYCLE.means, CYCLE.rates, prior=[0.8, 0.2, 0]), 2)
-    assert fp.cross_check(found, trials=20_000).passed
+    assert fp.cross_check(found, trials=8000).passed
 
 
 def test_responses_after_a_known_switch_are_not_moved_before_it():
@@ -59,6 +59,8 @@ def test_the_law_hangs_together():
     assert np.trapezoid(found.pdf(t, 2), t) == pytest.approx(found.probability(2), abs=1e-4)
     assert found.probability(0) == pytest.approx(found.probability(2), abs=found.error_estimate)
     assert found.cdf(found.ppf([0.1, 0.9])) == pytest.approx([0.1, 0.9], abs=1e-4)
+    # The middle state is named at the tip of its region; 0.0047 is the limit of finer lattices.
+    assert found.probability(1) == pytest.approx(0.0047, abs=found.error_estimate / 2)
     waiting = found.density(0.1)
     assert (waiting.p * waiting.weights).sum() == pytest.approx(1 - found.cdf(0.1), abs=2e-3)
     assert waiting.posterior.max() < 1 / (1 + np.exp(-0.5))

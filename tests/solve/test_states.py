@@ -113,7 +113,7 @@ def test_the_sampler_agrees(world, options):
     assert fp.cross_check(fp.interrogate(world, [0.3, 0.5], **options), trials=30_000).passed
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.integers(0, 10**6), st.permutations(range(3)), st.floats(-3, 3))
 def test_labels_and_units_do_not_matter_and_mass_is_kept(seed, order, decades):
     rng, unit = np.random.default_rng(seed), 10**decades

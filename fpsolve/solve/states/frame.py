@@ -1,7 +1,7 @@
 """Axes for the belief, along which the noises are independent and the clouds lie."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -15,22 +15,27 @@ _GRADING = 3.0  # spacing grows by its own size over this many scales
 
 @dataclass(frozen=True)
 class Axis:
-    """Distances z at the positions ξ = z/coarse + (1 − fine/coarse)·c·asinh(z/(c·fine))."""
+    """Distances z at the positions ξ = z/coarse + (1 − fine/coarse)·c·asinh(z/(c·fine)).
+
+    `packing` multiplies the positions, to bring a chosen distance to a chosen place.
+    """
 
     fine: float
     coarse: float
+    packing: float = 1.0
 
     def position(self, z: Array) -> Array:
         cluster = _GRADING * np.arcsinh(z / (_GRADING * self.fine))
-        return np.asarray(z / self.coarse + (1 - self.fine / self.coarse) * cluster)
+        position = z / self.coarse + (1 - self.fine / self.coarse) * cluster
+        return np.asarray(self.packing * position)
 
     def stretch(self, z: Array) -> Array:
         """dz/dξ."""
         cluster = (1 - self.fine / self.coarse) / np.hypot(self.fine, z / _GRADING)
-        return np.asarray(1 / (1 / self.coarse + cluster))
+        return np.asarray(1 / (1 / self.coarse + cluster) / self.packing)
 
     def distance(self, position: Array) -> Array:
-        z = position * self.fine  # Newton's method rises monotonically from here
+        z = position * self.fine / self.packing  # Newton's method rises monotonically from here
         for _ in range(40):
             z = z + (position - self.position(z)) * self.stretch(z)
         return np.asarray(z)
@@ -87,6 +92,27 @@ class Frame:
             finer = np.clip(0.1 * reach.max() / (reach + 1e-9 * reach.max()), 1, 3)
             finer **= 1 / max(np.sum(finer > 1.5), 1) ** 0.5
         self.axes = [Axis(*pair) for pair in zip(fine / finer, coarse / finer, strict=True)]
+
+    def straddle_tip(self, h: float) -> None:
+        """Put the tip of a middle state's region halfway between two lines at spacing `h`.
+
+        Among three states on one channel, noise moves the belief along one axis only, and drift
+        carries it across those lines into the tip. A line is either cut by the region or not, so
+        the tip's place in its cell would leave an erratic error of first order.
+        """
+        threshold, equation = self.equation.threshold, self.equation
+        if threshold is None or equation.size != 3 or list(self.diffusions > 0) != [False, True]:
+            return
+        low, middle, high = np.argsort(self.directions[1])
+        gaps = np.abs(self.directions[1, [high, low]] - self.directions[1, middle])
+        if gaps.min() < 1e-6 * gaps.max():
+            return
+        # At the tip the two rivals' probabilities are in the ratio that noise leaves unchanged.
+        tip = np.zeros(3)
+        tip[[low, high]] = np.log(gaps / gaps.sum()) - threshold
+        cells = abs(self.positions(tip[None])[0, 0]) / h
+        if cells > 1.5:
+            self.axes[0] = replace(self.axes[0], packing=(np.floor(cells) + 0.5) / cells)
 
     def positions(self, x: Array) -> Array:
         z = (x - self.origin) @ self.coordinates.T

@@ -92,7 +92,8 @@ def climb(
             if len(changes) > 1 and rung.cutoff > max(tol, errors[0] / 2):
                 reason = "some trials respond very late, so set a deadline"
                 break
-            if changes and (budget.spent - spent) * ratio**dimensions > budget.limit - budget.spent:
+            cost = budget.spent - spent
+            if changes and cost * ratio ** (dimensions + 1) > budget.limit - budget.spent:
                 reason = "a finer lattice would take too long"
                 break
             margin += 0.2 if rung.edge < 0.3 * tol or k == 0 else 0.7

@@ -65,6 +65,7 @@ class Problem:
         else:
             origin = masses.sum(axis=0) @ x if t else x[0]
             frame = Frame(equation, self.clouds, origin, self.scales, self.start_scales)
+            frame.straddle_tip(level.h)
             lattice = RotatedLattice(frame, level.h, level.margin, x)
         return Discretised(lattice, level, lattice.scatter(x, masses), t, self.first)
 
@@ -104,7 +105,7 @@ class Discretised:
         lattice = self.lattice
         matrix, exits = lattice.operator(t)
         # Elimination fills in badly beyond two dimensions, and incomplete elimination beyond three.
-        direct = matrix.shape[0] < (20_000 if lattice.dimensions < 3 else 600)
+        direct = matrix.shape[0] < (60_000 if lattice.dimensions < 3 else 600)
         sketch = cache(lambda: lattice.operator(t, nearest_rates)[0])
         stepper = Stepper(
             matrix, direct, sketch if lattice.dimensions < 4 else None, self.level.budget
