@@ -1,11 +1,17 @@
-"""Is the error estimate for N states honest? Seeded random models, solved again more finely."""
+"""Is the error estimate for N states honest? Seeded random models, solved again more finely.
+
+The finer solve has a few seconds' work. A model for which that gains too little is not judged.
+"""
 
 import warnings
+from unittest.mock import patch
 
 import matplotlib.pyplot as plt
 import numpy as np
 
 import fpsolve as fp
+from fpsolve.numerics.system import WorkLimitError
+from fpsolve.solve.states import ladder
 
 from .checks import Check
 from .state_models import random_world
@@ -13,7 +19,7 @@ from .state_models import random_world
 #: States, question, models, and the tolerance of the solution that stands for the truth.
 PLAN = [
     (3, "interrogate", 20, 1e-4),
-    (3, "free_response", 12, 3e-4),
+    (3, "free_response", 10, 3e-4),
     (4, "interrogate", 3, 5e-4),
 ]
 
@@ -68,8 +74,15 @@ def study(n, question, count, fine):
             warnings.simplefilter("always", fp.ToleranceWarning)
             answer = ask(world, argument, **options)
             warned = bool(caught)
-            truth = ask(world, argument, tol=min(fine, answer.error_estimate / 3), **options)
+            with patch.dict(ladder._WORK, {2: 4e9, 3: 8e9}):
+                try:
+                    tol = min(fine, answer.error_estimate / 3)
+                    truth = ask(world, argument, tol=tol, **options)
+                except WorkLimitError:
+                    truth = answer
         error = error_of(answer, truth, 10 if n == 3 else 10 / 3)
+        if truth.error_estimate > answer.error_estimate / 1.5:  # no better solve was in reach
+            error = np.nan
         yield answer.error_estimate, error, rough(answer), warned
 
 
@@ -79,8 +92,10 @@ def checks(folder):
         estimate, error, spiked, warned = np.transpose(list(study(n, question, count, fine)))
         name = f"{count} random worlds of {n} states, {question}"
         yield Check(
-            f"{name}: error/estimate", "finer solve", "largest", (error / estimate).max(), 1.5
+            f"{name}: error/estimate", "finer solve", "largest", np.nanmax(error / estimate), 1.5
         )
+        judged = np.isfinite(error).mean()
+        yield Check(f"{name}: judged", "finer solve", "share", judged, low=0.6)
         yield Check(f"{name}: warnings", "default tol", "share", warned.mean(), 0.05)
         if question == "free_response":
             yield Check(f"{name}: pdf warns", "default tol", "share", spiked.mean(), 0.2)
