@@ -26,6 +26,7 @@ SUITES = [
     "states_honesty",
     "circuits",
     "continuum",
+    "recovery",
 ]
 
 

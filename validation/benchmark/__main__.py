@@ -10,6 +10,8 @@ PARTS = [
     "two_states",
     "states",
     "continuum",
+    "fitting",
+    "sweeps",
 ]
 
 
@@ -17,6 +19,7 @@ def main(argv=None):
     parser = argparse.ArgumentParser(prog="python -m validation.benchmark", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
     parser.add_argument("--output", type=Path, default=Path("output"), help="folder for the plots")
+    parser.add_argument("--roitman", type=Path, metavar="CSV", help="the trials for the fits")
     options = parser.parse_args(argv)
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"no part is called {unknown.pop()!r}; choose from {', '.join(PARTS)}")
