@@ -16,4 +16,4 @@ for observer in (fp.Bayesian(), fp.Bayesian(hazard=0.2)):
 fp.stationary(world).plot(axes[1, 1])
 
 print(fp.free_response(world, threshold=1))
-plt.show()
+figure.savefig("three_states.png", dpi=150)
