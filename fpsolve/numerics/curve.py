@@ -1,6 +1,6 @@
 """Functions of time, held as one polynomial on each of a row of panels."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -58,6 +58,8 @@ class Curve:
 
     @classmethod
     def join(cls, curves: Sequence["Curve"]) -> "Curve":
+        if len(curves) == 1:
+            return curves[0]
         return cls(
             np.concatenate([curves[0].edges[:1], *(curve.edges[1:] for curve in curves)]),
             np.concatenate([curve.values for curve in curves]),
@@ -69,8 +71,23 @@ class Curve:
         values = first + np.multiply.outer(POINTS, last - first)
         return cls(np.array([start, end]), values[None], np.zeros((1, *first.shape)))
 
-    def head(self, panels: int) -> "Curve":
-        return Curve(self.edges[: panels + 1], self.values[:panels], self.errors[:panels])
+    def refined(self, function: Callable[[Array], Array], allowed: Array) -> "Curve":
+        """Halve the panels whose polynomials miss `function` by more than they are `allowed`.
+
+        What they still miss is added to the errors.
+        """
+        edges, values, errors = self.edges, self.values, self.errors
+        for halvings in range(6):
+            missed = interpolation_error(values.swapaxes(0, 1))
+            coarse = (missed > allowed).reshape(len(missed), -1).any(axis=1)
+            if halvings == 5 or not coarse.any():
+                break
+            edges = np.sort(np.append(edges, (edges[1:] + edges[:-1])[coarse] / 2))
+            values, errors, allowed, new = (
+                np.repeat(a, 1 + coarse, axis=0) for a in (values, errors, allowed, coarse)
+            )
+            values[new] = function(sample_times(edges)[new])
+        return Curve(edges, values, errors + missed)
 
     def panel(self, t: Array) -> Array:
         """The panel that each time falls in; an edge belongs to the panel that it ends."""

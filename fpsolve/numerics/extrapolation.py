@@ -25,7 +25,7 @@ def extrapolate(values: Array, axis: int = 0) -> tuple[Array, Array]:
     before it. That change can vanish by chance, so it is not allowed to fall far below what the
     two changes before it predict.
     """
-    values = np.moveaxis(values, axis, 0)
+    values = np.ascontiguousarray(np.moveaxis(values, axis, 0))
     limits = _weights(len(values)) @ values.reshape(len(values), -1)
     changes = np.abs(np.diff(limits, axis=0))
     error = changes[-1]

@@ -9,7 +9,7 @@ import numpy as np
 
 from .banded import Solver, implicit_euler
 from .chain import Chain
-from .curve import Curve, interpolation_error, sample_times
+from .curve import Curve, sample_times
 from .grid import Array
 from .system import Advance, System
 
@@ -44,7 +44,7 @@ def window(
     total = float(np.abs(masses).sum()) / levels
     solve = implicit_euler(chain, shift, masses, max(1e-4 * system.tolerance, 1e-13))
     space = _Space(solve, masses, system.ladder.volumes)
-    edges = _panels(first, last, 7 if exits else 3)
+    planned = _panels(first, last, exits)
     # A rate at the start of the window is harder to get right than a mass.
     usual = int(4 - (5.5 if exits else 4.2) * np.log10(system.tolerance))
     for size in [14] * (not rough) + [usual, usual + 14]:
@@ -54,6 +54,7 @@ def window(
         outputs = seen.reshape(len(vectors), -1)
         norms = np.abs(vectors).reshape(len(vectors), -1).sum(axis=1) / levels
         expansion = _Expansion(space, shift)
+        edges = planned[: max(np.searchsorted(planned - since, expansion.lifetime), 1) + 1]
         terms, doubt = expansion.at(sample_times(edges) - since)
         errors = doubt @ norms
         output_errors = (doubt @ np.abs(outputs)).reshape(len(doubt), *seen.shape[1:])
@@ -73,29 +74,32 @@ def window(
         )
         if good == len(errors) or (size >= usual and edges[good] > 20 * first) or space.exhausted:
             break
-    if edges[good] < min(last, 2.5 * first):
+    if edges[good] < min(edges[-1], 2.5 * first):
         return None
-    edges, terms, output_errors = edges[: good + 1], terms[:good], output_errors[:good]
 
-    for halvings in range(5):
-        values = (terms @ outputs).reshape(*terms.shape[:2], *seen.shape[1:])
-        between = interpolation_error(values.swapaxes(0, 1))
-        if halvings == 4 or (between <= np.repeat(allowed[:good], 2**halvings, axis=0)).all():
-            break
-        edges = np.sort(np.append(edges, (edges[1:] + edges[:-1]) / 2))
-        terms, _ = expansion.at(sample_times(edges) - since)
-    curve = Curve(origin + edges, values, np.repeat(output_errors, 2**halvings, axis=0) + between)
+    def at(t: Array) -> Array:
+        return (expansion.at(t - since)[0] @ outputs).reshape(*t.shape, *seen.shape[1:])
+
+    values = (terms[:good] @ outputs).reshape(good, -1, *seen.shape[1:])
+    sampled = Curve(edges[: good + 1], values, output_errors[:good]).refined(at, allowed[:good])
+    curve = Curve(origin + sampled.edges, sampled.values, sampled.errors)
     if rough:
         initial = system.observe(chain, masses[None])[0]
-        curve = Curve.join([Curve.line(origin, origin + first, initial, values[0, 0]), curve])
-    return Advance(curve, np.tensordot(terms[-1, -1], vectors, 1), float(errors[good - 1]))
+        curve = Curve.join([Curve.line(origin, origin + first, initial, curve.values[0, 0]), curve])
+    return Advance(curve, np.tensordot(terms[good - 1, -1], vectors, 1), float(errors[good - 1]))
 
 
-def _panels(first: float, last: float, per_e: int) -> Array:
-    count = max(1, int(np.ceil(per_e * np.log(last / first))))
-    edges = first * (last / first) ** (np.arange(count + 1) / count)
+def _panels(first: float, last: float, exits: bool) -> Array:
+    """Edges in geometric progression, closer at first if a rate of exit has to rise steeply."""
+    span = np.log(last / first)
+    steep = min(span, 2.0) * exits
+    logs = np.append(
+        np.linspace(0, steep, int(np.ceil(8 * steep)), endpoint=False),
+        np.linspace(steep, span, int(np.ceil((4.5 if exits else 3) * (span - steep))) + 1),
+    )
+    edges = first * np.exp(logs)
     edges[-1] = last
-    return edges
+    return edges if len(edges) > 1 else np.array([first, last])
 
 
 class _Space:
@@ -147,11 +151,13 @@ class _Expansion:
         self.modes = modes[half] * (1 + (ritz.imag[half] > 0))[:, None]
         self.exponents = 1 - 1 / np.where(np.abs(ritz) < 1e-30, 1e-30, ritz)[half]
         self.shift = shift
+        # By then even the slowest mode has fallen to rounding.
+        self.lifetime = 32 * shift / max(-self.exponents.real.max(), 1e-12)
         self.parts = np.stack([self.modes.real, -self.modes.imag], axis=1).reshape(-1, space.size)
 
     def at(self, t: Array) -> tuple[Array, Array]:
         """The coordinates at (panels, points) times, and each panel's doubt about each of them."""
-        exponents = np.multiply.outer(t / self.shift, self.exponents)
+        exponents = ((t / self.shift)[..., None] * self.exponents.view(float)).view(complex)
         # The true generator has no growing mode. A spurious one is capped, and shows as doubt.
         np.minimum(exponents.real, 100, out=exponents.real)
         growth = np.exp(exponents, out=np.zeros_like(exponents), where=exponents.real > -100)

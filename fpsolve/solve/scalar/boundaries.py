@@ -115,6 +115,10 @@ def _too_rare(survey: Survey, start: float, side: int, distance: float) -> Array
     depth = RAREST if np.isinf(survey.horizon) else _RAREST_BY_DEADLINE
     if len(survey.times) > 1 or survey.open_ended:
         depth = RAREST
+    drift, diffusion = survey.at(start + side * distance * np.linspace(0, 1, 9))
+    speed = max((-side * drift).max(), 0) + distance / survey.horizon
+    if speed * distance < 0.3 * depth * diffusion.min():  # far from it, as is usual
+        return np.zeros(1, bool)
     return np.array(
         [
             reach(survey, start, side, depth, distance, distance, s) < distance

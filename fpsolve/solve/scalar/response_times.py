@@ -60,20 +60,18 @@ def responses(
     responds = np.concatenate(
         [np.tile(s.boundaries.responds, (len(s.run.curve.values), 1)) for s in stages]
     )
-    values, space = extrapolate(raw.values, axis=2)
-    left = values[:, -1, BELOW : ABOVE + 1].sum(axis=(1, 2))
+    values, space = extrapolate(raw.values[:, :, :, : UPPER + 1], axis=2)
+    left = extrapolate(raw.values[:, -1, :, BELOW : ABOVE + 1].sum(axis=(2, 3)), axis=1)[0]
     gone = np.abs(left) < last.run.negligible
     # A Krylov window runs on long after the last response, into rounding.
     panels = int(gone.argmax()) + 1 if gone.any() and last.run.finished else len(left)
     edges, remaining = raw.edges[: panels + 1], left[panels - 1]
     weights = np.diff(edges)[:, None] * QUADRATURE
-    flux = values[:panels, :, : UPPER + 1]
+    flux = values[:panels]
     escaped = float(np.einsum("pq,pqsk,ps->", weights, flux, ~responds[:panels]))
 
     mask = responds[:panels, None, :, None]
-    flux, space = (
-        (a * mask).reshape(*weights.shape, -1) for a in (flux, space[:panels, :, : UPPER + 1])
-    )
+    flux, space = ((a * mask).reshape(*weights.shape, -1) for a in (flux, space[:panels]))
     time = (raw.errors[:panels, -1, : UPPER + 1] * mask[:, 0]).reshape(panels, 1, -1)
     unresolved = np.isin(edges[:-1], [edges[0], *(t for stage in stages for t in stage.blinks)])
     swept = np.isin(edges[:-1], [stage.run.curve.edges[0] for stage in stages[1:]])
