@@ -14,7 +14,7 @@ import pytest
 import fpsolve as fp
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["model", "numerics", "results", "solve", "sample", "study", "cli"]
+LAYERS = ["model", "numerics", "results", "solve", "sample", "study", "neural", "cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

@@ -7,7 +7,8 @@ enough to diagonalise.
 
 import numpy as np
 
-from .banded import Solver, implicit_euler
+from .arnoldi import Expansion, Space
+from .banded import implicit_euler
 from .chain import Chain
 from .curve import Curve, sample_times
 from .grid import Array
@@ -43,19 +44,28 @@ def window(
     )
     total = float(np.abs(masses).sum()) / levels
     solve = implicit_euler(chain, shift, masses, max(1e-4 * system.tolerance, 1e-13))
-    space = _Space(solve, masses, system.ladder.volumes)
+    # Orthonormal as densities, since in that sense the generator is nearly dissipative.
+    space = Space(
+        solve, shift, masses.ravel(), np.repeat(1 / system.ladder.volumes, masses.shape[1])
+    )
     planned = _panels(first, last, exits)
     # A rate at the start of the window is harder to get right than a mass.
     usual = int(4 - (5.5 if exits else 4.2) * np.log10(system.tolerance))
     for size in [14] * (not rough) + [usual, usual + 14]:
         space.grow(min(size, _LARGEST))
-        vectors = space.vectors()
+        vectors = space.vectors.reshape(-1, *masses.shape)
         seen = system.observe(chain, vectors)
         outputs = seen.reshape(len(vectors), -1)
         norms = np.abs(vectors).reshape(len(vectors), -1).sum(axis=1) / levels
-        expansion = _Expansion(space, shift)
-        edges = planned[: max(np.searchsorted(planned - since, expansion.lifetime), 1) + 1]
-        terms, doubt = expansion.at(sample_times(edges) - since)
+        expansion = Expansion(space)
+        edges = planned[: max(int(np.searchsorted(planned - since, expansion.lifetime)), 1) + 1]
+        terms, rounding = (
+            expansion.at(sample_times(edges) - since),
+            expansion.rounding(edges - since),
+        )
+        doubt = rounding[1:] + rounding[:-1]  # each panel's, about each coordinate
+        if tail := min(_TAIL, space.size // 2) * (not space.exhausted):
+            doubt[:, -tail:] += np.abs(terms[..., -tail:]).max(axis=1)
         errors = doubt @ norms
         output_errors = (doubt @ np.abs(outputs)).reshape(len(doubt), *seen.shape[1:])
         ends = (terms[:, -1] @ outputs).reshape(output_errors.shape)
@@ -78,7 +88,7 @@ def window(
         return None
 
     def at(t: Array) -> Array:
-        return (expansion.at(t - since)[0] @ outputs).reshape(*t.shape, *seen.shape[1:])
+        return (expansion.at(t - since) @ outputs).reshape(*t.shape, *seen.shape[1:])
 
     values = (terms[:good] @ outputs).reshape(good, -1, *seen.shape[1:])
     sampled = Curve(edges[: good + 1], values, output_errors[:good]).refined(at, allowed[:good])
@@ -100,69 +110,3 @@ def _panels(first: float, last: float, exits: bool) -> Array:
     edges = first * np.exp(logs)
     edges[-1] = last
     return edges if len(edges) > 1 else np.array([first, last])
-
-
-class _Space:
-    """An Arnoldi basis, orthonormal as densities, in which the generator is nearly dissipative."""
-
-    def __init__(self, solve: Solver, masses: Array, volumes: Array) -> None:
-        self.solve, self.shape = solve, masses.shape
-        self.weights = np.repeat(1 / volumes, masses.shape[1])
-        self.norm = np.sqrt(masses.ravel() ** 2 @ self.weights)
-        self.basis = masses.reshape(1, -1) / self.norm
-        self.hessenberg = np.zeros((_LARGEST + 1, _LARGEST))
-        self.size, self.exhausted = 0, False
-
-    def grow(self, size: int) -> None:
-        basis, weights = np.empty((size + 1, self.basis.shape[1])), self.weights
-        basis[: self.size + 1] = self.basis[: self.size + 1]
-        self.basis = basis
-        for j in range(self.size, size):
-            known = basis[: j + 1]
-            vector = self.solve(basis[j])
-            overlap = known.dot(vector * weights)
-            vector -= overlap.dot(known)
-            weighted = vector * weights
-            again = known.dot(
-                weighted
-            )  # the second pass restores what rounding took from the first
-            vector -= again.dot(known)
-            length = max(vector.dot(weighted), 0) ** 0.5
-            self.hessenberg[: j + 1, j], self.hessenberg[j + 1, j] = overlap + again, length
-            self.size = j + 1
-            if length < 1e-30:
-                self.exhausted = True
-                return
-            np.divide(vector, length, out=basis[j + 1])
-
-    def vectors(self) -> Array:
-        return self.basis[: self.size].reshape(self.size, *self.shape)
-
-
-class _Expansion:
-    """The solution's coordinates in a space, as a sum of exponentials in time."""
-
-    def __init__(self, space: _Space, shift: float) -> None:
-        self.tail = 0 if space.exhausted else min(_TAIL, space.size // 2)
-        ritz, modes = np.linalg.eig(space.hessenberg[: space.size, : space.size])
-        ritz = ritz.astype(complex)
-        modes = (modes * np.linalg.solve(modes, space.norm * np.eye(space.size)[0])).T
-        half = ritz.imag >= 0  # one of each conjugate pair
-        self.modes = modes[half] * (1 + (ritz.imag[half] > 0))[:, None]
-        self.exponents = 1 - 1 / np.where(np.abs(ritz) < 1e-30, 1e-30, ritz)[half]
-        self.shift = shift
-        # By then even the slowest mode has fallen to rounding.
-        self.lifetime = 32 * shift / max(-self.exponents.real.max(), 1e-12)
-        self.parts = np.stack([self.modes.real, -self.modes.imag], axis=1).reshape(-1, space.size)
-
-    def at(self, t: Array) -> tuple[Array, Array]:
-        """The coordinates at (panels, points) times, and each panel's doubt about each of them."""
-        exponents = ((t / self.shift)[..., None] * self.exponents.view(float)).view(complex)
-        # The true generator has no growing mode. A spurious one is capped, and shows as doubt.
-        np.minimum(exponents.real, 100, out=exponents.real)
-        growth = np.exp(exponents, out=np.zeros_like(exponents), where=exponents.real > -100)
-        terms = growth.view(float) @ self.parts
-        doubt = 4e-16 * np.abs(growth[:, :: t.shape[1] - 1]).sum(axis=1) @ np.abs(self.modes)
-        if self.tail:
-            doubt[:, -self.tail :] += np.abs(terms[..., -self.tail :]).max(axis=1)
-        return terms, doubt

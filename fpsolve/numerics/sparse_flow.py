@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .arnoldi import Expansion, Space
 from .curve import POINTS, Curve, interpolation_error, sample_times
 from .grid import Array
 from .sparse_steps import BreakdownError, Stepper
@@ -86,12 +87,14 @@ class Flow:
         edges[-1] = last
         t, total = sample_times(edges), np.abs(masses).sum()
         checked = t[:, [4, -1]].ravel()
-        space = _Space(self.stepper.implicit_euler(shift, 0.05 * tol), masses, shift)
+        space = Space(
+            self.stepper.implicit_euler(shift, 0.05 * tol), shift, masses, negligible=1e-13
+        )
         good, before, right = 0, None, t
         while good < len(right) and space.size < _LARGEST:
-            space.grow(2 if space.size else 6)
-            basis = space.basis[: space.size]
-            seen, terms = basis @ self.outputs.T, space.coordinates(checked)[0]
+            space.grow(max(space.size + 2, 6), room=_LARGEST)
+            basis, expansion = space.vectors, Expansion(space)
+            seen, terms = basis @ self.outputs.T, expansion.at(checked)
             change = terms * (not space.exhausted)
             if before is not None and not space.exhausted:
                 change[:, : before.shape[1]] -= before
@@ -114,7 +117,7 @@ class Flow:
         edges = edges[: good + 1]
         for halvings in range(5):
             t = sample_times(edges)
-            terms = space.coordinates(t.ravel())
+            terms = np.stack([expansion.at(t.ravel()), expansion.integrals(t.ravel())])
             values = (terms @ seen).swapaxes(0, 1).reshape(*t.shape, 2, -1)
             # The very first value is skipped: stiff modes that die at once would distort the panel.
             values[0, 0] = np.tensordot(_TO_START, values[0, 1:], 1)
@@ -125,38 +128,3 @@ class Flow:
                 break
             edges = np.union1d(edges, (edges[1:] + edges[:-1])[coarse] / 2)
         return edges, values, terms[0, -1] @ basis, space.size
-
-
-class _Space:
-    """An Arnoldi basis of implicit Euler steps, and the flow within it."""
-
-    def __init__(self, solve: Callable[[Array], Array], masses: Array, shift: float) -> None:
-        self.solve, self.shift, self.norm = solve, shift, np.linalg.norm(masses)
-        self.basis = np.empty((_LARGEST + 1, len(masses)))
-        self.basis[0] = masses / self.norm
-        self.hessenberg = np.zeros((_LARGEST + 1, _LARGEST))
-        self.size, self.exhausted = 0, False
-
-    def grow(self, more: int) -> None:
-        for j in range(self.size, self.size + more):
-            known, vector = self.basis[: j + 1], self.solve(self.basis[j])
-            for _ in range(2):  # the second pass restores what rounding took from the first
-                overlap = known @ vector
-                vector -= overlap @ known
-                self.hessenberg[: j + 1, j] += overlap
-            self.hessenberg[j + 1, j] = length = np.linalg.norm(vector)
-            self.size, self.exhausted = j + 1, bool(length < 1e-13)
-            if self.exhausted:
-                return
-            self.basis[j + 1] = vector / length
-
-    def coordinates(self, t: Array) -> Array:
-        """The solution's coordinates at times `t`, and their integrals: (2, times, size)."""
-        ritz, modes = np.linalg.eig(self.hessenberg[: self.size, : self.size])
-        modes = (modes * np.linalg.solve(modes, self.norm * np.eye(self.size)[0])).T
-        rates = (1 - 1 / np.where(ritz == 0, 1e-30, ritz).astype(complex)) / self.shift
-        rates[rates == 0] = -1e-30 / self.shift
-        exponents = np.multiply.outer(t, rates)
-        # The generator has no growing mode. A spurious one is capped, and fails the comparison.
-        exponents.real = exponents.real.clip(-200, 50)
-        return np.asarray((np.stack([np.exp(exponents), np.expm1(exponents) / rates]) @ modes).real)

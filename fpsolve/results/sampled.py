@@ -15,6 +15,7 @@ from .estimate import Estimate, binomial_error, proportion, sample_mean
 from .interrogation import AccuracyCurve
 from .law import Outcome, select
 from .overlays import check_delay, check_lapses, guesses
+from .stationary import LongRun
 from .style import axes, draw, table
 
 if TYPE_CHECKING:
@@ -74,32 +75,15 @@ class SampledSinceSwitch(SampledInterrogation):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SampledStationary(Answer):
+class SampledStationary(LongRun):
     """The answer of `sample.stationary`: `accuracy`, `p_upper`, `density` and `trials`."""
 
-    accuracy: Estimate
-    _p_upper: Estimate | None
-    density: Any
     trials: int
-
-    @property
-    def p_upper(self) -> Estimate:
-        estimate: Estimate = two_states_only(self._p_upper)
-        return estimate
 
     @property
     def standard_error(self) -> float:
         """The standard error of the accuracy."""
-        return self.accuracy.standard_error
-
-    def to_frame(self) -> "pd.DataFrame":
-        """The histogram, one row for each bin."""
-        return self.density.to_frame()
-
-    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw the histogram."""
-        drawn: Axes = self.density.plot(ax, **style)
-        return drawn
+        return float(self.accuracy.standard_error)
 
     def __repr__(self) -> str:
         return self._describe(accuracy=self.accuracy, standard_error=self.standard_error)

@@ -11,7 +11,30 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Stationary(Answer):
+class LongRun(Answer):
+    """A long-run accuracy and density, solved or sampled."""
+
+    accuracy: Any
+    _p_upper: Any
+    density: Any
+
+    @property
+    def p_upper(self) -> Any:
+        """The probability of choosing +1."""
+        return two_states_only(self._p_upper)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The density, one row for each point."""
+        return self.density.to_frame()
+
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draw the density."""
+        drawn: Axes = self.density.plot(ax, **style)
+        return drawn
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stationary(LongRun):
     """The answer of `stationary`.
 
     Attributes
@@ -22,24 +45,7 @@ class Stationary(Answer):
         Absolute for the probabilities, and relative to the peak for the density.
     """
 
-    accuracy: float
-    _p_upper: float | None
-    density: Any
     error_estimate: float
-
-    @property
-    def p_upper(self) -> float:
-        """The probability of choosing +1."""
-        return float(two_states_only(self._p_upper))
-
-    def to_frame(self) -> "pd.DataFrame":
-        """The density, one row for each point."""
-        return self.density.to_frame()
-
-    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw the density."""
-        drawn: Axes = self.density.plot(ax, **style)
-        return drawn
 
     def __repr__(self) -> str:
         return self._describe(accuracy=self.accuracy, error_estimate=self.error_estimate)

@@ -4,46 +4,23 @@ A jump of a threshold changes the domain, so time is cut there into stages. Each
 and starts from the extrapolated density that the one before it left.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
 from ...model.checks import Array
 from ...model.functions import UndefinedError
 from ...model.thresholds import Thresholds
-from ...model.timeline import Stretch, Timeline, timeline
-from ...numerics.extrapolation import extrapolate
+from ...model.timeline import Timeline
 from ...numerics.refinement import Quality
 from ...numerics.system import WorkLimitError
-from .boundaries import Boundaries, active_sides, boundaries
-from .domain import Kind
+from .boundaries import active_sides
 from .equation import Equation
-from .evolution import ABOVE, BELOW, UPPER, Evolution, calm_time, evolve, quiet_time
-from .mesh import Source, design
+from .evolution import ABOVE, BELOW, UPPER
 from .origin import Origin, initial
-from .survey import Survey
+from .stage import Problem, Stage, solve_stage
 
-#: After a jump in a coefficient the flux has a square-root singularity. It is resolved from this
-#: fraction of the problem's time scale on.
-_BLINK = 1e-8
 _MAX_EXTENSIONS = 40
-
-
-@dataclass(frozen=True)
-class Stage:
-    """One run, with two (sides, components) masses that are absorbed at once.
-
-    The first is what a jump of the thresholds swept up, and the second what the unresolved instant
-    after it drew in.
-    """
-
-    run: Evolution
-    boundaries: Boundaries
-    atoms: Array
-    error: float
-    blinks: tuple[float, ...]  # the starts of the panels that are not resolved
 
 
 @dataclass(frozen=True)
@@ -62,9 +39,10 @@ class Passage:
     def __init__(self, equation: Equation, thresholds: Thresholds, deadline: float) -> None:
         self.equation, self.thresholds, self.deadline = equation, thresholds, deadline
         self.scale = min(equation.dynamics.time_scale(thresholds.at(0.0)), deadline)
+        self.problem = Problem(equation, thresholds, deadline, self.scale)
         self.varies = equation.dynamics.varies or thresholds.moving
         self.horizon = min(deadline, 64 * self.scale) if self.varies else deadline
-        self.line = self._timeline(self.horizon)
+        self.line = self.problem.timeline(self.horizon)
         if self.varies:
             self.line = self.line.until(self._extinction())
 
@@ -93,16 +71,13 @@ class Passage:
             wait = 40 / now if steady else 0.0
             further = 1e12 * end if constant else np.clip(wait, 5 * end, 1e12 * end)
             self.horizon = min(self.deadline, end + further)
-        self.line = self._timeline(self.horizon)
+        self.line = self.problem.timeline(self.horizon)
         *earlier, last = self.line.stretches
         if last.constant and last.end == self.horizon > 1e6 * max(last.start, self.scale):
             self.line = Timeline((*earlier, replace(last, end=self.deadline)))
 
     def _left(self, stage: Stage, t: float) -> float:
         return max(float(stage.run.curve(np.array([t]))[0, -1, BELOW : ABOVE + 1].sum()), 1e-300)
-
-    def _timeline(self, end: float, limits: tuple[float, float] = (-np.inf, np.inf)) -> Timeline:
-        return timeline(self.equation.dynamics, end, self.thresholds, limits, self.scale)
 
     def _extinction(self) -> float:
         """A time by which diffusion alone has surely ended every trial, or infinity.
@@ -190,7 +165,9 @@ class Passage:
                 if inner[0] >= inner[1]:  # the jump passed over every undecided trial
                     return self._closed(first, stages, inner[0])
                 origin = Origin(group[0].start, float(inner.mean()), origin.shares, density)
-            stages.append(self._stage(origin, group, quality, whole or group is not groups[-1]))
+            stages.append(
+                solve_stage(self.problem, origin, group, quality, whole or group is not groups[-1])
+            )
             if stages[-1].run.finished:
                 break
         if not self.line.closed:
@@ -209,119 +186,3 @@ class Passage:
         atom = np.array([density.mass(-np.inf, meeting), density.mass(meeting, np.inf)])
         stages[-1] = replace(last, error=last.error + density.error * abs(atom.sum()))
         return History(origin, tuple(stages), atom, last.run.end)
-
-    def _stage(
-        self, origin: Origin, stretches: Sequence[Stretch], quality: Quality, whole: bool
-    ) -> Stage:
-        survey = Survey.over(self.equation, stretches, self.thresholds.moving)
-        survey = replace(survey, open_ended=np.isinf(self.deadline))
-        bounds = boundaries(survey, self.thresholds, stretches, origin, quality, whole)
-        if not bounds.responds.any() and np.isinf(stretches[-1].end):
-            raise _never(self.equation, self.thresholds)
-        if bounds.frame is not None:
-            stretches = self._clipped(stretches, bounds, survey)
-            survey = Survey.over(self.equation, stretches, True).within(bounds.frame)
-
-        calm = origin.time if origin.width else calm_time(survey, origin.point)
-        onset = min(
-            self._onset(survey, origin, bounds, quality.depth), stretches[-1].end - origin.time
-        )
-        blink = _BLINK * min(self.scale, calm, calm_time(survey, origin.point, briefly=True))
-        swept = None if origin.width else origin.density
-        restarted = swept is not None
-        blinks = [s.start for s in stretches[1:] if s.abrupt] + [origin.time] * restarted
-        spread = 2 * survey.diffusion.max()
-        width = np.sqrt(spread * min(2 * onset, 2 * calm))
-        if whole and not restarted:
-            width = min(width, np.sqrt(spread * survey.horizon))
-        mesh = design(
-            survey,
-            bounds.edges,
-            Source(origin.point, origin.width or width, origin.width > 0),
-            quality,
-            layer=np.sqrt(spread * blink) if blinks else np.inf,
-            pins=[] if swept is None else swept.support().tolist(),
-            inherited=None if swept is None else swept.edges,
-        )
-
-        def settle(stretch: Stretch) -> tuple[float, bool]:
-            if stretch.start in blinks:
-                return blink, True
-            if stretch is stretches[0]:
-                if origin.width:
-                    return 0.1 * calm, False
-                return min(onset, calm, quiet_time(survey, mesh.ladder.base, origin.point)), True
-            return blink if stretch.constant else min(calm, stretch.start), False
-
-        masses = origin.masses(mesh.ladder)
-        for absorbs, nodes in zip(
-            bounds.absorbing, (mesh.ladder.first, mesh.ladder.last), strict=True
-        ):
-            masses[nodes] *= not absorbs
-        run = evolve(
-            self.equation, mesh, bounds.edges, masses, stretches, settle, quality,
-            absorbing=bounds.absorbing, frame=bounds.frame, pivot=origin.point,
-            share=self._share(bounds, origin, np.sqrt(spread * calm)),
-        )  # fmt: skip
-        atoms, error = np.zeros((2, 2, masses.shape[1])), 0.0
-        if swept is not None:
-            low, high = mesh.ladder.base[[0, -1]]
-            cuts = pairwise([-np.inf, low, origin.point, high, np.inf])
-            before = np.array([swept.mass(*cut) for cut in cuts])
-            after, doubt = extrapolate(run.curve.values[0, -1, :, BELOW : ABOVE + 1])
-            atoms = np.array([before[[0, 3]], before[1:3] - after]) * bounds.responds[:, None]
-            error = doubt.sum() + swept.error * abs(before.sum())
-        return Stage(run, bounds, atoms, error, tuple(blinks))
-
-    def _share(self, bounds: Boundaries, origin: Origin, length: float) -> float:
-        """About how many trials get away from a threshold that they start next to.
-
-        Few as they may be, the moments are theirs.
-        """
-        distances = [abs(edge.position - origin.point) for edge in bounds.edges]
-        return float(np.clip(10 * min(distances) / min(max(distances), length), 1e-12, 1))
-
-    def _clipped(
-        self, stretches: Sequence[Stretch], bounds: Boundaries, survey: Survey
-    ) -> Sequence[Stretch]:
-        """The same stretches, cut where a threshold leaves or enters the belief's reach."""
-        start, end = stretches[0].start, stretches[-1].end
-        ends = self.thresholds.at(
-            [stretches[0].inside(start), *survey.times, stretches[-1].inside(end)]
-        )
-        ends = ends[:, bounds.responds]
-        if ((ends >= bounds.limits[0]) & (ends <= bounds.limits[1])).all():
-            return stretches
-        kept = [
-            s for s in self._timeline(end, bounds.limits).stretches if s.end > start * (1 + 1e-12)
-        ]
-        return [replace(kept[0], start=start), *kept[1:]]
-
-    def _onset(self, survey: Survey, origin: Origin, bounds: Boundaries, depth: float) -> float:
-        """A time before which no response is to be expected: their density is about e^−depth."""
-        ends = [edge.position for edge in bounds.edges if edge.kind is Kind.THRESHOLD]
-        if not ends:
-            return survey.horizon
-        distance = min(abs(end - origin.point) for end in ends)
-        way = np.linspace(origin.point, ends, 6).ravel()
-        drift, diffusion = survey.at(way)
-        towards = drift * np.sign(np.tile(ends, 6) - origin.point)[:, None]
-        speed = np.maximum(survey.so_far(towards).max(axis=(1, 2)), 0)
-        spread = 4 * depth * survey.so_far(diffusion).max(axis=(1, 2))
-        # The root of (distance − speed·t)² = spread·t, for the mean coefficients up to each time
-        root = spread + 2 * distance * speed + np.sqrt(spread * (spread + 4 * distance * speed))
-        onsets = 2 * distance**2 / (root + 1e-200)
-        return float(np.maximum(survey.edges[:-1] - survey.edges[0], onsets).min())
-
-
-def _never(equation: Equation, thresholds: Thresholds) -> ValueError:
-    lower, upper = thresholds.at(0.0)
-    if min(-lower, upper) > equation.dynamics.wall:
-        return ValueError(
-            f"threshold ({lower:g}, {upper:g}) lies beyond the observer's walls at "
-            f"±{equation.dynamics.wall:g}, so it never responds; lower threshold or raise bound"
-        )
-    return ValueError(
-        f"threshold ({lower:g}, {upper:g}) is all but never reached: the odds are below 1e-260, "
-        "past what a float can resolve; lower threshold, or set a deadline"
-    )

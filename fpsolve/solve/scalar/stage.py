@@ -1,0 +1,169 @@
+"""First passage over a time in which no threshold jumps, so that one grid serves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from ...model.checks import Array
+from ...model.thresholds import Thresholds
+from ...model.timeline import Stretch, Timeline, timeline
+from ...numerics.extrapolation import extrapolate
+from ...numerics.refinement import Quality
+from .boundaries import Boundaries, boundaries
+from .domain import Kind
+from .equation import Equation
+from .evolution import ABOVE, BELOW, Evolution, calm_time, evolve, quiet_time
+from .mesh import Source, design
+from .origin import Origin
+from .survey import Survey
+
+#: After a jump in a coefficient the flux has a square-root singularity. It is resolved from this
+#: fraction of the problem's time scale on.
+_BLINK = 1e-8
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A first-passage problem, with a guess at the `scale` of its decision times."""
+
+    equation: Equation
+    thresholds: Thresholds
+    deadline: float
+    scale: float
+
+    def timeline(self, end: float, limits: tuple[float, float] = (-np.inf, np.inf)) -> Timeline:
+        return timeline(self.equation.dynamics, end, self.thresholds, limits, self.scale)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One run, with two (sides, components) masses that are absorbed at once.
+
+    The first is what a jump of the thresholds swept up, and the second what the unresolved instant
+    after it drew in.
+    """
+
+    run: Evolution
+    boundaries: Boundaries
+    atoms: Array
+    error: float
+    blinks: tuple[float, ...]  # the starts of the panels that are not resolved
+
+
+def solve_stage(
+    problem: Problem, origin: Origin, stretches: Sequence[Stretch], quality: Quality, whole: bool
+) -> Stage:
+    """Lay a grid for `stretches`, and follow the density from `origin` to their end."""
+    survey = Survey.over(problem.equation, stretches, problem.thresholds.moving)
+    survey = replace(survey, open_ended=np.isinf(problem.deadline))
+    bounds = boundaries(survey, problem.thresholds, stretches, origin, quality, whole)
+    if not bounds.responds.any() and np.isinf(stretches[-1].end):
+        raise _never(problem.equation, problem.thresholds)
+    if bounds.frame is not None:
+        stretches = _clipped(problem, stretches, bounds, survey)
+        survey = Survey.over(problem.equation, stretches, True).within(bounds.frame)
+
+    calm = origin.time if origin.width else calm_time(survey, origin.point)
+    onset = min(_onset(survey, origin, bounds, quality.depth), stretches[-1].end - origin.time)
+    blink = _BLINK * min(problem.scale, calm, calm_time(survey, origin.point, briefly=True))
+    swept = None if origin.width else origin.density
+    restarted = swept is not None
+    blinks = [s.start for s in stretches[1:] if s.abrupt] + [origin.time] * restarted
+    spread = 2 * survey.diffusion.max()
+    width = np.sqrt(spread * min(2 * onset, 2 * calm))
+    if whole and not restarted:
+        width = min(width, np.sqrt(spread * survey.horizon))
+    mesh = design(
+        survey,
+        bounds.edges,
+        Source(origin.point, origin.width or width, origin.width > 0),
+        quality,
+        layer=np.sqrt(spread * blink) if blinks else np.inf,
+        pins=[] if swept is None else swept.support().tolist(),
+        inherited=None if swept is None else swept.edges,
+    )
+
+    def settle(stretch: Stretch) -> tuple[float, bool]:
+        if stretch.start in blinks:
+            return blink, True
+        if stretch is stretches[0]:
+            if origin.width:
+                return 0.1 * calm, False
+            return min(onset, calm, quiet_time(survey, mesh.ladder.base, origin.point)), True
+        return blink if stretch.constant else min(calm, stretch.start), False
+
+    masses = origin.masses(mesh.ladder)
+    for absorbs, nodes in zip(bounds.absorbing, (mesh.ladder.first, mesh.ladder.last), strict=True):
+        masses[nodes] *= not absorbs
+    run = evolve(
+        problem.equation, mesh, bounds.edges, masses, stretches, settle, quality,
+        absorbing=bounds.absorbing, frame=bounds.frame, pivot=origin.point,
+        share=_share(bounds, origin, np.sqrt(spread * calm)),
+    )  # fmt: skip
+    atoms, error = np.zeros((2, 2, masses.shape[1])), 0.0
+    if swept is not None:
+        low, high = mesh.ladder.base[[0, -1]]
+        cuts = pairwise([-np.inf, low, origin.point, high, np.inf])
+        before = np.array([swept.mass(*cut) for cut in cuts])
+        after, doubt = extrapolate(run.curve.values[0, -1, :, BELOW : ABOVE + 1])
+        atoms = np.array([before[[0, 3]], before[1:3] - after]) * bounds.responds[:, None]
+        error = doubt.sum() + swept.error * abs(before.sum())
+    return Stage(run, bounds, atoms, error, tuple(blinks))
+
+
+def _share(bounds: Boundaries, origin: Origin, length: float) -> float:
+    """About how many trials get away from a threshold that they start next to.
+
+    Few as they may be, the moments are theirs.
+    """
+    distances = [abs(edge.position - origin.point) for edge in bounds.edges]
+    return float(np.clip(10 * min(distances) / min(max(distances), length), 1e-12, 1))
+
+
+def _clipped(
+    problem: Problem, stretches: Sequence[Stretch], bounds: Boundaries, survey: Survey
+) -> Sequence[Stretch]:
+    """The same stretches, cut where a threshold leaves or enters the belief's reach."""
+    start, end = stretches[0].start, stretches[-1].end
+    ends = problem.thresholds.at(
+        [stretches[0].inside(start), *survey.times, stretches[-1].inside(end)]
+    )
+    ends = ends[:, bounds.responds]
+    if ((ends >= bounds.limits[0]) & (ends <= bounds.limits[1])).all():
+        return stretches
+    kept = [
+        s for s in problem.timeline(end, bounds.limits).stretches if s.end > start * (1 + 1e-12)
+    ]
+    return [replace(kept[0], start=start), *kept[1:]]
+
+
+def _onset(survey: Survey, origin: Origin, bounds: Boundaries, depth: float) -> float:
+    """A time before which no response is to be expected: their density is about e^−depth."""
+    ends = [edge.position for edge in bounds.edges if edge.kind is Kind.THRESHOLD]
+    if not ends:
+        return survey.horizon
+    distance = min(abs(end - origin.point) for end in ends)
+    way = np.linspace(origin.point, ends, 6).ravel()
+    drift, diffusion = survey.at(way)
+    towards = drift * np.sign(np.tile(ends, 6) - origin.point)[:, None]
+    speed = np.maximum(survey.so_far(towards).max(axis=(1, 2)), 0)
+    spread = 4 * depth * survey.so_far(diffusion).max(axis=(1, 2))
+    # The root of (distance − speed·t)² = spread·t, for the mean coefficients up to each time
+    root = spread + 2 * distance * speed + np.sqrt(spread * (spread + 4 * distance * speed))
+    onsets = 2 * distance**2 / (root + 1e-200)
+    return float(np.maximum(survey.edges[:-1] - survey.edges[0], onsets).min())
+
+
+def _never(equation: Equation, thresholds: Thresholds) -> ValueError:
+    lower, upper = thresholds.at(0.0)
+    if min(-lower, upper) > equation.dynamics.wall:
+        return ValueError(
+            f"threshold ({lower:g}, {upper:g}) lies beyond the observer's walls at "
+            f"±{equation.dynamics.wall:g}, so it never responds; lower threshold or raise bound"
+        )
+    return ValueError(
+        f"threshold ({lower:g}, {upper:g}) is all but never reached: the odds are below 1e-260, "
+        "past what a float can resolve; lower threshold, or set a deadline"
+    )
