@@ -1,5 +1,6 @@
 """A two-state world and its observer, as the coefficients of one equation for the belief."""
 
+import contextlib
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .breaks import stated_breaks
 from .checks import Array
 from .functions import UndefinedError, evaluate, evaluate_pair
 from .observers import Bayesian, Bounded, Discounting, Leaky, Observer, required_arguments
@@ -87,9 +89,22 @@ class Dynamics:
         """A first guess at the time that the belief takes to reach `levels`."""
         distances = np.abs(levels - (self.start if math.isfinite(self.start) else 0.0))
         distance = max(distances[np.isfinite(distances)], default=0.0) or 1.0
-        rate = 2 * self.diffusion(0.0).max() / distance**2
-        rate += np.abs(self.evidence(0.0)).max() / distance
-        return float(1 / (rate or max(self.world.hazard) or 1.0))
+
+        def rate(t: float) -> float:
+            spreading = 2 * self.diffusion(t).max() / distance**2
+            return float(spreading + np.abs(self.evidence(t)).max() / distance)
+
+        if rate(0.0) or not self.varies:
+            return 1 / (rate(0.0) or max(self.world.hazard) or 1.0)
+        # The evidence comes on later: take the first time by which it could have done the job.
+        stated = [
+            t * (1 + 1e-9) for g in self.world.drift + self.world.noise for t in stated_breaks(g)
+        ]
+        with contextlib.suppress(UndefinedError):
+            for t in sorted([*stated, *3.0 ** np.arange(-25, 26)]):
+                if t * rate(t) > 1 or (t in stated and rate(t)):
+                    return float(t)
+        return 1 / (max(self.world.hazard) or 1.0)
 
     def long_run(self) -> "Dynamics":
         """The same dynamics in a world that has forgotten its past."""

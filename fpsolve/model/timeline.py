@@ -1,8 +1,10 @@
 """Cut time into stretches on which every coefficient is smooth."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -99,7 +101,9 @@ def timeline(
         abrupt = a in switches or bool(jumps.any())
         changing = np.flatnonzero((inner != inner[-1]).any(axis=1))
         rest = float(times[min(changing[-1] + 2, len(times) - 1)]) if changing.size else a
-        if a < rest < b / 8:  # such as 1 + e⁻ᵗ, which comes to rest in floating point
+        if dynamics.discounts_by_time:  # f may be changing at a y that was not probed
+            stretches.append(Stretch(a, b, False, abrupt, displaced))
+        elif a < rest < b / 8:  # such as 1 + e⁻ᵗ, which comes to rest in floating point
             stretches += [Stretch(a, rest, False, abrupt, displaced), Stretch(rest, b, True)]
         else:
             stretches.append(Stretch(a, b, not changing.size, abrupt, displaced))
@@ -146,14 +150,36 @@ def _stated(dynamics: Dynamics, moving: Thresholds | None) -> Array:
     if dynamics.discounts_by_time:
         discounting = dynamics.observer.function  # type: ignore[attr-defined]
         functions += [discounting] * hasattr(discounting, "breaks")
-        functions.append(lambda t: discounting(1.0, t))
+        functions += [partial(discounting, y) for y in _probes(dynamics)]
     return np.unique([t for function in functions for t in stated_breaks(function)])
+
+
+def _probes(dynamics: Dynamics) -> list[float]:
+    """Beliefs of many sizes, at which f(y, t) is watched for breaks in time."""
+    probes = []
+    for y in [
+        0.011,
+        -0.037,
+        0.23,
+        -0.61,
+        1.3,
+        -1.9,
+        3.7,
+        -4.3,
+        11.0,
+        -13.0,
+    ] * dynamics.discounts_by_time:
+        with contextlib.suppress(UndefinedError):
+            dynamics.discounting(np.array([y]), 0.0)
+            probes.append(y)
+    return probes or [0.0] * dynamics.discounts_by_time
 
 
 def _coefficients(
     dynamics: Dynamics, moving: Thresholds | None, limits: tuple[float, float]
 ) -> Callable[[Array], Array]:
     """Everything that depends on time, side by side, with the thresholds last."""
+    probes = _probes(dynamics)
 
     def values(t: Array) -> Array:
         columns = []
@@ -163,7 +189,7 @@ def _coefficients(
             columns.append(dynamics.diffusion(t))
         if dynamics.discounts_by_time:
             function = dynamics.observer.function  # type: ignore[attr-defined]
-            for y in (-2.3, -0.37, 0.11, 0.83):
+            for y in probes:
                 at_y = evaluate("Discounting's function", lambda t, y=y: function(y, t), t)
                 columns.append(at_y[:, None])
         if moving:

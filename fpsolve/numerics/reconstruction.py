@@ -15,6 +15,11 @@ _STENCIL = 8  # base nodes in each cell's interpolating polynomial
 _LOBATTO = np.concatenate([[-1], legendre.Legendre.basis(_POINTS - 1).deriv().roots(), [1]])
 _WEIGHTS = 1 / (_POINTS * (_POINTS - 1) * legendre.Legendre.basis(_POINTS - 1)(_LOBATTO) ** 2)
 _FRACTIONS = (1 + _LOBATTO) / 2
+_DERIVATIVE = (
+    2
+    * legendre.legvander(_LOBATTO, _POINTS - 2)
+    @ legendre.legder(np.linalg.inv(legendre.legvander(_LOBATTO, _POINTS - 1)))
+)
 _BUBBLE = 6 * _FRACTIONS * (1 - _FRACTIONS)  # mean 1, and 0 at a cell's ends
 
 
@@ -54,6 +59,19 @@ class Reconstruction:
         basis = _lagrange(_FRACTIONS[None], np.clip(fraction, 0, 1))
         inside = (y >= self.edges[0]) & (y <= self.edges[-1])
         return np.einsum("nq,nqk->nk", basis, self.values[cell]) * inside[:, None]
+
+    def mapped(self, function: Callable[[Array], Array]) -> "Reconstruction":
+        """The density of `function(y)`, which must be smooth and increasing."""
+        widths = np.diff(self.edges)[:, None]
+        images = function((self.edges[:-1, None] + widths * _FRACTIONS).ravel()).reshape(
+            -1, _POINTS
+        )
+        fractions = (images - images[:, :1]) / (images[:, -1:] - images[:, :1])
+        edges = np.append(images[:, 0], images[-1, -1])
+        slopes = fractions @ _DERIVATIVE.T * np.diff(edges)[:, None] / widths
+        basis = _lagrange(np.repeat(fractions, _POINTS, axis=0), np.tile(_FRACTIONS, len(widths)))
+        values = basis.reshape(-1, _POINTS, _POINTS) @ (self.values / slopes[..., None])
+        return Reconstruction(edges, values, self.error)
 
     def support(self) -> Array:
         """The two ends of the cells."""

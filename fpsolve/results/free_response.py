@@ -89,7 +89,7 @@ class FreeResponse(Answer):
         if q.size and not 0 <= q.min() <= q.max() <= 1:
             raise ValueError(f"q must lie between 0 and 1, not from {q.min():g} to {q.max():g}")
         mask = self._given(outcome)
-        times = np.where(q == 0, 0.0, self._law.end)
+        times = np.where(q == 0, getattr(self._law, "start", 0.0), self._law.end)
         inner = (q > 0) & (q < 1)
         times[inner] = quantiles(self._law, mask, q[inner])
         return times[()]
@@ -149,6 +149,15 @@ class FreeResponse(Answer):
         if self.deadline is not None and t > self.deadline:
             raise ValueError(f"t = {t:g} is after the deadline of {self.deadline:g}")
         return self._density(t)
+
+    def _instant_mass(self) -> float:
+        """The probability of the responses that come at single instants."""
+        law = self._law
+        while isinstance(law, Delayed | Lapsing):
+            if isinstance(law, Delayed) and law.spread:
+                return 0.0
+            law = law.law
+        return float(np.sum(getattr(law, "atoms", 0.0)))
 
     def _moments(self, outcome: Outcome) -> tuple[float, float]:
         return pool(self._law.mass * self._given(outcome), *self._law.moments)

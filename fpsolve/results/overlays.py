@@ -59,6 +59,10 @@ class Delayed:
         return np.unique([0, *shifted, *(shifted + self.spread)])
 
     @property
+    def start(self) -> float:
+        return self.least + getattr(self.law, "start", 0.0)
+
+    @property
     def end(self) -> float:
         return self.law.end + self.least + self.spread
 

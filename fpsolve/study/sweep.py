@@ -107,6 +107,11 @@ def _axes(function: Callable[..., Any], grid: Any) -> dict[str, list[Any]]:
     return axes
 
 
+def _is_record(found: Any) -> bool:
+    """Whether `found` is a dict or a Series, as opposed to one value, which a DataFrame is."""
+    return hasattr(found, "items") and getattr(found, "ndim", 1) == 1
+
+
 def _call(
     function: Callable[..., Any], point: dict[str, Any]
 ) -> tuple[dict[str, Any], str | None, str | None]:
@@ -114,9 +119,11 @@ def _call(
     with collected_warnings() as missed:
         try:
             found = function(**point)
-            values = dict(found.items()) if hasattr(found, "items") else {"value": found}
+            values = dict(found.items()) if _is_record(found) else {"value": found}
             for name in point.keys() & values.keys():
-                if not np.array_equal(values[name], point[name]):
+                if values[name] is not point[name] and not np.array_equal(
+                    values[name], point[name]
+                ):
                     raise ValueError(f"the function returned {name!r}, a name in grid; rename it")
         except Exception as error:
             return {}, f"{type(error).__name__}: {error}", None

@@ -138,6 +138,10 @@ def test_a_fault_in_the_model_is_not_swallowed(trials):
         fp.fit(faulty, trials, LIMITS, **COLUMNS)
     with pytest.raises(ValueError, match="threshold must be positive"):
         fp.fit(lambda v, b: model(v, -b), trials, LIMITS, **COLUMNS)
+    with pytest.raises(ValueError, match="division by zero"):
+        fp.fit(lambda v, b: model(v, lambda t: b / (b < 0.7)), trials, LIMITS, **COLUMNS)
+    with pytest.raises(ValueError, match="single instant"):
+        fp.fit(lambda v, b: model(v, fp.Piecewise([b, 0], [0.4])), trials, LIMITS, **COLUMNS)
     with pytest.raises(TypeError, match="free_response"):
         fp.fit(lambda v, b: None, trials, LIMITS, **COLUMNS)
 

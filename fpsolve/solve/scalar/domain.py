@@ -47,33 +47,56 @@ def open_edge(
     `length` is a first guess at its distance. If all that matters is whether the belief comes back
     to `returns_to`, the domain may end at a point of no return.
     """
-    wall = survey.equation.dynamics.wall
+    wall, depth = survey.equation.dynamics.wall, quality.depth
     if np.isfinite(wall):
         limit = wall - side * start
-        distance = reach(survey, start, side, quality.depth, length, limit) * quality.margin
+        distance = _farthest(survey, start, side, depth, length, limit) * quality.margin
         if distance > 0.8 * limit:
             return Edge(side * wall, Kind.WALL)
         return Edge(start + side * distance, Kind.UNREACHED)
+    spread = np.sqrt(survey.diffusion.max() * survey.horizon)
+    limit = _FARTHEST * max(length, spread if np.isfinite(spread) else 0)
     edges = []
     for states in routes(survey):
-        spread = np.sqrt(survey.diffusion.max() * survey.horizon)
-        limit = _FARTHEST * max(length, spread if np.isfinite(spread) else 0)
         distance, kind = (
-            reach(survey, start, side, quality.depth, length, limit, states),
+            _farthest(survey, start, side, depth, length, limit, states),
             Kind.UNREACHED,
         )
         # An edge that is a few diffusion lengths away leaves nothing to gain.
         if returns_to is not None and distance > 1.5 * length:
             behind = max(side * (returns_to - start), 0)
             back = behind + reach(
-                survey, start + side * behind, side, quality.depth, length,
+                survey, start + side * behind, side, depth, length,
                 min(distance, limit) - behind, states, returning=True,
             )  # fmt: skip
             if back < distance:
                 distance, kind = back, Kind.NO_RETURN
         edges.append((limit, Kind.UNBOUNDED) if np.isinf(distance) else (distance, kind))
+    if len({kind for _, kind in edges}) > 1 and len(survey.times) > 1:
+        # One state's mass would pile up at the edge, and hide whether the other's gets there.
+        return open_edge(survey, start, side, quality, length=length)
     kind = max((kind for _, kind in edges), key=lambda kind: kind.value)
     return Edge(start + side * quality.margin * max(distance for distance, _ in edges), kind)
+
+
+def _farthest(
+    survey: Survey,
+    start: float,
+    side: int,
+    depth: float,
+    length: float,
+    limit: float,
+    states: slice = slice(None),
+) -> float:
+    """How far the belief gets. A brief pulse counts by its area, where that gives less."""
+    distance = reach(survey, start, side, depth, length, limit, states)
+    if len(survey.times) == 1:
+        return distance
+    evidence = side * survey.terms[0]
+    ahead = np.cumsum((evidence - survey.so_far(evidence).max(axis=0)) * survey.durations, axis=0)
+    surge = (ahead - np.minimum(np.minimum.accumulate(ahead), 0)).max()
+    usual = reach(survey, start, side, depth, length, min(distance, limit), states, averaged=True)
+    return float(min(distance, usual + surge))
 
 
 def routes(survey: Survey) -> list[slice]:
@@ -84,10 +107,18 @@ def routes(survey: Survey) -> list[slice]:
     return [slice(None)]
 
 
-def travel_cost(survey: Survey, y: Array, direction: int, states: slice = slice(None)) -> Array:
-    """The action of moving in `direction` across the span from `y[0]` to each of `y`."""
-    drift = survey.so_far(direction * survey.at(y)[0]).max(axis=0)[:, states]
-    diffusion = survey.strongest_diffusion[states]
+def travel_cost(survey: Survey, y: Array, direction: int, states: slice, averaged: bool) -> Array:
+    """The action of moving in `direction` across the span from `y[0]` to each of `y`.
+
+    The journey may begin at any time, so it is given the most favourable coefficients of all.
+    If `averaged` it gets their means since the start, which is an estimate and no bound.
+    """
+    drift, diffusion = direction * survey.at(y)[0], survey.terms[1].max(axis=(0, 1))
+    if averaged:
+        drift, diffusion = survey.so_far(drift), np.minimum(diffusion, 2.5 * survey.diffusion)
+    elif len(survey.times) > 1:  # the extremes may lie between the survey's times
+        drift = drift + 0.2 * np.ptp(survey.terms[0], axis=0)
+    drift, diffusion = drift.max(axis=0)[:, states], diffusion[states]
     leaving = survey.equation.exchange.sum(axis=1)
     # The cost of holding one state matters only if the world would switch often on the way.
     speeds = np.maximum(drift.max(axis=1), 0)
@@ -106,6 +137,7 @@ def reach(
     states: slice = slice(None),
     *,
     returning: bool = False,
+    averaged: bool = False,
 ) -> float:
     """The distance at which the action of going there (or of `returning`) reaches `depth`.
 
@@ -117,7 +149,7 @@ def reach(
     for _ in range(200):
         try:
             y = start + side * span * _PROBES
-            cost = travel_cost(survey, y, -side if returning else side, states)
+            cost = travel_cost(survey, y, -side if returning else side, states, averaged)
         except UndefinedError:  # the function may overflow far beyond where it is needed
             if span < 1.02 * safe or span < 1e-9 * length:
                 raise
@@ -135,7 +167,7 @@ def reach(
                 last = np.linspace(span * _PROBES[crossing - 1], distance, 64)
                 reached = np.append(span * _PROBES[: crossing - 1], last)
                 y = start + side * reached
-                cost = travel_cost(survey, y, -side if returning else side, states)
+                cost = travel_cost(survey, y, -side if returning else side, states, averaged)
                 return float(np.interp(depth, np.maximum.accumulate(cost), reached))
             return float(np.interp(depth, cost[: crossing + 1], span * _PROBES[: crossing + 1]))
         span = 1.5 * distance

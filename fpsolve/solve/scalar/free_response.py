@@ -65,7 +65,7 @@ def _density(dynamics: Dynamics, thresholds: Thresholds, tol: float, t: float) -
             return Attempt(None, 0.0, 1e-2 * tol)
         last = density_attempt(run)
         earlier = sum(stage.error for stage in history.stages)
-        return Attempt(last.value, last.space + earlier, last.time, last.edge)
+        return Attempt(history.paused or last.value, last.space + earlier, last.time, last.edge)
 
     density, error = refine(attempt, tol, "density")
     if density is None:

@@ -25,7 +25,7 @@ from .domain import Kind, open_edge
 from .equation import Equation
 from .evolution import ABOVE, BELOW, Evolution, calm_time, evolve, quiet_time
 from .mesh import Source, design
-from .noiseless import noiseless_belief
+from .noiseless import no_noise, noiseless_belief
 from .origin import Origin, initial
 from .survey import Survey
 
@@ -108,9 +108,11 @@ def _run(
     dynamics = equation.dynamics
     stretches = [replace(stretches[0], start=origin.time), *stretches[1:]]
     survey = Survey.over(equation, stretches, moving=False)
+    if not survey.diffusion.any():
+        raise no_noise()
     elapsed = float(times.min()) - origin.time
     early = np.linspace(origin.time, times.min(), 17)
-    diffusion = dynamics.diffusion(early)[:, dynamics.states].mean(axis=0)
+    diffusion = dynamics.diffusion(early)[:, survey.states].mean(axis=0)
     diffusion = np.where(diffusion > 0, diffusion, survey.diffusion.max())
     calm = origin.time or calm_time(survey, origin.point)
     width = origin.width or np.sqrt(2 * diffusion.min() * min(elapsed, 2 * calm))

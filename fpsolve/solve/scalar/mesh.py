@@ -105,7 +105,7 @@ def design(
     leaving = survey.equation.exchange.sum(axis=1) / diffusion.min(axis=(0, 1))
     sources = [source] if travels else []
     for edge in sharp:
-        if edge.kind is Kind.WALL and travels and len(survey.equation.dynamics.states) > 1:
+        if edge.kind is Kind.WALL and travels and len(survey.states) > 1:
             sources.append(Source(edge.position, 1 / (steepest.max() + 1e-300)))
     for origin in sources:
         width = np.minimum(width, _peak_width(probes, origin, upward, downward, leaving))
@@ -156,11 +156,14 @@ def design(
     central = np.zeros((len(widths), 2), bool)
     if len(survey.times) > 1:  # the noise may stop, and then only central fluxes have an order
         steepest = (np.abs(drift) / (survey.at(probes[:1])[1] + 1e-200)).max(axis=0)
-    for state, peclet in zip(survey.equation.dynamics.states, steepest.T, strict=True):
+    for state, peclet in zip(survey.states, steepest.T, strict=True):
         central[:, state] = np.interp(middles, probes, peclet) * widths > 2.5
     if cumulative(probes, fastest)[-1] > 60:  # one scheme all the way down is smoother than two
         central |= (np.interp(middles, probes, outward.max(axis=1)) >= 0)[:, None]
     central &= (np.interp(middles, probes, remote) < quality.depth / 2)[:, None]
+    for end, edge in zip((0, -1), edges, strict=True):
+        if edge.kind is Kind.THRESHOLD and len(survey.times) > 1:
+            central[end] = False  # without noise, a central flux would draw mass in from outside
     nearest_nodes = base[np.abs(base[:, None] - kinks).argmin(axis=0)] if len(kinks) else kinks
     return Mesh(Ladder(base, quality.levels), central, nearest_nodes)
 
@@ -171,7 +174,7 @@ def _check_size(cells: float, quality: Quality) -> None:
         raise WorkLimitError(
             f"the grid would need {nodes:,.0f} nodes and the limit is {MAX_NODES:,}, as the noise "
             "is weak for the distance that the belief travels; raise tol or the noise, ask about "
-            "a shorter time, or simulate with fpsolve.sample"
+            "a shorter time (or set a deadline), or simulate with fpsolve.sample"
         )
 
 

@@ -1,11 +1,13 @@
 """The cases in which the belief is a single point, and there is no density to solve for."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...model.breaks import scan_points
 from ...model.checks import Array
 from ...model.dynamics import Dynamics
-from ...model.timeline import timeline
+from ...model.timeline import Stretch, smooth_stretches
 
 
 def noiseless_belief(dynamics: Dynamics, times: Array) -> Array:
@@ -23,7 +25,7 @@ def noiseless_belief(dynamics: Dynamics, times: Array) -> Array:
     if end < 1e-200:
         return belief
     if dynamics.diffusion(0.0)[dynamics.states].max() == 0:
-        silent = _silent_until(dynamics, end)
+        silent = silent_until(dynamics, smooth_stretches(dynamics, times[times > 0]))
         belief[times <= silent] = start
     elif np.isfinite(start) and start != 0:  # too soon to move by more than rounding
         speed = np.abs(dynamics.evidence(0.0) + dynamics.discounting(np.array([start]))).max()
@@ -32,15 +34,16 @@ def noiseless_belief(dynamics: Dynamics, times: Array) -> Array:
     return belief
 
 
-def _silent_until(dynamics: Dynamics, end: float) -> float:
-    for stretch in timeline(dynamics, end).stretches:
-        t = stretch.inside(scan_points(stretch.start, stretch.end, 64))
+def silent_until(dynamics: Dynamics, stretches: Sequence[Stretch]) -> float:
+    """The time until which the belief rests at its start, because no evidence has come."""
+    for stretch in stretches:
+        t = stretch.inside(scan_points(stretch.start, min(stretch.end, 1e300), 64))
         if dynamics.diffusion(t)[:, dynamics.states].max() > 0:
             return stretch.start
         pull = dynamics.discounting(np.full((len(t), 1), dynamics.start), t)
         if (dynamics.evidence(t)[:, dynamics.states] + pull).any():
             raise no_noise()
-    return end
+    return stretches[-1].end
 
 
 def require_noise(dynamics: Dynamics) -> None:

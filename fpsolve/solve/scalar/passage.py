@@ -11,13 +11,16 @@ import numpy as np
 from ...model.checks import Array
 from ...model.functions import UndefinedError
 from ...model.thresholds import Thresholds
-from ...model.timeline import Timeline
+from ...model.timeline import Stretch, Timeline
+from ...numerics.reconstruction import Reconstruction
 from ...numerics.refinement import Quality
 from ...numerics.system import WorkLimitError
-from .boundaries import active_sides
+from .boundaries import SIDES, active_sides
 from .equation import Equation
 from .evolution import ABOVE, BELOW, UPPER
+from .noiseless import no_noise, silent_until
 from .origin import Origin, initial
+from .silence import carry, is_pause
 from .stage import Problem, Stage, solve_stage
 
 _MAX_EXTENSIONS = 40
@@ -31,6 +34,7 @@ class History:
     stages: tuple[Stage, ...]
     closing: Array | None
     end: float  # no response comes later
+    paused: Reconstruction | None = None  # the last density, if a pause came after the last stage
 
 
 class Passage:
@@ -43,12 +47,19 @@ class Passage:
         self.varies = equation.dynamics.varies or thresholds.moving
         self.horizon = min(deadline, 64 * self.scale) if self.varies else deadline
         self.line = self.problem.timeline(self.horizon)
-        if self.varies:
+        last = self.line.stretches[-1]
+        if self.varies and last.end == self.horizon < deadline and self._over(last):
+            self.horizon = min(deadline, 1e12 * self.horizon)  # is it over for good?
+            self._scan()
+        elif self.varies:
             self.line = self.line.until(self._extinction())
 
     def follow(self, quality: Quality, whole: bool = False) -> History:
         """Solve until the deadline, or until no further response can come."""
         for _ in range(_MAX_EXTENSIONS):
+            if self._start_of_evidence() >= self.line.end:
+                self._wait_for_evidence()
+                continue
             history = self._stages(quality, whole)
             last = history.stages[-1]
             if last.run.finished or history.closing is not None or self.line.end >= self.deadline:
@@ -62,8 +73,20 @@ class Passage:
             f"trials are still undecided at t = {self.horizon:.3g}; set a deadline"
         )
 
+    def _start_of_evidence(self) -> float:
+        dynamics = self.equation.dynamics
+        if dynamics.diffusion(0.0).any() or np.isinf(dynamics.start):
+            return 0.0
+        return silent_until(dynamics, self.line.stretches)
+
+    def _wait_for_evidence(self) -> None:
+        if self.line.end >= min(self.deadline, 1e12 * self.scale) or self.line.end < self.horizon:
+            raise self.line.failure or no_noise()
+        self.horizon = min(self.deadline, 100 * self.horizon)
+        self.line = self.problem.timeline(self.horizon)
+
     def _look_further(self, stage: Stage) -> None:
-        end, constant = stage.run.end, self.line.stretches[-1].constant
+        end, constant = self.line.end, self.line.stretches[-1].constant
         if self.line.end >= self.horizon:
             now, before = (self._flux(stage, t) / self._left(stage, t) for t in (end, end / 2))
             # At a steady rate of responses it is known how long the rest will take.
@@ -71,6 +94,9 @@ class Passage:
             wait = 40 / now if steady else 0.0
             further = 1e12 * end if constant else np.clip(wait, 5 * end, 1e12 * end)
             self.horizon = min(self.deadline, end + further)
+        self._scan()
+
+    def _scan(self) -> None:
         self.line = self.problem.timeline(self.horizon)
         *earlier, last = self.line.stretches
         if last.constant and last.end == self.horizon > 1e6 * max(last.start, self.scale):
@@ -108,24 +134,41 @@ class Passage:
         return float(fluxes[stage.boundaries.responds].sum())
 
     def _dried_up(self, stage: Stage, quality: Quality) -> bool:
-        """Whether responses ceased long ago, and no threshold comes closer later on."""
-        curve, end = stage.run.curve, stage.run.end
-        if curve.edges[0] > end / 10:
+        """Whether responses ceased long ago, and nothing that comes later will revive them."""
+        end, sides = stage.run.end, np.array(SIDES)[stage.boundaries.responds]
+        # Constant coefficients are not guessed about: they are solved for all time.
+        if self.line.stretches[-1].constant or stage.run.curve.edges[0] > end / 10:
             return False
         if self._left(stage, end / 10) - self._left(stage, end) > 1e-3 * quality.tol:
             return False
-        later = now = self.thresholds.at(end)
-        for t in end * 2.0 ** np.arange(1, 40):
-            try:
-                later = self.thresholds.at(t)
-            except UndefinedError:
-                break
-            if later[0] > now[0] or later[1] < now[1]:
+        dynamics = self.equation.dynamics
+        future = self.problem.timeline(1e6 * end, stage.boundaries.limits)
+        if future.closed or future.stretches[-1].start > end:
+            return False
+        recent, coming = np.geomspace(end / 10, end, 2000), np.geomspace(end, future.end, 8000)[:-1]
+        for side in sides:
+            before, after = (
+                side * dynamics.evidence(t) + side * self._discounting(t)[:, None]
+                for t in (recent, coming)
+            )
+            if (after.max(axis=0) > before.max(axis=0) + 0.02 * np.ptp(before, axis=0)).any():
                 return False
+        if dynamics.diffusion(coming).max() > 1.1 * dynamics.diffusion(recent).max():
+            return False
+        now, ends = self.thresholds.at(end), self.thresholds.at(coming)
+        if (ends[:, 0] > now[0]).any() or (ends[:, 1] < now[1]).any():
+            return False
+        later = ends[-1]
         if self._out_of_reach(stage):
             return bool((np.abs(later) >= 2 * np.abs(now))[stage.boundaries.responds].all())
         # A steady trickle, however thin, ends every trial in the long run.
         return self._flux(stage, end) <= max(0.5 * self._flux(stage, end / 2), 1e-280)
+
+    def _discounting(self, t: Array) -> Array:
+        """The part of f that depends on time, at the belief's start."""
+        dynamics = self.equation.dynamics
+        y = np.full((len(t), 1), dynamics.start if dynamics.discounts_by_time else 0.0)
+        return dynamics.discounting(y, t)[:, 0]
 
     def _out_of_reach(self, stage: Stage) -> bool:
         """Whether the thresholds have left the grid, so that what trickles out means nothing."""
@@ -135,43 +178,60 @@ class Passage:
 
     def _stages(self, quality: Quality, whole: bool) -> History:
         stretches, wall = list(self.line.stretches), self.equation.dynamics.wall
-        soonest = min(self.scale, stretches[0].end)
-        first = origin = initial(self.equation, soonest, quality, self.thresholds.at(0.0))
-        stretches[0] = replace(stretches[0], start=origin.time)
+        if silence := self._start_of_evidence():
+            point, stretches = (
+                self.equation.dynamics.start,
+                [s for s in stretches if s.end > silence],
+            )
+            Thresholds.parse(tuple(self.thresholds.at(stretches[0].inside(silence))), point)
+            origin = Origin(silence, point, self.equation.shares(silence))
+        else:
+            origin = initial(
+                self.equation, min(self.scale, stretches[0].end), quality, self.thresholds.at(0.0)
+            )
+        first, stretches[0] = origin, replace(stretches[0], start=origin.time)
         groups = [[stretches[0]]]
+        ended = not whole and stretches[-1].end >= self.deadline and self._over(stretches[-1])
+        ending = stretches[-1] if ended else None
         for stretch in stretches[1:]:
             before, after = (
                 active_sides(self.thresholds, s, wall) for s in (groups[-1][-1], stretch)
             )
             # Coefficients that have come to rest for good need a domain for all time.
-            if stretch.displaced or before != after or (self.varies and np.isinf(stretch.end)):
+            at_rest = np.isinf(stretch.end) and (self.varies or not all(after))
+            paused = self.varies and any(
+                is_pause(self.equation, s) for s in (groups[-1][-1], stretch)
+            )
+            if stretch.displaced or before != after or at_rest or paused or stretch is ending:
                 groups.append([])
             groups[-1].append(stretch)
 
         stages: list[Stage] = []
+        carried = None
         for group in groups:
-            if (
-                stages
-                and np.isinf(group[-1].end)
-                and not any(active_sides(self.thresholds, group[0], wall))
-            ):
-                return History(
-                    first, tuple(stages), None, self.deadline
-                )  # none can respond any more
+            if stages and group[0] is ending:
+                return History(first, tuple(stages), None, self.deadline)
             if stages:
-                density = stages[-1].run.density()
+                density, carried = carried or stages[-1].run.density(), None
+                if is_pause(self.equation, group[0]) and not self.line.closed:
+                    carried = carry(self.equation, self.thresholds, group[0], density)
+                    if carried is not None:
+                        continue
                 low, high = np.clip(self.thresholds.at(group[0].inside(0.0)), -wall, wall)
                 inner = np.clip(density.support(), low, high)
                 if inner[0] >= inner[1]:  # the jump passed over every undecided trial
                     return self._closed(first, stages, inner[0])
                 origin = Origin(group[0].start, float(inner.mean()), origin.shares, density)
-            stages.append(
-                solve_stage(self.problem, origin, group, quality, whole or group is not groups[-1])
-            )
+            # Trials may be let go at a point of no return only if nothing at all comes after.
+            final = group[-1].end >= self.deadline
+            stage = solve_stage(self.problem, origin, group, quality, whole or not final)
+            if stages:  # its first panel, in which nothing is let out, takes in any pause before it
+                stage.run.curve.edges[0] = stages[-1].run.end
+            stages.append(stage)
             if stages[-1].run.finished:
                 break
         if not self.line.closed:
-            return History(first, tuple(stages), None, self.deadline)
+            return History(first, tuple(stages), None, self.deadline, carried)
         if stages[-1].run.finished:
             return History(first, tuple(stages), None, self.line.end)
         try:
@@ -179,6 +239,20 @@ class Passage:
         except UndefinedError:
             meeting = self.thresholds.at(self.line.end)
         return self._closed(first, stages, float(np.clip(meeting, -1e30, 1e30).mean()))
+
+    def _over(self, stretch: Stretch) -> bool:
+        """Whether a stretch is constant and has no responses, for want of a threshold or a push."""
+        if not stretch.constant:
+            return False
+        dynamics, t = self.equation.dynamics, stretch.inside(stretch.start)
+        active = np.array(active_sides(self.thresholds, stretch, dynamics.wall))
+        states = self.equation.states_at(t)
+        if not active.any() or dynamics.diffusion(t)[states].any():
+            return not active.any()
+        drift = dynamics.evidence(t)[states, None] + dynamics.discounting(
+            self.thresholds.at(t)[active], t
+        )
+        return bool((drift * np.array(SIDES)[active] <= 0).all())
 
     def _closed(self, origin: Origin, stages: list[Stage], meeting: float) -> History:
         last = stages[-1]

@@ -75,6 +75,7 @@ def responses(
     time = (raw.errors[:panels, -1, : UPPER + 1] * mask[:, 0]).reshape(panels, 1, -1)
     unresolved = np.isin(edges[:-1], [edges[0], *(t for stage in stages for t in stage.blinks)])
     swept = np.isin(edges[:-1], [stage.run.curve.edges[0] for stage in stages[1:]])
+    unresolved |= swept
     flux[swept] = space[swept] = 0  # counted in the stage's atoms
     doubt = space + time
     curve = Curve(edges, flux, doubt.max(axis=1) + np.abs(flux).max(axis=1) * unresolved[:, None])
@@ -82,7 +83,11 @@ def responses(
     fluxes = Fluxes.fit(curve, doubt, _approaches(equation, thresholds, history))
     channels = _ByState(fluxes, equation.dynamics.states, equation.dynamics.given)
 
-    atoms = [atom for s in stages[1:] for atom in zip(s.run.curve.edges[:2], s.atoms, strict=True)]
+    atoms = [
+        atom
+        for s in stages[1:]
+        for atom in zip((s.start, s.run.curve.edges[1]), s.atoms, strict=True)
+    ]
     if history.closing is not None:
         atoms.append((last.run.end, history.closing))
     atom_times = np.array([t for t, _ in atoms])
@@ -91,7 +96,9 @@ def responses(
         atom_masses = channels.spread(atom_times, np.maximum([mass for _, mass in atoms], 0), 0.0)
     unbounded = any(edge.kind is Kind.UNBOUNDED for edge in last.boundaries.edges)
     heavy = bool(unbounded and np.isinf(history.end) and escaped > 1e-12)
-    law = TabulatedLaw(channels, fluxes.knots, history.end, atom_times, atom_masses, heavy)
+    law = TabulatedLaw(
+        channels, np.union1d(fluxes.knots, atom_times), history.end, atom_times, atom_masses, heavy
+    )
 
     over = last.run.finished or history.closing is not None
     undecided = max(escaped, 0) * (not heavy) + max(remaining, 0) * (not over)

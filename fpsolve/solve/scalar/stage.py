@@ -16,6 +16,7 @@ from .domain import Kind
 from .equation import Equation
 from .evolution import ABOVE, BELOW, Evolution, calm_time, evolve, quiet_time
 from .mesh import Source, design
+from .noiseless import no_noise
 from .origin import Origin
 from .survey import Survey
 
@@ -45,6 +46,7 @@ class Stage:
     after it drew in.
     """
 
+    start: float
     run: Evolution
     boundaries: Boundaries
     atoms: Array
@@ -58,6 +60,8 @@ def solve_stage(
     """Lay a grid for `stretches`, and follow the density from `origin` to their end."""
     survey = Survey.over(problem.equation, stretches, problem.thresholds.moving)
     survey = replace(survey, open_ended=np.isinf(problem.deadline))
+    if not survey.diffusion.any():
+        raise no_noise()
     bounds = boundaries(survey, problem.thresholds, stretches, origin, quality, whole)
     if not bounds.responds.any() and np.isinf(stretches[-1].end):
         raise _never(problem.equation, problem.thresholds)
@@ -110,7 +114,7 @@ def solve_stage(
         after, doubt = extrapolate(run.curve.values[0, -1, :, BELOW : ABOVE + 1])
         atoms = np.array([before[[0, 3]], before[1:3] - after]) * bounds.responds[:, None]
         error = doubt.sum() + swept.error * abs(before.sum())
-    return Stage(run, bounds, atoms, error, tuple(blinks))
+    return Stage(origin.time, run, bounds, atoms, error, tuple(blinks))
 
 
 def _share(bounds: Boundaries, origin: Origin, length: float) -> float:

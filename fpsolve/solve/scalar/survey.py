@@ -15,28 +15,32 @@ from .equation import Equation, Frame
 class Survey:
     """An equation sampled in the middle of each interval between `edges`.
 
-    Its arrays run over the states that can occur, whatever a schedule says of when they do.
+    Its arrays run over the `states` that can occur in that time, whenever in it they do.
     """
 
     equation: Equation
     edges: Array
     horizon: float
+    states: Array
     frame: Frame | None = None
     open_ended: bool = False  # whether the horizon is only a guess, which may be extended
 
     @classmethod
     def over(cls, equation: Equation, stretches: Sequence[Stretch], moving: bool) -> "Survey":
         start, end = stretches[0].start, stretches[-1].end
+        states = np.unique([equation.states_at(s.inside(s.start)) for s in stretches])
         if not (equation.dynamics.varies or moving) or (
             len(stretches) == 1 and stretches[0].constant
         ):
-            return cls(equation, np.array([start, min(end, 2 * start + 1e-100)]), end - start)
+            return cls(
+                equation, np.array([start, min(end, 2 * start + 1e-100)]), end - start, states
+            )
         early = np.concatenate([4.0 ** np.arange(-12, -5), 1.5 ** np.arange(-19, -6)])
         fractions = np.concatenate(
             [early[early * (end - start) > 1e-9 * start], np.arange(1, 16) / 16]
         )
         edges = [*(s.start for s in stretches), *(start + (end - start) * fractions), end]
-        return cls(equation, np.unique(edges), end - start)
+        return cls(equation, np.unique(edges), end - start, states)
 
     def within(self, frame: Frame) -> "Survey":
         return replace(self, frame=frame)
@@ -64,7 +68,7 @@ class Survey:
 
     @cached_property
     def terms(self) -> tuple[Array, Array]:
-        return self.equation.terms(self.times, self.equation.dynamics.states)
+        return self.equation.terms(self.times, self.states)
 
     def so_far(self, values: Array) -> Array:
         """The mean of `values` up to each time, in which a brief pulse counts for little."""
@@ -76,11 +80,6 @@ class Survey:
     def diffusion(self) -> Array:
         """The largest mean diffusion so far, for each state, outside any frame."""
         return self.so_far(self.terms[1]).max(axis=(0, 1))
-
-    @cached_property
-    def strongest_diffusion(self) -> Array:
-        """The largest diffusion that lasts long enough to matter, for each state."""
-        return np.minimum(self.terms[1].max(axis=(0, 1)), 2.5 * self.diffusion)
 
     def floored(self, diffusion: Array) -> Array:
         """`diffusion` kept off zero, so that a silent moment does not set a length scale."""

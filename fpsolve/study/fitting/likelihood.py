@@ -102,8 +102,8 @@ def _ask(model: Callable[..., Any], arguments: dict[str, Any], tol: float | None
             return model(**arguments)
     except ValueError as error:
         place = Path(traceback.extract_tb(error.__traceback__)[-1].filename)
-        cause = error.__cause__  # set if a user's threshold or drift raised it
-        users = isinstance(cause, ValueError) and "math domain" not in str(cause)
+        # A cause is what the user's own threshold or drift raised; overflow is the corner's fault.
+        users = error.__cause__ is not None and not isinstance(error.__cause__, OverflowError)
         if _PACKAGE not in place.parents or users:
             raise
         error.add_note(f"with {arguments}")
@@ -118,7 +118,12 @@ def _check_answer(answer: Any, timed: bool) -> None:
         )
     if not isinstance(answer, FreeResponse | Interrogation | Stationary):
         raise TypeError(f"the model must return interrogate(...), not {type(answer).__name__}")
-    if np.size(answer.accuracy) != 1:
+    if timed and isinstance(answer, FreeResponse) and answer._instant_mass() > 1e-3:
+        raise ValueError(
+            "a jump of the threshold ends trials at a single instant, where they have no density; "
+            "spread them with .delayed(t0, spread), or let the threshold fall gradually"
+        )
+    if not timed and np.size(answer.accuracy) != 1:
         raise ValueError(
             f"the model must interrogate at one time, not {np.size(answer.accuracy)}; make that "
             "time a column of trials and an argument of the model"

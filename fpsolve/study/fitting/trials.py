@@ -81,7 +81,11 @@ def read(
         raise ValueError("name the responses' column with either correct= or choice=")
     kind, column = ("correct", correct) if choice is None else ("choice", choice)
     codes = _numbers(frame, kind, column, "recode it 0/1, -1/1 or False/True")
-    times = None if rt is None else _numbers(frame, "rt", rt, "convert it with pandas.to_numeric")
+    times = (
+        None
+        if rt is None
+        else _numbers(frame, "rt", rt, "use pandas.to_numeric, or .dt.total_seconds()")
+    )
     if times is None:
         _refuse(frame, np.isnan(codes), f"column {column!r} is empty", "remove such rows first")
     else:
@@ -159,7 +163,7 @@ def _model_columns(model: Callable[..., Any], frame: Any, names: list[str]) -> l
     for name, argument in arguments.items():
         if name in names and name in frame.columns:
             raise ValueError(f"{name!r} is both a parameter and a column of trials; rename one")
-        if name in frame.columns:
+        if name in frame.columns and name not in getattr(model, "keywords", ()):  # not a partial's
             columns.append(name)
         elif name not in names and argument.default is argument.empty:
             raise ValueError(
