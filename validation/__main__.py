@@ -21,6 +21,7 @@ SUITES = [
     "simulated",
     "convergence",
     "honesty",
+    "stimuli",
     "discrete",
     "states",
     "states_honesty",

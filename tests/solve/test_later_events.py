@@ -107,3 +107,13 @@ def test_a_gap_in_the_evidence():
     confidence = [d.p.sum(axis=0) * d.weights @ np.tanh(d.y / 2) ** 2 for d in (before, during)]
     assert confidence[1] == near(confidence[0] * np.exp(-4 * 0.1))
     assert fp.cross_check(fp.free_response(world, 2, observer=fp.Leaky(2)), trials=30_000).passed
+
+
+@pytest.mark.parametrize("prior", [0.9, 1])
+def test_a_prior_fades_before_a_late_stimulus(prior):
+    late = fp.TwoState(lambda t: 5 * (t > 0.5), prior=prior)
+    faded = fp.TwoState(5, prior=0.5 + (prior - 0.5) * np.exp(-1))
+    curve = fp.interrogate(late, [0.5, 0.6])
+    assert curve.accuracy == near([faded.prior, fp.interrogate(faded, 0.1).accuracy])
+    mean = fp.free_response(faded, (-2, np.inf)).mean()
+    assert fp.free_response(late, (-2, np.inf)).mean() == pytest.approx(mean + 0.5, rel=1e-6)

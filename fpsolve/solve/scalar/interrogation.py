@@ -1,7 +1,6 @@
 """Ask the observer for its choice at set times."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -69,6 +68,7 @@ def _attempt(
 ) -> Attempt[Array]:
     origin = initial(
         equation,
+        stretches,
         np.inf if len(stretches) == 1 and stretches[0].constant else stretches[0].end,
         quality,
     )
@@ -106,15 +106,15 @@ def _run(
 ) -> Evolution:
     """Solve to the last of `times`, following the `whole` density or only what can change sign."""
     dynamics = equation.dynamics
-    stretches = [replace(stretches[0], start=origin.time), *stretches[1:]]
+    stretches = origin.onwards(stretches)
     survey = Survey.over(equation, stretches, moving=False)
     if not survey.diffusion.any():
         raise no_noise()
     elapsed = float(times.min()) - origin.time
-    early = np.linspace(origin.time, times.min(), 17)
+    early = np.linspace(stretches[0].inside(0.0), times.min(), 17)
     diffusion = dynamics.diffusion(early)[:, survey.states].mean(axis=0)
     diffusion = np.where(diffusion > 0, diffusion, survey.diffusion.max())
-    calm = origin.time or calm_time(survey, origin.point)
+    calm = origin.time if origin.width else calm_time(survey, origin.point)
     width = origin.width or np.sqrt(2 * diffusion.min() * min(elapsed, 2 * calm))
     length = 7 * np.sqrt(2 * survey.diffusion.max() * min(survey.horizon, 2 * calm))
     lower, upper = (
@@ -160,7 +160,7 @@ def _density(dynamics: Dynamics, tol: float, t: float) -> Density:
 
 
 def _whole(equation: Equation, stretches: Sequence[Stretch], quality: Quality) -> Evolution:
-    origin = initial(equation, stretches[0].end, quality)
+    origin = initial(equation, stretches, stretches[0].end, quality)
     return _run(equation, origin, stretches, np.array([stretches[-1].end]), quality, whole=True)
 
 

@@ -7,14 +7,16 @@ import numpy as np
 from ...model.breaks import scan_points
 from ...model.checks import Array
 from ...model.dynamics import Dynamics
+from ...model.schedule import Schedule
 from ...model.timeline import Stretch, smooth_stretches
+from .trajectory import trajectory
 
 
 def noiseless_belief(dynamics: Dynamics, times: Array) -> Array:
-    """The belief at those `times` by which it has not left its start, and NaN at the others.
+    """The belief at those `times` by which it has not spread, and NaN at the others.
 
     That is so at time 0, for an observer who is certain and expects no switch, and for one who
-    sits at a fixed point and has received no evidence yet.
+    has received no evidence yet.
     """
     start = dynamics.start
     belief = np.where(times < 1e-200, start, np.nan)
@@ -25,8 +27,9 @@ def noiseless_belief(dynamics: Dynamics, times: Array) -> Array:
     if end < 1e-200:
         return belief
     if dynamics.diffusion(0.0)[dynamics.states].max() == 0:
-        silent = silent_until(dynamics, smooth_stretches(dynamics, times[times > 0]))
-        belief[times <= silent] = start
+        stretches = smooth_stretches(dynamics, times[times > 0])
+        quiet = times <= silent_until(dynamics, stretches)
+        belief[quiet] = silent_belief(dynamics, times[quiet])
     elif np.isfinite(start) and start != 0:  # too soon to move by more than rounding
         speed = np.abs(dynamics.evidence(0.0) + dynamics.discounting(np.array([start]))).max()
         moved = np.sqrt(2 * dynamics.diffusion(0.0).max() * times) + speed * times
@@ -35,15 +38,22 @@ def noiseless_belief(dynamics: Dynamics, times: Array) -> Array:
 
 
 def silent_until(dynamics: Dynamics, stretches: Sequence[Stretch]) -> float:
-    """The time until which the belief rests at its start, because no evidence has come."""
+    """The time until which the belief is a single point, because no evidence has come."""
+    if dynamics.diffusion(0.0)[dynamics.states].any():
+        return 0.0
     for stretch in stretches:
         t = stretch.inside(scan_points(stretch.start, min(stretch.end, 1e300), 64))
-        if dynamics.diffusion(t)[:, dynamics.states].max() > 0:
+        if dynamics.diffusion(t)[:, dynamics.states].any():
             return stretch.start
-        pull = dynamics.discounting(np.full((len(t), 1), dynamics.start), t)
-        if (dynamics.evidence(t)[:, dynamics.states] + pull).any():
+        if np.ptp(dynamics.evidence(t)[:, dynamics.states], axis=1).any():
             raise no_noise()
     return stretches[-1].end
+
+
+def silent_belief(dynamics: Dynamics, times: Array) -> Array:
+    """Where that point is at `times`."""
+    held = Dynamics(dynamics.world, dynamics.observer, Schedule([1 - 2 * dynamics.states[0]]))
+    return trajectory(held, times, 1e-9)[0] if times.size else times
 
 
 def require_noise(dynamics: Dynamics) -> None:

@@ -1,16 +1,19 @@
 """Initial conditions: a point, or the density of a belief that has come in from infinity."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...model.checks import Array
+from ...model.timeline import Stretch
 from ...numerics.curve import DEGREE, DERIVATIVE, POINTS
 from ...numerics.grid import Ladder
 from ...numerics.reconstruction import Reconstruction
 from ...numerics.refinement import Quality
 from .equation import Equation
+from .noiseless import silent_belief, silent_until
 
 _MOMENTS = 6  # of the odds, from the zeroth
 
@@ -33,12 +36,21 @@ class Origin:
             return self.density(ladder.nodes) * ladder.volumes[:, None]
         return np.outer(ladder.nodes == self.point, self.shares)
 
+    def onwards(self, stretches: Sequence[Stretch]) -> list[Stretch]:
+        """The part of `stretches` from this time on."""
+        first, *rest = (stretch for stretch in stretches if stretch.end > self.time)
+        return [replace(first, start=self.time), *rest]
+
     def support(self) -> Array:
         return np.full(2, self.point) if self.density is None else self.density.support()
 
 
 def initial(
-    equation: Equation, soonest: float, quality: Quality, bounds: Array | None = None
+    equation: Equation,
+    stretches: Sequence[Stretch],
+    soonest: float,
+    quality: Quality,
+    bounds: Array | None = None,
 ) -> Origin:
     """The initial condition for a question about times from `soonest` on, or about `bounds`.
 
@@ -48,6 +60,9 @@ def initial(
     skewness, which fades as the 4.5th power of the time.
     """
     dynamics, start = equation.dynamics, equation.dynamics.start
+    if silence := silent_until(dynamics, stretches):
+        point = float(silent_belief(dynamics, np.array([silence]))[0])
+        return Origin(silence, point, equation.shares(silence))
     plain = Origin(0.0, start, equation.shares(0.0))
     side, hazard = math.copysign(1, start), dynamics.assumed_hazard or (0.0, 0.0)
     back, away = hazard if side > 0 else hazard[::-1]

@@ -57,7 +57,7 @@ class Passage:
     def follow(self, quality: Quality, whole: bool = False) -> History:
         """Solve until the deadline, or until no further response can come."""
         for _ in range(_MAX_EXTENSIONS):
-            if self._start_of_evidence() >= self.line.end:
+            if silent_until(self.equation.dynamics, self.line.stretches) >= self.line.end:
                 self._wait_for_evidence()
                 continue
             history = self._stages(quality, whole)
@@ -72,12 +72,6 @@ class Passage:
         raise WorkLimitError(
             f"trials are still undecided at t = {self.horizon:.3g}; set a deadline"
         )
-
-    def _start_of_evidence(self) -> float:
-        dynamics = self.equation.dynamics
-        if dynamics.diffusion(0.0).any() or np.isinf(dynamics.start):
-            return 0.0
-        return silent_until(dynamics, self.line.stretches)
 
     def _wait_for_evidence(self) -> None:
         if self.line.end >= min(self.deadline, 1e12 * self.scale) or self.line.end < self.horizon:
@@ -178,18 +172,13 @@ class Passage:
 
     def _stages(self, quality: Quality, whole: bool) -> History:
         stretches, wall = list(self.line.stretches), self.equation.dynamics.wall
-        if silence := self._start_of_evidence():
-            point, stretches = (
-                self.equation.dynamics.start,
-                [s for s in stretches if s.end > silence],
-            )
-            Thresholds.parse(tuple(self.thresholds.at(stretches[0].inside(silence))), point)
-            origin = Origin(silence, point, self.equation.shares(silence))
-        else:
-            origin = initial(
-                self.equation, min(self.scale, stretches[0].end), quality, self.thresholds.at(0.0)
-            )
-        first, stretches[0] = origin, replace(stretches[0], start=origin.time)
+        soonest = min(self.scale, stretches[0].end)
+        first = origin = initial(
+            self.equation, stretches, soonest, quality, self.thresholds.at(0.0)
+        )
+        stretches = origin.onwards(stretches)
+        if origin.time and origin.density is None:  # it has moved while waiting for evidence
+            Thresholds.parse(tuple(self.thresholds.at(stretches[0].inside(0.0))), origin.point)
         groups = [[stretches[0]]]
         ended = not whole and stretches[-1].end >= self.deadline and self._over(stretches[-1])
         ending = stretches[-1] if ended else None
