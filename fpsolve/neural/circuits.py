@@ -200,7 +200,10 @@ class Linear(Circuit):
     @property
     def _eigenvalues(self) -> tuple[float, float]:
         """Of the sum of the rates, and of their differences."""
-        return (self._size - 1) * self.excitation - self.leak, 0.0 - self.leak - self.excitation
+        values = (self._size - 1) * self.excitation - self.leak, -self.leak - self.excitation
+        # 3 × 0.3 is not 0.9 in floating point, but that circuit is marginal all the same.
+        total, difference = (x if abs(x) > 1e-12 * abs(self.leak) else 0.0 for x in values)
+        return total, difference
 
     @property
     def stable(self) -> bool:

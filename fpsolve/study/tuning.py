@@ -10,8 +10,11 @@ from numpy.typing import ArrayLike
 
 from ..model import checks
 from ..model.dynamics import Dynamics
+from ..model.multi_state import MultiState
 from ..model.observers import Leaky, Observer
 from ..model.schedule import Schedule
+from ..model.state_dynamics import StateDynamics
+from ..model.two_state import log_odds
 from ..numerics.maximum import NoMaximumError, maximise
 from ..results.optimum import Optimum, SpeedAccuracy
 from ..solve.questions import free_response, interrogate, stationary
@@ -142,15 +145,23 @@ def best_threshold(
     """
     delay = checks.number("delay", delay, positive=True)
     penalty = checks.number("penalty", penalty, minimum=0)
-    tol = checks.tolerance(tol)
-    floor, top, unit = 0.0, math.inf, 1.0
-    if hasattr(world, "hazard") and hasattr(world, "drift"):
+    dynamics: Dynamics | StateDynamics
+    if isinstance(world, MultiState):
+        dynamics = StateDynamics.of(world, observer, given)
+        if dynamics.size == 2:
+            dynamics = Dynamics.of(*dynamics.as_two_state())
+    else:
         dynamics = Dynamics.of(world, observer, given)
-        floor, top, tol = abs(dynamics.start), dynamics.wall, max(tol / 10, 1e-10)
-        span = min(delay, 1 / (sum(world.hazard) or 1e-300))
-        unit = min(
-            0.4 * math.sqrt(2 * dynamics.diffusion(span).max() * span) or 1.0, 2, (top - floor) / 4
-        )
+    # The threshold is sought above the belief's start, in steps of the spread within one delay.
+    if isinstance(dynamics, StateDynamics):
+        floor, top, unit = log_odds(dynamics.start.max()), math.inf, 1.0
+        noise = 0.1 * checks.tolerance(tol, 1e-3)
+    else:
+        floor, top = abs(dynamics.start), dynamics.wall
+        tol = noise = max(checks.tolerance(tol) / 10, 1e-10)
+        span = min(delay, 1 / (sum(dynamics.world.hazard) or 1e-300))
+        spread = math.sqrt(2 * dynamics.diffusion(span).max() * span)
+        unit = min(0.4 * spread or 1.0, 2, (top - floor) / 4)
     if math.isinf(floor):
         raise ValueError("the observer starts certain, so it should respond at once; give start=0")
 
@@ -166,7 +177,7 @@ def best_threshold(
         lambda u: min(floor + unit * math.exp(u), top),
         0.0,
         (-6.0, min(9.0, math.log((top - floor) / unit))),
-        tol / delay,
+        noise / delay,
     )
 
 

@@ -104,3 +104,11 @@ def test_an_unstable_circuit_says_so(world, leak, excitation, message):
 def test_bad_input_is_named(build, message):
     with pytest.raises((ValueError, TypeError), match=message):
         build()
+
+
+@pytest.mark.parametrize(("leak", "excitation"), [(0.9, 0.3), (0.3, 0.1)])
+def test_rounding_does_not_decide_a_marginal_circuit(leak, excitation):
+    with pytest.warns(fp.neural.UnstableCircuitWarning, match="eigenvalue 0,"):
+        circuit = fp.neural.Linear(fp.MultiState.symmetric(4, 1), leak, excitation)
+    with pytest.raises(ValueError, match="no isolated fixed point"):
+        circuit.fixed_point(0)

@@ -197,3 +197,9 @@ def test_progress_is_shown_on_a_terminal_only(monkeypatch, terminal):
     monkeypatch.setattr(ladder, "_QUIET", 0)
     fp.interrogate(LINE, 1)
     assert ("solving" in screen.getvalue()) == terminal
+
+
+def test_two_states_with_one_mean_are_told_apart_by_the_prior_alone():
+    world = fp.MultiState([1, 1], np.ones((2, 2)), prior=[0.3, 0.7])
+    assert fp.interrogate(world, 1).accuracy == pytest.approx(0.5 + 0.2 * np.exp(-2))
+    assert fp.stationary(fp.MultiState([1, 1], [[0, 1], [3, 0]])).accuracy == pytest.approx(0.75)

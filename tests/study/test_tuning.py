@@ -111,3 +111,14 @@ def test_divergence_by_state_and_across_walls():
     assert 0 < fp.kl_divergence(walled, ideal) < fp.kl_divergence(walled, ideal, state=+1)
     with pytest.raises(TypeError, match="q must"):
         fp.kl_divergence(ideal, fp.stationary(WORLD))
+
+
+def test_best_threshold_for_numbered_states():
+    pair = fp.MultiState([2, -2], np.full((2, 2), 0.1), prior=[0.75, 0.25])
+    assert fp.best_threshold(pair, 5) == pytest.approx(
+        fp.best_threshold(fp.TwoState(8, 0.1, prior=0.75), 5)
+    )
+    three = fp.MultiState.symmetric(3, 1)
+    best = fp.best_threshold(three, 0.2)
+    nearby = [fp.free_response(three, best + step).reward_rate(0.2) for step in (-0.05, 0.05)]
+    assert -np.log(2) < best < 0 and best.reward_rate > max(nearby)

@@ -68,7 +68,8 @@ def solve(
     if error > tol:
         warn_tolerance(
             f"the error is estimated at {error:.1e}, above tol = {tol:g}, with {len(panels):,} "
-            "values of θ. Accept it with a larger tol, or use fewer times or switches"
+            "values of θ. Accept it with a larger tol; fewer times or switches leave room for "
+            "more values, and a peak against a jump of the prior is hard at any number"
         )
     return ContinuumBeliefs.of(world, given, times, panels, logs[inverse], error)
 

@@ -22,7 +22,7 @@ from .domain import Edge, Kind, last_well, open_edge
 from .equation import Equation
 from .evolution import calm_time, stray_nodes
 from .mesh import Mesh, Source, design
-from .noiseless import no_noise
+from .noiseless import no_noise, silent_belief
 from .survey import Survey
 
 FOREVER = Stretch(0.0, np.inf, constant=True)
@@ -35,11 +35,14 @@ def solve(world: Any, observer: Any, given: Schedule | None, tol: Any) -> Statio
     about = (asked.world, asked.observer, given)
     shares = dynamics.occupancy(0.0)
     if not dynamics.diffusion(0.0)[dynamics.states].any():
-        if dynamics.evidence(0.0).any() or dynamics.discounting(np.array([asked.start])).any():
+        if np.ptp(dynamics.evidence(0.0)[dynamics.states]):
             raise no_noise()
-        upper = (1 + float(np.sign(asked.start))) / 2
+        belief = float(silent_belief(asked, np.array([np.inf]))[0])
+        if np.isinf(belief):
+            raise asked.unsettled()
+        upper = (1 + float(np.sign(round(belief, 12)))) / 2
         accuracy = float(shares @ [upper, 1 - upper])
-        return Stationary(*about, accuracy, upper, point_density(asked.start, shares), 0.0)
+        return Stationary(*about, accuracy, upper, point_density(belief, shares), 0.0)
     equation = Equation(dynamics)
     (above, density), error = refine(partial(_attempt, equation), tol, "density")
     upper_by_state = np.zeros(2)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...model import checks
 from ...model.checks import Array
+from ...model.multi_state import MultiState
 from ...numerics.refinement import collected_warnings
 from ...results.free_response import FreeResponse
 from ...results.interrogation import Interrogation
@@ -71,7 +72,7 @@ class Likelihood:
                 self.refusal = self.refusal or answer
                 return None
             _check_answer(answer, self.trials.rt is not None)
-            many = not hasattr(answer.world, "drift")
+            many = isinstance(answer.world, MultiState)
             self._outcomes = self.trials.outcomes(len(answer.world.prior) if many else None)
         return self._outcomes
 
@@ -134,6 +135,8 @@ def chance(answer: Any, outcome: Any) -> float:
     """The probability of an outcome, whenever it comes."""
     if isinstance(answer, FreeResponse):
         return answer.probability(outcome)
+    if isinstance(outcome, int) and len(answer.world.prior) == 2:
+        outcome = "lower" if outcome else "upper"
     if isinstance(outcome, int):
         raise ValueError("an interrogation with N states has no choice probabilities; use correct=")
     p = float(np.ravel(answer.accuracy if outcome in ("correct", "error") else answer.p_upper)[0])
