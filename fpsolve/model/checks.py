@@ -118,6 +118,11 @@ def loosened(tol: float) -> Iterator[None]:
         _LOOSEST.reset(token)
 
 
+def searching() -> bool:
+    """Whether the tolerance has been `loosened`."""
+    return _LOOSEST.get() > 0
+
+
 def frozen(values: ArrayLike) -> Any:
     """Return a read-only copy of an array, or a plain float for a scalar."""
     array = np.array(values)

@@ -1,12 +1,13 @@
 """Let the observer respond when its belief reaches a threshold."""
 
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from ...model import checks
 from ...model.dynamics import Dynamics
+from ...model.observers import Discounting
 from ...model.schedule import Schedule
 from ...model.thresholds import Thresholds, check_deadline
 from ...numerics.reconstruction import Reconstruction
@@ -18,7 +19,7 @@ from .densities import density_attempt, point_density, to_density
 from .equation import Equation
 from .noiseless import noiseless_belief, require_noise
 from .passage import Passage
-from .response_times import responses
+from .response_times import Responses, responses
 
 
 def solve(
@@ -29,13 +30,10 @@ def solve(
     thresholds = Thresholds.parse(threshold, dynamics.start)
     end, tol = check_deadline(deadline), checks.tolerance(tol)
     require_noise(dynamics)
-    equation = Equation(dynamics)
-    passage = Passage(equation, thresholds, end)
-    found, error = refine(
-        lambda quality: responses(equation, thresholds, passage.follow(quality), quality),
-        tol,
-        "rates",
-    )
+    # A search often changes only the delay. Users' functions may have state, so they never count.
+    numbers_only = not (dynamics.varies or thresholds.moving or isinstance(observer, Discounting))
+    respond = _remembered if numbers_only and checks.searching() else _respond
+    found, error = respond(dynamics, thresholds, end, tol)
     return FreeResponse(
         dynamics.world,
         dynamics.observer,
@@ -49,6 +47,21 @@ def solve(
         {name: value for name, value in found.errors.items() if value > max(tol, error)},
         partial(_density, dynamics, thresholds, tol),
     )
+
+
+def _respond(
+    dynamics: Dynamics, thresholds: Thresholds, end: float, tol: float
+) -> tuple[Responses, float]:
+    equation = Equation(dynamics)
+    passage = Passage(equation, thresholds, end)
+    return refine(
+        lambda quality: responses(equation, thresholds, passage.follow(quality), quality),
+        tol,
+        "rates",
+    )
+
+
+_remembered = lru_cache(maxsize=256)(_respond)
 
 
 def _density(dynamics: Dynamics, thresholds: Thresholds, tol: float, t: float) -> Density:
