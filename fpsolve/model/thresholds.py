@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
 from .checks import Array
-from .functions import Coefficient, coefficient, evaluate_pair
+from .functions import Coefficient, UndefinedError, coefficient, evaluate_pair
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,14 @@ class Thresholds:
     @property
     def moving(self) -> bool:
         return callable(self.lower) or callable(self.upper)
+
+    def meeting(self, t: float) -> float:
+        """Where the thresholds meet, given that they do so at time `t`."""
+        try:
+            ends = self.at(t * (1 + 2e-15))
+        except UndefinedError:  # such as √(1 − t)
+            ends = self.at(t)
+        return float(np.clip(ends, -1e30, 1e30).mean())
 
     def at(self, t: ArrayLike) -> Array:
         """The lower and upper thresholds, along a last axis."""

@@ -105,7 +105,7 @@ def _respond(
                     )
                 counted = waiting.size
         if closes and waiting.size:
-            meeting = _meeting(thresholds, stretch.end)
+            meeting = thresholds.meeting(stretch.end)
             times[waiting], channels[waiting] = (
                 stretch.end,
                 2 * (walkers.y[0] > meeting) + walkers.states,
@@ -128,14 +128,6 @@ def _judge(steps: int, before: int, now: int, weight: float, to_deadline: float,
         f"some trials respond very late or never ({now * weight:,.0f} are undecided at "
         f"t = {t:.3g}); set a deadline, lower the threshold, or use the solver",
     )
-
-
-def _meeting(thresholds: Thresholds, t: float) -> float:
-    try:
-        ends = thresholds.at(t * (1 + 2e-15))
-    except ValueError:
-        ends = thresholds.at(t)
-    return float(np.clip(ends, -1e30, 1e30).mean())
 
 
 def _stretches_until(

@@ -11,7 +11,7 @@ from ...model.thresholds import Thresholds
 from ...model.timeline import Stretch, Timeline, timeline
 from ...numerics.extrapolation import extrapolate
 from ...numerics.refinement import Quality
-from .boundaries import Boundaries, boundaries
+from .boundaries import SIDES, Boundaries, active_sides, boundaries
 from .domain import Kind
 from .equation import Equation
 from .evolution import ABOVE, BELOW, Evolution, calm_time, evolve, quiet_time
@@ -36,6 +36,24 @@ class Problem:
 
     def timeline(self, end: float, limits: tuple[float, float] = (-np.inf, np.inf)) -> Timeline:
         return timeline(self.equation.dynamics, end, self.thresholds, limits, self.scale)
+
+    @property
+    def varies(self) -> bool:
+        return self.equation.dynamics.varies or self.thresholds.moving
+
+    def no_responses(self, stretch: Stretch) -> bool:
+        """Whether a stretch is constant and has no responses, for want of a threshold or a push."""
+        if not stretch.constant:
+            return False
+        dynamics, t = self.equation.dynamics, stretch.inside(stretch.start)
+        active = np.array(active_sides(self.thresholds, stretch, dynamics.wall))
+        states = self.equation.states_at(t)
+        if not active.any() or dynamics.diffusion(t)[states].any():
+            return not active.any()
+        drift = dynamics.evidence(t)[states, None] + dynamics.discounting(
+            self.thresholds.at(t)[active], t
+        )
+        return bool((drift * np.array(SIDES)[active] <= 0).all())
 
 
 @dataclass(frozen=True)
