@@ -121,14 +121,19 @@ def refine(attempt: Callable[[Quality], Attempt[T]], tol: float, goal: Goal) -> 
     best: Attempt[T] | None = None
     reason = "refining further no longer helps"
     extras: list[float] = []
+    solved = 0.0
     for _ in range(_MAX_ATTEMPTS):
         try:
             latest = attempt(quality)
         except WorkLimitError as error:
             if best is None:
                 raise
-            reason = str(error)
-            break
+            reason, finest = str(error), 0.98 * quality.fineness / error.excess
+            if not finest > 1.15 * solved:
+                break
+            quality = replace(quality, fineness=finest)  # as fine as the limit allows
+            continue
+        solved = quality.fineness
         stalled = best is not None and best.error < 1e-9 and latest.error > 0.7 * best.error
         if best is None or latest.error <= max(best.error, quality.tol):
             best = latest

@@ -14,6 +14,8 @@ from .grid import Array, Ladder
 class WorkLimitError(ValueError):
     """A solve would need more cells or steps than the stated limits allow."""
 
+    excess = np.inf  # the factor by which the cells are too many, where that is the cause
+
 
 @dataclass(frozen=True)
 class System:

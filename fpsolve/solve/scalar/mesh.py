@@ -171,11 +171,13 @@ def design(
 def _check_size(cells: float, quality: Quality) -> None:
     nodes = cells * quality.levels * (quality.levels + 1) / 2
     if not nodes <= MAX_NODES:
-        raise WorkLimitError(
+        error = WorkLimitError(
             f"the grid would need {nodes:,.0f} nodes and the limit is {MAX_NODES:,}, as the noise "
             "is weak for the distance that the belief travels; raise tol or the noise, ask about "
             "a shorter time (or set a deadline), or simulate with fpsolve.sample"
         )
+        error.excess = nodes / MAX_NODES
+        raise error
 
 
 def _probes(
