@@ -7,13 +7,11 @@ import argparse
 import importlib
 import sys
 import warnings
-from pathlib import Path
-
-import matplotlib
 
 import fpsolve as fp
 
 from .checks import MAX_COMPARISONS, Check
+from .options import parse
 
 SUITES = [
     "exact",
@@ -33,13 +31,7 @@ SUITES = [
 
 def main(argv=None):
     parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
-    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}")
-    parser.add_argument("--output", type=Path, default=Path("output"), help="folder for the plots")
-    options = parser.parse_args(argv)
-    if unknown := set(options.suites) - set(SUITES):
-        parser.error(f"no suite is called {unknown.pop()!r}; choose from {', '.join(SUITES)}")
-    options.output.mkdir(parents=True, exist_ok=True)
-    matplotlib.use("Agg")
+    options = parse(parser, SUITES, argv)
     warnings.simplefilter("error", fp.ToleranceWarning)
 
     line = "{:<66} {:<16} {:>12} {:>9}  {:<12} {}".format
@@ -54,7 +46,7 @@ def main(argv=None):
         )
         done.append(check)
 
-    for suite in options.suites or SUITES:
+    for suite in options.parts:
         for check in importlib.import_module(f"validation.{suite}").checks(options.output):
             report(check)
     comparisons = sum(check.comparisons for check in done)

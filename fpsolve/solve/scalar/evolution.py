@@ -87,7 +87,7 @@ def evolve(
     the density is rough there.
     """
     ladder = mesh.ladder
-    observe = _observer(ladder, edges, absorbing, pivot)
+    observe = _observer(ladder, edges, pivot)
     negligible = 1e-5 * quality.tol * share
     curves, error, finished = [], 0.0, False
     max_steps = min(MAX_STEPS, _MAX_WORK // len(masses))
@@ -121,7 +121,7 @@ def stray_nodes(ladder: Ladder, edges: tuple[Edge, Edge]) -> Array:
 
 
 def _observer(
-    ladder: Ladder, edges: tuple[Edge, Edge], absorbing: tuple[bool, bool], pivot: float
+    ladder: Ladder, edges: tuple[Edge, Edge], pivot: float
 ) -> Callable[[Chain, Array], Array]:
     above = ladder.share_above(pivot)
     levels = len(ladder.parts)
@@ -135,7 +135,7 @@ def _observer(
         batch, _, components = masses.shape
         outputs = np.empty((batch, levels, 5, components))
         outputs[:, :, BELOW:] = (weights @ masses).reshape(batch, levels, 3, components)
-        outputs[:, :, :BELOW] = chain.exit[..., beside, :] * masses[:, beside] * any(absorbing)
+        outputs[:, :, :BELOW] = chain.exit[..., beside, :] * masses[:, beside]
         return outputs
 
     return observe
