@@ -105,6 +105,9 @@ class CrossCheck:
         )
         for k, line in enumerate(ax.lines[solver_lines:]):
             line.set_label("_" if k else "sampler")
+            # A point above the solver's curve is the very thing to be seen.
+            if (top := 1.03 * np.max(line.get_ydata())) > drawn.get_ylim()[1]:
+                drawn.set_ylim(top=top)
         legend_above(drawn, 3)
         return ax
 

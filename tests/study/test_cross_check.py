@@ -37,3 +37,8 @@ def test_a_hazard_five_per_cent_off_is_caught():
 def test_only_a_solved_answer_can_be_checked():
     with pytest.raises(TypeError, match="solved"):
         fp.cross_check(fp.sample.interrogate(WORLD, 0.1, trials=10))
+
+
+def test_the_plot_shows_every_sampled_point():
+    ax = fp.cross_check(fp.free_response(WORLD, collapsing), trials=300).plot()
+    assert max(np.max(line.get_ydata()) for line in ax.lines) < ax.get_ylim()[1]
