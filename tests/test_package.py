@@ -7,6 +7,7 @@ import pkgutil
 import re
 import subprocess
 import sys
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -14,7 +15,7 @@ import pytest
 import fpsolve as fp
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["model", "numerics", "results", "solve", "sample", "study", "neural", "cli"]
+LAYERS = ["numerics", "model", "results", "solve", "sample", "study", "neural", "cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -27,14 +28,41 @@ def test_import_leaves_the_heavy_libraries_alone():
     assert not heavy & set(loaded.stdout.split())
 
 
+def imported_layers(source, package):
+    """The package's folders that `source` imports from, in any spelling; "" for its root."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = resolve_name("." * node.level + (node.module or ""), package)
+            names = [f"{base}.{alias.name}" for alias in node.names]
+        else:
+            continue
+        for root, layer, *_ in (f"{name}.".split(".") for name in names):
+            if root == "fpsolve" and layer != "__version__":
+                yield layer
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from ..solve.questions import interrogate",
+        "from .. import solve",
+        "from fpsolve.solve import questions",
+        "from fpsolve import solve",
+        "def late():\n    import fpsolve.solve.questions",
+    ],
+)
+def test_no_spelling_of_an_import_is_missed(statement):
+    assert list(imported_layers(statement, "fpsolve.sample")) == ["solve"]
+
+
 @pytest.mark.parametrize("layer", LAYERS)
 def test_each_layer_imports_only_from_those_before_it(layer):
-    forbidden = set(LAYERS[LAYERS.index(layer) + 1 :]) | ({"solve"} if layer == "sample" else set())
+    allowed = set(LAYERS[: LAYERS.index(layer) + 1]) - ({"solve"} if layer == "sample" else set())
     for path in (ROOT / "fpsolve" / layer).rglob("*.py"):
-        depth = len(path.relative_to(ROOT / "fpsolve").parts)
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == depth and node.module:
-                assert node.module.split(".")[0] not in forbidden, path
+        package = ".".join(path.relative_to(ROOT).parts[:-1])
+        assert set(imported_layers(path.read_text(encoding="utf-8"), package)) <= allowed, path
 
 
 def test_docstring_examples():

@@ -5,12 +5,12 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.special import ndtr
 
-from fpsolve.numerics import radau
-from fpsolve.numerics.chain import discretise
-from fpsolve.numerics.curve import POINTS
-from fpsolve.numerics.extrapolation import extrapolate
-from fpsolve.numerics.grid import Ladder
-from fpsolve.numerics.system import System
+from fpsolve.numerics.space.chain import discretise
+from fpsolve.numerics.space.extrapolation import extrapolate
+from fpsolve.numerics.space.grid import Hierarchy
+from fpsolve.numerics.time import radau
+from fpsolve.numerics.time.curve import POINTS
+from fpsolve.numerics.time.system import System
 from fpsolve.results.style import COLOURS
 
 from .checks import Check
@@ -26,13 +26,13 @@ def matrix(chain):
 
 def space_errors(cells, levels, central=False):
     """The error in P(y > 0) for dy = (1 − y) dt + dW at t = 1/2, on an uneven grid."""
-    ladder = Ladder(np.sinh(np.linspace(-2.2, 2.2, cells + 1)), levels)
-    drift = (1 - ladder.faces)[:, None]
+    grids = Hierarchy(np.sinh(np.linspace(-2.2, 2.2, cells + 1)), levels)
+    drift = (1 - grids.faces)[:, None]
     chain = discretise(
-        ladder, drift, 0.5, NO_EXCHANGE, np.full(drift.shape, central), (False, False)
+        grids, drift, 0.5, NO_EXCHANGE, np.full(drift.shape, central), (False, False)
     )
-    masses = expm(matrix(chain) / 2) @ (ladder.nodes == ladder.base[cells // 2])
-    above = ladder.totals((masses * ladder.share_above(0))[:, None])[:, 0]
+    masses = expm(matrix(chain) / 2) @ (grids.nodes == grids.base[cells // 2])
+    above = grids.totals((masses * grids.share_above(0))[:, None])[:, 0]
     truth = ndtr(-np.expm1(-0.5) / np.sqrt(-np.expm1(-1) / 2))
     return abs((extrapolate(above)[0] if levels > 1 else above[0]) - truth)
 
@@ -42,22 +42,22 @@ def time_error(steps, varying):
 
     Such generators commute, so the exact solution is still a matrix exponential.
     """
-    ladder = Ladder(np.linspace(-2, 2, 9), 1)
-    drift = np.add.outer(-ladder.faces / 4, [3, -3])
+    grids = Hierarchy(np.linspace(-2, 2, 9), 1)
+    drift = np.add.outer(-grids.faces / 4, [3, -3])
     central = np.ones(drift.shape, bool)
 
     def chain(factor):
         return discretise(
-            ladder, factor * drift, factor * 0.05, np.zeros((2, 2)), central, (False, False)
+            grids, factor * drift, factor * 0.05, np.zeros((2, 2)), central, (False, False)
         )
 
     def generator(start, step):
         return chain(1 + np.sin(3 * (start + step * POINTS))[:, None, None] / 2)
 
     system = System(
-        ladder, generator if varying else chain(1.0), lambda _, m: m, 1.0, np.zeros(1, bool)
+        grids, generator if varying else chain(1.0), lambda _, m: m, 1.0, np.zeros(1, bool)
     )
-    masses = np.outer(ladder.nodes == 0, [0.5, 0.5])
+    masses = np.outer(grids.nodes == 0, [0.5, 0.5])
     truth = expm(matrix(chain(1.0)) * (4 + varying * (1 - np.cos(12)) / 6)) @ masses.ravel()
     for k in range(steps):
         masses = radau.step(system, masses, 4 * k / steps, 4 / steps)[0][-1]

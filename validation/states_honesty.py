@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import fpsolve as fp
-from fpsolve.numerics.system import WorkLimitError
+from fpsolve.numerics.refinement import WorkLimitError
 from fpsolve.solve.states import ladder
 
 from .checks import Check

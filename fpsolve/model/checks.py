@@ -6,12 +6,12 @@ import numbers
 import reprlib
 from collections.abc import Iterator
 from contextvars import ContextVar
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array: TypeAlias = NDArray[Any]
+from ..numerics.arrays import Array
 
 MAX_TIMES = 1_000_000
 _LOOSEST = ContextVar("loosest", default=0.0)

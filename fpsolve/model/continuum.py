@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..numerics.arrays import Array
+from ..numerics.breaks import find_breaks
+from ..numerics.space.panels import Panels, product_rule
 from . import checks
-from .breaks import find_breaks
-from .checks import Array
 from .functions import UndefinedError, evaluate
 from .multi_state import MultiState
-from .panels import Panels, product_rule
+from .world import Belief, World
 
 MAX_CELLS = 2000  # of `discretize`
 MAX_NODES = 400_000
@@ -28,7 +29,7 @@ _DATA_ORDER = 12  # nodes in each panel of `infer`
 
 
 @dataclass(frozen=True, repr=False)
-class Continuum:
+class Continuum(World):
     """A target θ that stays put, then jumps, and is seen as ``dξ = tuning(θ) dt + noise dW``.
 
     Parameters
@@ -63,6 +64,9 @@ class Continuum:
     kernel: Callable[..., Any] | None = field(default=None, kw_only=True)
     tuning: Callable[..., Any] | None = field(default=None, kw_only=True)
     prior: Any = field(default=None, kw_only=True)
+
+    belief_kind = Belief.FUNCTION
+    states = None
 
     def __post_init__(self) -> None:
         if not checks.is_sequence(self.span) or len(self.span) != 2:
@@ -158,6 +162,10 @@ class Continuum:
         return logs
 
     # The rest is for the solver and the sampler.
+
+    def _fault_of(self, state: float) -> str | None:
+        low, high = self.span
+        return None if low <= state <= high else f", outside the span ({low:g}, {high:g})"
 
     def _tuning_at(self, theta: ArrayLike) -> Array:
         if self.tuning is None:

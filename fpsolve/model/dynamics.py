@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .breaks import stated_breaks
-from .checks import Array
-from .functions import UndefinedError, evaluate, evaluate_pair
-from .observers import Bayesian, Bounded, Discounting, Leaky, Observer, required_arguments
-from .schedule import Schedule, check_schedule
+from ..numerics.arrays import Array
+from .functions import UndefinedError, evaluate_pair, stated_breaks
+from .observer import Observer
+from .observers import Bayesian
+from .schedule import Schedule
 from .trackers import refuse_continuum
-from .two_state import TwoState, hazard_pair, log_odds
+from .two_state import TwoState, log_odds
+from .world import Belief, belief_kind
 
 
 @dataclass(frozen=True)
@@ -34,48 +35,32 @@ class Dynamics:
     def of(cls, world: Any, observer: Any = None, given: Any = None) -> "Dynamics":
         """Check a question's arguments, and fill in the default observer."""
         refuse_continuum(world, observer)
-        if not isinstance(world, TwoState):
+        if belief_kind(world) is not Belief.SCALAR:
             raise TypeError(f"world must be a TwoState, such as TwoState(drift=5), not {world!r}")
-        observer = Bayesian() if observer is None else observer
-        if not isinstance(observer, Bayesian | Leaky | Bounded | Discounting):
-            raise TypeError(
-                "observer must be Bayesian(), Leaky(leak), Bounded(bound) or "
-                f"Discounting(function), not {observer!r}"
-            )
-        check_schedule(given)
-        if given is not None and (unknown := set(given.states) - {1, -1}):
-            raise ValueError(f"given has the state {unknown.pop()}; a TwoState has +1 and -1")
+        observer = check_observer(observer)
+        world.check_history(given)
         return cls(world, observer, given)
+
+    @cached_property
+    def informed(self) -> Observer:
+        """The observer, once it knows what it is told of the world."""
+        return self.observer.informed(self.world)
 
     @property
     def start(self) -> float:
         """The belief at time 0; infinite for a Bayesian observer with a prior of 0 or 1."""
         if self.observer.start is not None:
             return self.observer.start
-        return log_odds(self.world.prior) if isinstance(self.observer, Bayesian) else 0.0
+        return log_odds(self.world.prior) if self.observer.starts_at_prior else 0.0
 
     @property
     def wall(self) -> float:
-        """The distance of the reflecting walls from 0, infinite if there are none."""
-        return self.observer.bound if isinstance(self.observer, Bounded) else math.inf
-
-    @cached_property
-    def assumed_hazard(self) -> tuple[float, float] | None:
-        """The rates by which a Bayesian observer discounts; None for the others."""
-        if not isinstance(self.observer, Bayesian):
-            return None
-        hazard = self.observer.hazard
-        return self.world.hazard if hazard is None else hazard_pair(hazard)
-
-    @cached_property
-    def discounts_by_time(self) -> bool:
-        observer = self.observer
-        return isinstance(observer, Discounting) and required_arguments(observer.function) == 2
+        return self.observer.wall
 
     @cached_property
     def varies(self) -> bool:
         """Whether any coefficient is a function of time (a schedule apart)."""
-        return self.discounts_by_time or any(map(callable, self.world.drift + self.world.noise))
+        return self.observer.timed or any(map(callable, self.world.drift + self.world.noise))
 
     @cached_property
     def states(self) -> Array:
@@ -173,42 +158,18 @@ class Dynamics:
         """D = (gain²ρ² + internal_noise²)/2 for each state, along a last axis."""
         return ((self.observer.gain * self.noise(t)) ** 2 + self.observer.internal_noise**2) / 2
 
-    def forget(self, y: Array, dt: Any) -> Array:
-        """A Bayesian belief after a time `dt` without evidence; exact, also from ±inf.
-
-        Its discounting is linear in the probabilities, which relax to the long-run odds.
-        """
-        leave_plus, leave_minus = self.assumed_hazard or (0.0, 0.0)
-        total = leave_plus + leave_minus
-        if total == 0:
-            return y
-        mixed = -np.expm1(-total * dt) / total
-        to_minus, to_plus = leave_plus * mixed, leave_minus * mixed
-        if leave_plus and leave_minus:
-            odds = np.exp(np.clip(y, -300, 300))
-            return np.log((odds * (1 - to_minus) + to_plus) / (odds * to_minus + (1 - to_plus)))
-        with np.errstate(divide="ignore"):  # one way only, so the belief may grow without bound
-            if leave_minus:
-                return np.logaddexp(y, np.log(to_plus)) + total * dt
-            return -np.logaddexp(-y, np.log(to_minus)) - total * dt
-
     def discounting(self, y: Array, t: Any = 0.0) -> Array:
         """f(y, t), for one time or for one time to each row of `y`."""
-        observer = self.observer
-        if isinstance(observer, Leaky):
-            return -observer.leak * y
-        if isinstance(observer, Discounting):
-            function = observer.function
-            if not self.discounts_by_time:
-                return evaluate("Discounting's function", function, y, variable="y")
-            if np.ndim(t):
-                return np.array([self.discounting(row, s) for row, s in zip(y, t, strict=True)])
-            name = f"Discounting's function (at t = {t:g})"
-            return evaluate(name, lambda y: function(y, float(t)), y, variable="y")
-        leave_plus, leave_minus = self.assumed_hazard or (0.0, 0.0)
-        drift = np.zeros(np.shape(y))
-        if leave_minus:
-            drift += leave_minus * (1 + np.exp(np.minimum(-y, 600)))
-        if leave_plus:
-            drift -= leave_plus * (1 + np.exp(np.minimum(y, 600)))
-        return drift
+        return self.informed.discounting(y, np.asarray(t)[:, None] if np.ndim(t) else t)
+
+
+def check_observer(observer: Any) -> Observer:
+    """Return an observer of separate states; None is the ideal one."""
+    if observer is None:
+        return Bayesian()
+    if not isinstance(observer, Observer):
+        raise TypeError(
+            "observer must be Bayesian(), Leaky(leak), Bounded(bound) or Discounting(function), "
+            f"not {observer!r}"
+        )
+    return observer

@@ -1,5 +1,7 @@
 """Coefficients that are a constant or a user's function, vectorised or not."""
 
+import contextlib
+import inspect
 import reprlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,10 +10,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..numerics.arrays import Array
 from . import checks
-from .checks import Array
 
 Coefficient: TypeAlias = float | Callable[..., Any]
+
+_MAX_COMPARISONS = 200  # that are noted of one function; a loop over a table could make any number
 
 
 class UndefinedError(ValueError):
@@ -157,3 +161,65 @@ class Piecewise:
             here = which == i
             values[here] = evaluate(f"pieces[{i}]", self.pieces[i], t[here], infinite=True)
         return values[()]
+
+
+def required_arguments(function: Callable[..., Any]) -> int:
+    """How many positional arguments a function is to be given.
+
+    Those with defaults are left alone (``lambda y, k=k: ...``), unless the second is named t.
+    """
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return int(getattr(function, "nin", 1))
+    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    required = sum(p.default is p.empty for p in positional)
+    return max(required, 2) if positional[1:] and positional[1].name == "t" else required
+
+
+def stated_breaks(function: Any) -> list[float]:
+    """Return the breaks that a function of time declares, or gives away by comparison.
+
+    ``if 0.3 < t < 0.300001`` is too brief for any scan, but the function names both ends when
+    it is handed a time that notes what it is compared with.
+    """
+    if not callable(function):
+        return []
+    if hasattr(function, "breaks"):
+        inner = [t for piece in getattr(function, "pieces", ()) for t in stated_breaks(piece)]
+        return [*function.breaks, *inner]
+    seen: set[float] = set()
+    pending = [0.0]
+    while pending and len(seen) < _MAX_COMPARISONS:
+        probe = _Witness(np.nextafter(pending.pop(), np.inf))
+        # Only a hint is sought here; a faulty function is reported when it is evaluated.
+        with contextlib.suppress(Exception), np.errstate(all="ignore"):
+            function(probe)
+        fresh = {t for t in probe.compared if 0 < t < np.inf} - seen
+        seen |= fresh
+        pending += fresh
+    return sorted(seen)
+
+
+class _Witness(float):
+    """A float that remembers the numbers that it was compared with."""
+
+    def __init__(self, value: float) -> None:
+        self.compared: list[float] = []
+
+    def _note(self, other: Any) -> float:
+        if isinstance(other, int | float):
+            self.compared.append(float(other))
+        return float(self)
+
+    def __lt__(self, other: Any) -> bool:
+        return self._note(other) < other
+
+    def __le__(self, other: Any) -> bool:
+        return self._note(other) <= other
+
+    def __gt__(self, other: Any) -> bool:
+        return self._note(other) > other
+
+    def __ge__(self, other: Any) -> bool:
+        return self._note(other) >= other

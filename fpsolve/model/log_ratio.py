@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .checks import Array
+from ..numerics.arrays import Array
 
 _MAX_OUTCOMES = 10_000_000
 

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..numerics.arrays import Array
 from . import checks
-from .checks import Array, frozen
+from .checks import frozen
+from .world import Belief, World
 
 MAX_STATES = 2000
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class MultiState:
+class MultiState(World):
     """A world that switches at random among the states 0, …, N − 1.
 
     In state s the evidence grows as ``dξ = means[s] dt + noise dW``, with independent noise on
@@ -42,6 +44,8 @@ class MultiState:
     rates: Array
     noise: float
     prior: Array
+
+    belief_kind = Belief.VECTOR
 
     def __init__(
         self,
@@ -99,6 +103,14 @@ class MultiState:
         signals, seen = (self.means - centre) / self.noise, ~np.isnan(increments)
         scaled = np.where(seen, increments - centre * interval, 0) / self.noise
         return np.asarray(scaled @ signals.T - seen @ (signals**2).T * (interval / 2))
+
+    @property
+    def states(self) -> tuple[int, ...]:
+        return tuple(range(len(self.rates)))
+
+    def _fault_of(self, state: float) -> str | None:
+        last = len(self.rates) - 1
+        return None if state in range(last + 1) else f"; this world has 0 to {last}"
 
     def _key(self) -> tuple[Any, ...]:
         return self.means.tobytes(), self.rates.tobytes(), self.noise, self.prior.tobytes()

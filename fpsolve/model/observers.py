@@ -1,43 +1,25 @@
-"""Observers: how old evidence is discounted.
+"""The observers that come with the package: four ways to discount old evidence."""
 
-Each holds a belief y that obeys ``dy = gain·(g dt + ρ dW) + f(y) dt + internal_noise·dW'``, and
-chooses state +1 when y > 0.
-"""
-
-import inspect
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
+from scipy.special import exprel
+
+from ..numerics.arrays import MAX_EXPONENT, TINY, Array, log
 from . import checks
+from .functions import evaluate, required_arguments, stated_breaks
+from .observer import Observer
 from .two_state import TwoState, hazard_pair
+from .world import Belief, belief_kind
 
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Observer:
-    """The keyword options that all observers share."""
-
-    gain: float = 1.0
-    internal_noise: float = 0.0
-    start: float | None = None
-
-    def __post_init__(self) -> None:
-        self._check("gain")
-        self._check("internal_noise", minimum=0)
-        if self.start is not None:
-            self._check("start")
-
-    def _check(self, name: str, **limits: Any) -> None:
-        object.__setattr__(self, name, checks.number(name, getattr(self, name), **limits))
-
-    def __repr__(self) -> str:
-        shown = [
-            f"{field.name}={getattr(self, field.name)!r}".removesuffix(".0")
-            for field in sorted(fields(self), key=lambda field: bool(field.kw_only))
-            if getattr(self, field.name) != field.default
-        ]
-        return f"{type(self).__name__}({', '.join(shown)})"
+# A user's f may be undefined far from the beliefs, so its secant reaches at most this share of the
+# largest; and a step that is about to be rejected may grow by e² at most.
+_SECANT_REACH = 0.3
+_MAX_GROWTH = 2.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,6 +41,11 @@ class Bayesian(Observer):
 
     hazard: Any = None
 
+    wall = math.inf
+    smooth = True
+    timed = False
+    starts_at_prior = True
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.hazard is not None:
@@ -66,6 +53,55 @@ class Bayesian(Observer):
             object.__setattr__(
                 self, "hazard", rates if checks.is_sequence(self.hazard) else rates[0]
             )
+
+    def informed(self, world: TwoState) -> "Bayesian":
+        return replace(self, hazard=world.hazard) if self.hazard is None else self
+
+    @cached_property
+    def assumed_hazard(self) -> tuple[float, float] | None:
+        return None if self.hazard is None else hazard_pair(self.hazard)
+
+    @property
+    def linear_leak(self) -> float | None:
+        return 0.0 if self.assumed_hazard == (0, 0) else None
+
+    def discounting(self, y: Array, t: Any) -> Array:
+        leave_plus, leave_minus = self._rates
+        drift = np.zeros(np.shape(y))
+        if leave_minus:
+            drift += leave_minus * (1 + np.exp(np.minimum(-y, MAX_EXPONENT)))
+        if leave_plus:
+            drift -= leave_plus * (1 + np.exp(np.minimum(y, MAX_EXPONENT)))
+        return drift
+
+    def flow(self, y: Array, t: float, dt: Any) -> Array:
+        """Exact, also from ±inf: f is linear in the probabilities, which relax to the long run."""
+        leave_plus, leave_minus = self._rates
+        total = leave_plus + leave_minus
+        if total == 0:
+            return y
+        mixed = -np.expm1(-total * dt) / total
+        to_minus, to_plus = leave_plus * mixed, leave_minus * mixed
+        if leave_plus and leave_minus:
+            odds = np.exp(np.clip(y, -MAX_EXPONENT / 2, MAX_EXPONENT / 2))
+            return np.log((odds * (1 - to_minus) + to_plus) / (odds * to_minus + (1 - to_plus)))
+        if leave_minus:  # one way only, so the belief may grow without bound
+            return np.logaddexp(y, log(to_plus)) + total * dt
+        return -np.logaddexp(-y, log(to_minus)) - total * dt
+
+    def among_states(self, rates: Array) -> tuple[Array, float]:
+        if checks.is_sequence(self.hazard):
+            raise ValueError(
+                f"the observer's hazard must be one rate, between each pair of the {len(rates)} "
+                f"states, not {self!r}"
+            )
+        return (rates if self.hazard is None else self.hazard * (1 - np.eye(len(rates)))), 0.0
+
+    @property
+    def _rates(self) -> tuple[float, float]:
+        if self.assumed_hazard is None:
+            raise ValueError("Bayesian() takes its hazard from a world; use .informed(world)")
+        return self.assumed_hazard
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,9 +120,27 @@ class Leaky(Observer):
 
     leak: float
 
+    wall = math.inf
+    smooth = True
+    timed = False
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check("leak")
+
+    @property
+    def linear_leak(self) -> float:
+        return self.leak
+
+    def discounting(self, y: Array, t: Any) -> Array:
+        return -self.leak * y
+
+    def flow(self, y: Array, t: float, dt: Any) -> Array:
+        with np.errstate(over="ignore"):
+            return np.asarray(y * np.exp(-self.leak * dt))
+
+    def among_states(self, rates: Array) -> tuple[Array, float]:
+        return np.zeros_like(rates), self.leak
 
     @classmethod
     def matched(cls, world: TwoState) -> "Leaky":
@@ -95,7 +149,7 @@ class Leaky(Observer):
         With m = g/ε, ``leak = ε√(m² + 4)`` and ``gain = √(1 + 4/m²)·asinh(m/2)``. The world
         must be symmetric, with a constant drift and a positive hazard.
         """
-        if not isinstance(world, TwoState):
+        if belief_kind(world) is not Belief.SCALAR:
             raise TypeError(f"world must be a TwoState, not {world!r}")
         (plus, minus), (hazard, other) = world.drift, world.hazard
         if callable(plus) or minus != -plus or hazard != other or hazard == 0:
@@ -122,6 +176,10 @@ class Bounded(Observer):
 
     bound: float
 
+    smooth = True
+    timed = False
+    linear_leak = 0.0
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check("bound", positive=True)
@@ -130,6 +188,16 @@ class Bounded(Observer):
                 f"start = {self.start:g} lies outside the walls at ±{self.bound:g}; "
                 "move start or raise bound"
             )
+
+    @property
+    def wall(self) -> float:
+        return self.bound
+
+    def discounting(self, y: Array, t: Any) -> Array:
+        return np.zeros(np.shape(y))
+
+    def flow(self, y: Array, t: float, dt: Any) -> Array:
+        return y
 
 
 @dataclass(frozen=True, repr=False)
@@ -147,6 +215,9 @@ class Discounting(Observer):
 
     function: Callable[..., Any]
 
+    wall = math.inf
+    smooth = False
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if not callable(self.function):
@@ -154,16 +225,30 @@ class Discounting(Observer):
         if required_arguments(self.function) > 2:
             raise TypeError("function must take (y) or (y, t), but it needs more arguments")
 
+    @cached_property
+    def timed(self) -> bool:
+        return required_arguments(self.function) == 2
 
-def required_arguments(function: Callable[..., Any]) -> int:
-    """How many positional arguments a function is to be given.
+    def discounting(self, y: Array, t: Any) -> Array:
+        name, function = "Discounting's function", self.function
+        if not self.timed:
+            return evaluate(name, function, y, variable="y")
+        if not np.ndim(t):
+            at_t = f"{name} (at t = {t:g})"
+            return evaluate(at_t, lambda y: function(y, float(t)), y, variable="y")
+        if not np.ndim(y):
+            return evaluate(name, partial(function, float(y)), t)
+        rows = np.broadcast_arrays(y, t)[0]
+        return np.array([self.discounting(*pair) for pair in zip(rows, np.ravel(t), strict=True)])
 
-    Those with defaults are left alone (``lambda y, k=k: ...``), unless the second is named t.
-    """
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return int(getattr(function, "nin", 1))
-    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-    required = sum(p.default is p.empty for p in positional)
-    return max(required, 2) if positional[1:] and positional[1].name == "t" else required
+    def flow(self, y: Array, t: float, dt: Any) -> Array:
+        """The exact flow of f's secant over half a step: of second order, and stable if steep."""
+        drift = self.discounting(y, t)
+        reach = drift * dt / 2
+        reach /= np.maximum(1, np.abs(reach) / (_SECANT_REACH * np.abs(y).max() + TINY))
+        slope = (self.discounting(y + reach, t) - drift) / np.where(reach == 0, 1, reach)
+        return np.asarray(y + drift * dt * exprel(np.minimum(slope * dt, _MAX_GROWTH)))
+
+    def stated_breaks(self, beliefs: Sequence[float]) -> list[float]:
+        declared = getattr(self.function, "breaks", ())
+        return [*declared, *(t for y in beliefs for t in stated_breaks(partial(self.function, y)))]

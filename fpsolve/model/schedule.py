@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..numerics.arrays import Array
 from . import checks
-from .checks import Array
 from .functions import change_times
 
 

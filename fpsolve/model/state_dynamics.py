@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..numerics.arrays import Array
 from . import checks
-from .checks import Array
+from .dynamics import check_observer
 from .multi_state import MultiState
-from .observers import Bayesian, Leaky, Observer
-from .schedule import Schedule, check_schedule
+from .observer import Observer
+from .schedule import Schedule
 from .trackers import refuse_continuum
 from .two_state import TwoState
 
@@ -34,15 +35,10 @@ class StateDynamics:
     def of(cls, world: MultiState, observer: Any = None, given: Any = None) -> "StateDynamics":
         """Check a question's arguments, and fill in the default observer."""
         refuse_continuum(world, observer)
-        observer, n = Bayesian() if observer is None else observer, len(world.rates)
-        if not isinstance(observer, Observer if n == 2 else Bayesian | Leaky):
+        observer, n = check_observer(observer), len(world.rates)
+        if n > 2 and observer.among_states(world.rates) is None:
             raise TypeError(
                 f"observer must be Bayesian() or Leaky(leak) in a world of {n} states, "
-                f"not {observer!r}"
-            )
-        if n > 2 and checks.is_sequence(getattr(observer, "hazard", None)):
-            raise ValueError(
-                f"the observer's hazard must be one rate, between each pair of the {n} states, "
                 f"not {observer!r}"
             )
         if n > 2 and observer.start:
@@ -50,9 +46,7 @@ class StateDynamics:
                 f"start = {observer.start:g} is the log odds of two states; among {n}, give "
                 "start=0 for a uniform belief, or give the world a prior"
             )
-        check_schedule(given)
-        if given is not None and (unknown := set(given.states) - set(range(n))):
-            raise ValueError(f"given has the state {unknown.pop()}; this world has 0 to {n - 1}")
+        world.check_history(given)
         return cls(world, observer, given)
 
     @property
@@ -88,19 +82,23 @@ class StateDynamics:
     @cached_property
     def assumed(self) -> Array:
         """The switching rates by which the observer discounts."""
-        if not isinstance(self.observer, Bayesian):
-            return np.zeros_like(self.world.rates)
-        hazard = self.observer.hazard
-        return self.world.rates if hazard is None else hazard * (1 - np.eye(self.size))
+        return self._discounting[0]
 
     @property
     def leak(self) -> float:
-        return self.observer.leak if isinstance(self.observer, Leaky) else 0.0
+        return self._discounting[1]
+
+    @cached_property
+    def _discounting(self) -> tuple[Array, float]:
+        found = self.observer.among_states(self.world.rates)
+        if found is None:
+            raise TypeError(f"{self.observer!r} has a scalar belief; use as_two_state()")
+        return found
 
     @cached_property
     def start(self) -> Array:
         """The observer's probabilities at time 0."""
-        if isinstance(self.observer, Bayesian) and self.observer.start is None:
+        if self.observer.starts_at_prior and self.observer.start is None:
             return self.world.prior
         return np.full(self.size, 1 / self.size)
 

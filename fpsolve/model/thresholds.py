@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..numerics.arrays import Array
 from . import checks
-from .checks import Array
 from .functions import Coefficient, UndefinedError, coefficient, evaluate_pair
 
 

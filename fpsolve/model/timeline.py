@@ -1,28 +1,29 @@
-"""Cut time into stretches on which every coefficient is smooth."""
+"""Cut time into segments on which every coefficient is smooth."""
 
 import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from .breaks import find_breaks, scan_points, stated_breaks
-from .checks import Array
+from ..numerics.arrays import Array
+from ..numerics.breaks import find_breaks, scan_points
 from .dynamics import Dynamics
-from .functions import UndefinedError, evaluate
+from .functions import UndefinedError, stated_breaks
 from .thresholds import Thresholds
 
-MAX_STRETCHES = 10_000
+MAX_SEGMENTS = 10_000
 _SCAN = 16_384
+# Of many sizes and both signs, and none of them round, where f might vanish by design.
+_BELIEFS = (0.011, -0.037, 0.23, -0.61, 1.3, -1.9, 3.7, -4.3, 11.0, -13.0)
 _FAR = 1e30  # stands for an infinite threshold, so that differences stay finite
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Segment:
     """An interval of smooth coefficients.
 
     `abrupt` says that a coefficient jumps at its start, and `displaced` that a threshold does.
@@ -41,21 +42,21 @@ class Stretch:
 
 @dataclass(frozen=True)
 class Timeline:
-    """Stretches from time 0. They stop early if the thresholds meet or a function fails."""
+    """Segments from time 0. They stop early if the thresholds meet or a function fails."""
 
-    stretches: tuple[Stretch, ...]
+    segments: tuple[Segment, ...]
     closed: bool = False
     failure: UndefinedError | None = None
 
     @property
     def end(self) -> float:
-        return self.stretches[-1].end
+        return self.segments[-1].end
 
     def until(self, end: float) -> "Timeline":
         """The part before `end`."""
         if end >= self.end:
             return self
-        *whole, last = (stretch for stretch in self.stretches if stretch.start < end)
+        *whole, last = (segment for segment in self.segments if segment.start < end)
         return Timeline((*whole, replace(last, end=end)))
 
 
@@ -75,7 +76,7 @@ def timeline(
     switches = set(dynamics.given.switches) if dynamics.given else set()
     if not (dynamics.varies or moving):
         edges = _edges(switches, end)
-        return Timeline(tuple(Stretch(a, b, True, a > 0) for a, b in pairwise(edges)))
+        return Timeline(tuple(Segment(a, b, True, a > 0) for a, b in pairwise(edges)))
 
     wall = min(dynamics.wall, _FAR)
     values = _coefficients(dynamics, moving, (max(limits[0], -wall), min(limits[1], wall)))
@@ -88,11 +89,11 @@ def timeline(
     for t in [*stated, *switches]:  # what is stated exactly overrules what the scan found nearby
         found = found[np.abs(found - t) > 1e-8 * t]
 
-    stretches: list[Stretch] = []
+    segments: list[Segment] = []
     before = None
     for a, b in pairwise(_edges({*switches, *stated.tolist(), *found.tolist()}, end)):
         size = int(np.clip(2048 * (b - a) / b, 16, 512))
-        times = Stretch(a, b, False).inside(np.sort(np.concatenate(_scans(a, b, scale, size))))
+        times = Segment(a, b, False).inside(np.sort(np.concatenate(_scans(a, b, scale, size))))
         inner = values(times)
         jumps = np.zeros(inner.shape[1], bool)
         if before is not None:
@@ -101,22 +102,22 @@ def timeline(
         abrupt = a in switches or bool(jumps.any())
         changing = np.flatnonzero((inner != inner[-1]).any(axis=1))
         rest = float(times[min(changing[-1] + 2, len(times) - 1)]) if changing.size else a
-        if dynamics.discounts_by_time:  # f may be changing at a y that was not probed
-            stretches.append(Stretch(a, b, False, abrupt, displaced))
+        if dynamics.observer.timed:  # f may be changing at a y that was not probed
+            segments.append(Segment(a, b, False, abrupt, displaced))
         elif a < rest < b / 8:  # such as 1 + e⁻ᵗ, which comes to rest in floating point
-            stretches += [Stretch(a, rest, False, abrupt, displaced), Stretch(rest, b, True)]
+            segments += [Segment(a, rest, False, abrupt, displaced), Segment(rest, b, True)]
         else:
-            stretches.append(Stretch(a, b, not changing.size, abrupt, displaced))
+            segments.append(Segment(a, b, not changing.size, abrupt, displaced))
         before = inner[-1]
-    return Timeline(tuple(stretches), closed, failure)
+    return Timeline(tuple(segments), closed, failure)
 
 
-def smooth_stretches(dynamics: Dynamics, times: Array) -> tuple[Stretch, ...]:
-    """The stretches up to the last of some positive `times`, on which all must be defined."""
+def smooth_segments(dynamics: Dynamics, times: Array) -> tuple[Segment, ...]:
+    """The segments up to the last of some positive `times`, on which all must be defined."""
     line = timeline(dynamics, float(times.max()), scale=float(times.min()))
     if line.failure is not None:
         raise line.failure
-    return line.stretches
+    return line.segments
 
 
 def _scans(start: float, end: float, scale: float, size: int) -> list[Array]:
@@ -135,10 +136,10 @@ def _edges(breaks: set[float], end: float) -> list[float]:
     for t in sorted(breaks):
         if edges[-1] * (1 + 1e-13) < t < end * (1 - 1e-13):
             edges.append(t)
-    if len(edges) > MAX_STRETCHES:
+    if len(edges) > MAX_SEGMENTS:
         raise ValueError(
             f"the model has {len(edges):,} switches and breaks before t = {end:g}, and the limit "
-            f"is {MAX_STRETCHES:,}; ask about a shorter time"
+            f"is {MAX_SEGMENTS:,}; ask about a shorter time"
         )
     return [*edges, end]
 
@@ -147,32 +148,20 @@ def _stated(dynamics: Dynamics, moving: Thresholds | None) -> Array:
     functions: list[Any] = [*dynamics.world.drift, *dynamics.world.noise]
     if moving:
         functions += [moving.lower, moving.upper]
-    if dynamics.discounts_by_time:
-        discounting = dynamics.observer.function  # type: ignore[attr-defined]
-        functions += [discounting] * hasattr(discounting, "breaks")
-        functions += [partial(discounting, y) for y in _probes(dynamics)]
-    return np.unique([t for function in functions for t in stated_breaks(function)])
+    stated = [t for function in functions for t in stated_breaks(function)]
+    return np.unique([*stated, *dynamics.informed.stated_breaks(_probes(dynamics))])
 
 
 def _probes(dynamics: Dynamics) -> list[float]:
-    """Beliefs of many sizes, at which f(y, t) is watched for breaks in time."""
+    """The beliefs at which f(y, t) is watched for breaks in time; none if it has no t."""
+    if not dynamics.observer.timed:
+        return []
     probes = []
-    for y in [
-        0.011,
-        -0.037,
-        0.23,
-        -0.61,
-        1.3,
-        -1.9,
-        3.7,
-        -4.3,
-        11.0,
-        -13.0,
-    ] * dynamics.discounts_by_time:
+    for y in _BELIEFS:
         with contextlib.suppress(UndefinedError):
             dynamics.discounting(np.array([y]), 0.0)
             probes.append(y)
-    return probes or [0.0] * dynamics.discounts_by_time
+    return probes or [0.0]
 
 
 def _coefficients(
@@ -187,11 +176,7 @@ def _coefficients(
             columns.append(dynamics.evidence(t))
         if any(map(callable, dynamics.world.noise)):
             columns.append(dynamics.diffusion(t))
-        if dynamics.discounts_by_time:
-            function = dynamics.observer.function  # type: ignore[attr-defined]
-            for y in probes:
-                at_y = evaluate("Discounting's function", lambda t, y=y: function(y, t), t)
-                columns.append(at_y[:, None])
+        columns += [dynamics.informed.discounting(np.array(y), t)[:, None] for y in probes]
         if moving:
             columns.append(np.clip(moving.at(t), *limits))
         return np.concatenate(columns, axis=1)

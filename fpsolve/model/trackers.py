@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from . import checks
-from .continuum import Continuum
 from .observers import Bayesian
-from .schedule import check_schedule
+from .world import Belief, belief_kind
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,16 +31,12 @@ class DeltaRule:
 
 def check_continuum(world: Any, given: Any) -> None:
     """Refuse any other world, and a schedule that leaves the span."""
-    if not isinstance(world, Continuum):
+    if belief_kind(world) is not Belief.FUNCTION:
         raise TypeError(
             f"world must be a Continuum, such as Continuum((-1, 1)), not {world!r}; "
             "for separate states use interrogate()"
         )
-    check_schedule(given)
-    low, high = world.span
-    for state in () if given is None else given.states:
-        if not low <= state <= high:
-            raise ValueError(f"given has the state {state}, outside the span ({low:g}, {high:g})")
+    world.check_history(given)
 
 
 def check_tracker(observer: Any) -> "DeltaRule | Bayesian":
@@ -63,7 +58,7 @@ def check_tracker(observer: Any) -> "DeltaRule | Bayesian":
 
 def refuse_continuum(world: Any, observer: Any) -> None:
     """Point from a question about separate states to those about a continuum."""
-    if isinstance(world, Continuum):
+    if belief_kind(world) is Belief.FUNCTION:
         raise TypeError(
             "world is a Continuum, which has no choice to be right or wrong about; use track() or "
             "sample.track() for the squared error, or world.discretize(n) for n separate states"

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..numerics.arrays import Array
 from . import checks
-from .checks import Array
 from .functions import Coefficient, UndefinedError, coefficient, evaluate
 from .log_ratio import log_ratio_moments
+from .world import Belief, World
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class TwoState:
+class TwoState(World):
     """A world that switches at random between the states +1 and −1.
 
     In state ±1 the log-likelihood ratio of the evidence grows as ``g± dt + ρ± dW``. Pairs list
@@ -42,6 +43,9 @@ class TwoState:
     hazard: tuple[float, float]
     noise: tuple[Coefficient, Coefficient]
     prior: float
+
+    belief_kind = Belief.SCALAR
+    states = (1, -1)
 
     def __init__(
         self, drift: Any, hazard: Any = 1.0, *, noise: Any = None, prior: float = 0.5
@@ -103,6 +107,9 @@ class TwoState:
             )
         ratio = np.where(np.isnan(ratio), 0.0, ratio)
         return np.stack([np.minimum(ratio, 0), np.minimum(-ratio, 0)], axis=1)
+
+    def _fault_of(self, state: float) -> str | None:
+        return None if state in self.states else "; a TwoState has +1 and -1"
 
     def __repr__(self) -> str:
         plus, minus = self.drift

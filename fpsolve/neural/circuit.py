@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.checks import Array, frozen
-from ..model.observers import Observer
+from ..model.checks import frozen
+from ..model.observer import Observer
 from ..model.schedule import Schedule
 from ..model.state_dynamics import StateDynamics
+from ..numerics.arrays import Array
 from ..sample.draws import check_seed, check_trials
 from ..sample.questions import check_values
 from .inputs import Inputs

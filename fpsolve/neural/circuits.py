@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..model import checks
-from ..model.checks import Array
 from ..model.observers import Bayesian, Leaky
 from ..model.state_dynamics import StateDynamics, generator
 from ..model.two_state import hazard_pair
-from ..numerics.log_flow import LogFlow, normalised
+from ..numerics.arrays import Array
+from ..numerics.time.log_flow import LogFlow, normalised
 from .circuit import Circuit
 
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..model import checks
-from ..model.checks import Array
 from ..model.multi_state import MultiState
 from ..model.schedule import Schedule, check_schedule
 from ..model.state_dynamics import StateDynamics
 from ..model.two_state import TwoState
+from ..numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model.checks import Array
 from ..model.state_dynamics import StateDynamics
+from ..numerics.arrays import Array
 from ..results.answer import Answer
 from ..results.estimate import binomial_error
 from ..results.state_paths import trial_table

@@ -1,1 +1,1 @@
-"""Grids, fluxes, linear solves and time stepping. Nothing here knows of decisions."""
+"""Numerical methods that know nothing of decisions."""

@@ -1,24 +1,26 @@
-"""Solve, estimate the error, and solve again more finely until the tolerance is met."""
+"""Solve, estimate the error, and solve again more finely until the tolerance is met.
+
+Every solver keeps the same promise through `refine`: it meets the tolerance, or warns with its
+estimate, or refuses with the cause.
+"""
 
 import contextlib
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
-from dataclasses import dataclass, replace
-from typing import Generic, Literal, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from .grid import Array
-from .system import WorkLimitError
-
-T = TypeVar("T")
-Goal = Literal["masses", "rates", "density"]
-
-FINEST_TOLERANCE = 1e-10  # rounding sets in near here
-_MAX_ATTEMPTS = 7
 _COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+class WorkLimitError(ValueError):
+    """A solve would need more cells or steps than the stated limits allow."""
+
+    excess = np.inf  # the factor by which the cells are too many, where that is the cause
 
 
 class ToleranceWarning(UserWarning):
@@ -49,132 +51,70 @@ def warn_tolerance(message: str) -> None:
     warnings.warn(message, ToleranceWarning, stacklevel=level)
 
 
-@dataclass(frozen=True)
-class Quality:
-    """The settings of one attempt.
-
-    Attributes
-    ----------
-    tol : what is aimed at
-    levels : how many grids are extrapolated
-    fineness : cells per length scale, relative to the default
-    time : the integrators' tolerance on the masses
-    scales : the sizes of the outputs, as far as an earlier attempt has shown them
-    depth : the domain ends where the probability has fallen by e^−depth
-    margin : a factor on that distance
-    fast : whether constant coefficients may take the fast path
-    """
-
-    tol: float
-    levels: int
-    fineness: float
-    time: float
-    depth: float
-    scales: Array | float = np.inf
-    margin: float = 1.0
-    fast: bool = True
-
-    @classmethod
-    def first(cls, tol: float, goal: Goal = "rates") -> "Quality":
-        """Settings that meet `tol` at the first attempt on most problems.
-
-        Many levels of a coarse grid are cheapest. Masses need less than the rates through a
-        boundary, and a density most, as it is interpolated between the nodes of the base grid.
-        """
-        tol = min(max(tol, FINEST_TOLERANCE), 1e-2)
-        if goal == "density":
-            levels, fineness = 5 - (tol > 3e-5), 2.2 * (1e-6 / tol) ** (1 / 8)
-        else:
-            target = tol * (100 if goal == "masses" else 1)
-            levels = 4 if target > 3e-5 else 5 if target > 3e-9 else 6
-            fineness = 0.9 * ({4: 1e-4, 5: 1e-6, 6: 1e-8}[levels] / target) ** (
-                1 / (2 * levels - 2)
-            )
-        return cls(tol, levels, max(fineness, 0.65), time=0.1 * tol, depth=8 - np.log(tol))
-
-
-@dataclass(frozen=True)
-class Attempt(Generic[T]):
-    """An answer, with its error by source, in the sense in which `tol` is meant.
-
-    `wanted` is a further (space, time) error, of secondary quantities, that is worth some work to
-    bring under the tolerance but is not part of the estimate. `scales` are the sizes of
-    the outputs, for the next attempt's error control.
-    """
-
-    value: T
-    space: float
-    time: float = 0.0
-    edge: float = 0.0
-    wanted: tuple[float, float] = (0.0, 0.0)
-    scales: Array | float = np.inf
-
+class Estimated(Protocol):
     @property
     def error(self) -> float:
-        total = float(self.space + self.time + self.edge)
-        return max(total, 0.5 * FINEST_TOLERANCE) if np.isfinite(total) else np.inf
+        """The estimate of the error, in the sense in which the tolerance is meant."""
 
 
-def refine(attempt: Callable[[Quality], Attempt[T]], tol: float, goal: Goal) -> tuple[T, float]:
-    """Return the best answer that the work limits allow, and its error; warn if it misses `tol`."""
-    quality = Quality.first(tol, goal)
-    best: Attempt[T] | None = None
+S = TypeVar("S")
+A = TypeVar("A", bound=Estimated)
+
+
+class Refinable(ABC, Generic[S, A]):
+    """A problem that can be solved with ever finer settings S, giving attempts A."""
+
+    subject = "the error"
+    remedy = "Accept it with a larger tol"
+    max_attempts = 7
+    #: An error this large leaves no digit, and the answer is refused.
+    useless = 1.0
+
+    @abstractmethod
+    def solve(self, settings: S, earlier: Sequence[A]) -> A:
+        """One attempt. Its error may be judged against the `earlier` ones."""
+
+    @abstractmethod
+    def finer(self, settings: S, attempts: Sequence[A]) -> S:
+        """The next settings, or a `WorkLimitError` that says why there are none."""
+
+    def recover(self, settings: S, error: WorkLimitError, attempts: Sequence[A]) -> S:
+        """Settings to try after these ran into a limit; by default there are none."""
+        raise error
+
+    def is_done(self, attempts: Sequence[A], tol: float) -> bool:
+        return attempts[-1].error <= tol
+
+    def best(self, attempts: Sequence[A], tol: float) -> A:
+        """The last attempt that meets `tol`, or else the one with the least error."""
+        return min(reversed(attempts), key=lambda attempt: max(attempt.error, tol))
+
+
+def refine(problem: Refinable[S, A], settings: S, tol: float) -> A:
+    """The best attempt that the limits on work allow, with a warning if it misses `tol`."""
+    attempts: list[A] = []
     reason = "refining further no longer helps"
-    extras: list[float] = []
-    solved = 0.0
-    for _ in range(_MAX_ATTEMPTS):
-        try:
-            latest = attempt(quality)
-        except WorkLimitError as error:
-            if best is None:
-                raise
-            reason, finest = str(error), 0.98 * quality.fineness / error.excess
-            if not finest > 1.15 * solved:
+    try:
+        for _ in range(problem.max_attempts):
+            try:
+                attempts.append(problem.solve(settings, attempts))
+            except WorkLimitError as error:
+                reason = str(error)
+                settings = problem.recover(settings, error, attempts)
+                continue
+            if problem.is_done(attempts, tol):
                 break
-            quality = replace(quality, fineness=finest)  # as fine as the limit allows
-            continue
-        solved = quality.fineness
-        stalled = best is not None and best.error < 1e-9 and latest.error > 0.7 * best.error
-        if best is None or latest.error <= max(best.error, quality.tol):
-            best = latest
-        if best.error <= quality.tol:
-            # Someone content with few digits of the whole needs fewer still of its rare parts.
-            enough = quality.tol * (300 if quality.tol > 3e-5 else 1)
-            extras.append(sum(latest.wanted))
-            futile = len(extras) > 2 or (len(extras) == 2 and extras[1] > 0.5 * extras[0])
-            if extras[-1] <= enough or futile:
-                break
-        elif stalled:
-            break
-        quality = _improved(quality, latest)
-    if best is None or not best.error < 1:
+            settings = problem.finer(settings, attempts)
+    except WorkLimitError as error:
+        if not attempts:
+            raise
+        reason = str(error)
+    if not attempts or not (best := problem.best(attempts, tol)).error < problem.useless:
         raise WorkLimitError(f"no digit of the answer could be found: {reason}")
-    if best.error > tol:
-        warn_tolerance(
-            f"the error is estimated at {best.error:.1e}, above tol = {tol:g}: {reason}. "
-            "Accept it with a larger tol"
-        )
-    return best.value, best.error
+    warn_if_missed(best.error, tol, f"{reason}. {problem.remedy}", problem.subject)
+    return best
 
 
-def _improved(quality: Quality, attempt: Attempt[T]) -> Quality:
-    # The secondary quantities have their turn once the answer itself is good enough.
-    wanted = (
-        attempt.wanted
-        if attempt.error <= quality.tol
-        else np.minimum(attempt.wanted, 10 * quality.tol)
-    )
-    space = max(attempt.space, wanted[0]) / (0.5 * quality.tol)
-    time = max(attempt.time, wanted[1]) / (0.3 * quality.tol)
-    # A gross error in time differs between levels, and passes for one in space.
-    if not space <= 1 and not time > max(50, 0.03 * space):
-        factor = 1.1 * np.nan_to_num(space, nan=1e9) ** (1 / (2 * quality.levels - 2))
-        quality = replace(quality, fineness=quality.fineness * float(np.clip(factor, 1.2, 3)))
-    if not time <= 1:
-        # The outputs' own scales go straight at the fault, so they are tried first.
-        aimed = np.isfinite(attempt.scales).any() and not np.isfinite(quality.scales).any()
-        tighter = max(quality.time * (0.5 if aimed else np.clip(0.5 / time, 0.01, 0.3)), 1e-13)
-        quality = replace(quality, time=tighter, scales=attempt.scales)
-    if attempt.edge > 0.1 * quality.tol:
-        quality = replace(quality, depth=quality.depth + 5, margin=quality.margin * 1.4)
-    return quality
+def warn_if_missed(error: float, tol: float, advice: str, subject: str = "the error") -> None:
+    if error > tol:
+        warn_tolerance(f"{subject} is estimated at {error:.1e}, above tol = {tol:g}: {advice}")

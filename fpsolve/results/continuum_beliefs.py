@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..model.checks import Array, frozen
+from ..model.checks import frozen
 from ..model.observers import Bayesian
-from ..model.panels import Panels, gauss
+from ..numerics.arrays import Array
+from ..numerics.space.panels import Panels, gauss
 from .beliefs import Beliefs
 from .continuum_plots import draw_estimates, draw_posterior
 from .style import table

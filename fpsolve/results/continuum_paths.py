@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model.checks import Array
 from ..model.schedule import Schedule
+from ..numerics.arrays import Array
 from .continuum_plots import draw_estimates, draw_posterior
 from .paths import Paths
 

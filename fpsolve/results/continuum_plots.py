@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model.checks import Array
 from ..model.schedule import Schedule
+from ..numerics.arrays import Array
 from .style import COLOURS, axes, draw, legend_above
 
 if TYPE_CHECKING:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model.checks import Array, frozen
+from ..model.checks import frozen
+from ..numerics.arrays import Array
 from .estimate import binomial_error
 from .style import axes, draw_pair, legend_above, table
 

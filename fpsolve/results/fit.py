@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model.checks import Array
+from ..numerics.arrays import Array
 from .estimate import binomial_error
 from .law import Law, Outcome, select
 from .style import axes, draw, table

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.checks import Array
+from ..numerics.arrays import Array
 from ..numerics.refinement import warn_tolerance
 from .answer import Answer
 from .law import Law, Outcome, pool, quantiles, select

@@ -12,7 +12,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from ..model.checks import Array
+from ..numerics.arrays import Array
 
 Outcome: TypeAlias = str | int | None
 

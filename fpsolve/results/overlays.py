@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from ..model import checks
-from ..model.checks import Array
+from ..numerics.arrays import Array
 from .law import Law, Outcome, pool
 
 _NODES, _WEIGHTS = leggauss(8)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model.checks import Array
+from ..numerics.arrays import Array
 from .answer import Answer
 from .style import axes, draw, shade_states, table
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.checks import Array
+from ..numerics.arrays import Array
 from .answer import Answer, two_states_only
 from .estimate import Estimate, binomial_error, proportion, sample_mean
 from .interrogation import AccuracyCurve

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model.checks import Array, frozen
+from ..model.checks import frozen
+from ..numerics.arrays import Array
 from .estimate import binomial_error
 from .style import axes, draw, legend_above, table
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..model import checks
-from ..model.checks import Array, frozen
+from ..model.checks import frozen
+from ..numerics.arrays import Array
 from .answer import Answer
 from .continuum_plots import colour_map
 from .estimate import binomial_error

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.checks import Array
+from ..numerics.arrays import Array
 from .walkers import Walkers
 
 

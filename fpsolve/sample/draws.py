@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..model import checks
-from ..model.checks import Array
+from ..numerics.arrays import Array
 
 MAX_TRIALS = 10_000_000
 MAX_WORK = 2e10  # trials × steps: about a quarter of an hour

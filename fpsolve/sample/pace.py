@@ -6,11 +6,11 @@ shrinks as the fourth root of the number of trials.
 
 import numpy as np
 
-from ..model.checks import Array
 from ..model.dynamics import Dynamics
 from ..model.functions import UndefinedError
 from ..model.thresholds import Thresholds
-from ..model.timeline import Stretch
+from ..model.timeline import Segment
+from ..numerics.arrays import Array
 from .walkers import Walkers
 
 _LOOKED_AT = 48  # trials whose surroundings set the step
@@ -24,28 +24,28 @@ class Pace:
         self.small = 0.12 * min(1e5 / trials, 10) ** 0.25  # the change allowed in one step
         self.thresholds = thresholds
         self.dt, self._wait = 0.0, 0
-        self._stretch: Stretch | None = None
+        self._segment: Segment | None = None
 
-    def next_time(self, walkers: Walkers, stretch: Stretch, end: float) -> float:
+    def next_time(self, walkers: Walkers, segment: Segment, end: float) -> float:
         t = walkers.t
         self._wait -= 1
-        if self._wait <= 0 or stretch is not self._stretch or not stretch.constant:
+        if self._wait <= 0 or segment is not self._segment or not segment.constant:
             dt = 1.5 * self.dt or min(end - t, 1e100)
             if any(walkers.world.hazard) and walkers.given is None:
                 dt = min(dt, 0.5 / max(walkers.world.hazard))
-            if not stretch.constant:  # no coarser than a pulse that the scan takes for smooth
-                dt = min(dt, max(t, 1e-3 * stretch.end) / 40)
+            if not segment.constant:  # no coarser than a pulse that the scan takes for smooth
+                dt = min(dt, max(t, 1e-3 * segment.end) / 40)
             while dt > 1e-12 * t and not self._acceptable(
-                walkers, stretch, min(dt, stretch.end - t)
+                walkers, segment, min(dt, segment.end - t)
             ):
-                dt = 0.8 * min(dt, stretch.end - t)
+                dt = 0.8 * min(dt, segment.end - t)
             # The trials all start at one point, which says little of where they are going.
-            self.dt, self._stretch = dt if self.dt else dt / 20, stretch
+            self.dt, self._segment = dt if self.dt else dt / 20, segment
             self._wait = _STRIDE if dt < 0.02 * t else 0
         return end if t + 1.05 * self.dt >= end else t + self.dt
 
-    def _acceptable(self, walkers: Walkers, stretch: Stretch, dt: float) -> bool:
-        times = stretch.inside(walkers.t + dt * np.array([0, 0.5, 1]))
+    def _acceptable(self, walkers: Walkers, segment: Segment, dt: float) -> bool:
+        times = segment.inside(walkers.t + dt * np.array([0, 0.5, 1]))
         with np.errstate(over="ignore", invalid="ignore"):  # a first guess may be absurdly long
             return all(
                 self._resolved(dynamics, y, times, dt)
@@ -76,7 +76,8 @@ class Pace:
             near = ends[1, close]
         if not points.size:  # still at infinity, from where the flow is exact
             return bool(
-                dt * sum(dynamics.assumed_hazard or ()) < self.small**2 and move < self.small
+                dt * sum(dynamics.informed.assumed_hazard or ()) < self.small**2
+                and move < self.small
             )
 
         points = np.concatenate([near, points])
@@ -88,7 +89,7 @@ class Pace:
             if dt < 1e-9 * self.dt:
                 raise
             return False
-        if dynamics.discounts_by_time:
+        if dynamics.observer.timed:
             change = dynamics.discounting(points, times[2]) - dynamics.discounting(points, times[0])
             if np.abs(change).max() * dt > self.small**2 * (move + np.abs(at).max() * dt):
                 return False

@@ -8,14 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.checks import Array, frozen
+from ..model.checks import frozen
 from ..model.continuum import Continuum
 from ..model.dynamics import Dynamics
 from ..model.multi_state import MultiState
-from ..model.observers import Leaky, Observer
+from ..model.observer import Observer
+from ..model.observers import Leaky
 from ..model.schedule import Schedule
 from ..model.state_dynamics import StateDynamics
 from ..model.thresholds import Thresholds, check_deadline
+from ..numerics.arrays import Array
 from ..results.density import Histogram
 from ..results.estimate import proportion
 from ..results.law import TWO_STATE_OUTCOMES

@@ -5,11 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..model.checks import Array
 from ..model.dynamics import Dynamics
-from ..model.observers import Leaky
 from ..model.thresholds import Thresholds
-from ..model.timeline import Stretch, smooth_stretches, timeline
+from ..model.timeline import Segment, smooth_segments, timeline
+from ..numerics.arrays import Array
 from .crossing import Crossings
 from .draws import Draws, RepeatableDraws, check_work
 from .pace import Pace
@@ -24,39 +23,39 @@ def visit(
 ) -> Iterator[Walkers]:
     """Yield the trials at each of the increasing `times`."""
     walkers, pace = Walkers(observers, trials, draws), Pace(trials)
-    stretches, steps = iter(_common_stretches(observers, times)), 0
-    stretch = next(stretches, None)
+    segments, steps = iter(_common_segments(observers, times)), 0
+    segment = next(segments, None)
     for t in times:
         if isinstance(draws, RepeatableDraws):
             draws.commit(t - walkers.t)
-        while walkers.t < t and stretch is not None:
-            walkers.step(stretch, pace.next_time(walkers, stretch, min(t, stretch.end)))
-            if walkers.t >= stretch.end:
-                stretch = next(stretches, None)
+        while walkers.t < t and segment is not None:
+            walkers.step(segment, pace.next_time(walkers, segment, min(t, segment.end)))
+            if walkers.t >= segment.end:
+                segment = next(segments, None)
             steps += 1
             if (
                 steps % 128 == 0
                 and pace.dt < 0.01 * walkers.t
-                and stretch
-                and stretch.end > 2 * walkers.t
+                and segment
+                and segment.end > 2 * walkers.t
             ):
                 check_work(
-                    (stretch.end - walkers.t) / pace.dt,
+                    (segment.end - walkers.t) / pace.dt,
                     trials,
                     "use fewer trials or a shorter time",
                 )
         yield walkers
 
 
-def _common_stretches(observers: Sequence[Dynamics], times: Array) -> list[Stretch]:
+def _common_segments(observers: Sequence[Dynamics], times: Array) -> list[Segment]:
     if times[-1] == 0:
         return []
-    if not any(d.discounts_by_time for d in observers[1:]):
-        return list(smooth_stretches(observers[0], times[times > 0]))
+    if not any(d.observer.timed for d in observers[1:]):
+        return list(smooth_segments(observers[0], times[times > 0]))
     edges = np.unique(
-        [0, *(s.end for d in observers for s in smooth_stretches(d, times[times > 0]))]
+        [0, *(s.end for d in observers for s in smooth_segments(d, times[times > 0]))]
     )
-    return [Stretch(a, b, constant=False) for a, b in pairwise(edges)]
+    return [Segment(a, b, constant=False) for a, b in pairwise(edges)]
 
 
 def respond(
@@ -79,13 +78,13 @@ def _respond(
     walkers, pace = Walkers([dynamics], trials, draws), Pace(planned, thresholds)
     times, channels = np.full(trials, np.nan), np.full(trials, -1)
     waiting, steps, counted = np.arange(trials), 0, trials
-    for stretch, closes in _stretches_until(dynamics, thresholds, deadline):
-        while walkers.t < stretch.end and waiting.size:
-            end = pace.next_time(walkers, stretch, stretch.end)
+    for segment, closes in _segments_until(dynamics, thresholds, deadline):
+        while walkers.t < segment.end and waiting.size:
+            end = pace.next_time(walkers, segment, segment.end)
             crossings = Crossings(
-                walkers, end, *thresholds.at(stretch.inside(np.array([walkers.t, end])))
+                walkers, end, *thresholds.at(segment.inside(np.array([walkers.t, end])))
             )
-            walkers.step(stretch, end, crossings)
+            walkers.step(segment, end, crossings)
             done = np.isfinite(crossings.times)
             if done.any():
                 times[waiting[done]] = crossings.times[done]
@@ -105,9 +104,9 @@ def _respond(
                     )
                 counted = waiting.size
         if closes and waiting.size:
-            meeting = thresholds.meeting(stretch.end)
+            meeting = thresholds.meeting(segment.end)
             times[waiting], channels[waiting] = (
-                stretch.end,
+                segment.end,
                 2 * (walkers.y[0] > meeting) + walkers.states,
             )
         if closes or not waiting.size:
@@ -130,18 +129,18 @@ def _judge(steps: int, before: int, now: int, weight: float, to_deadline: float,
     )
 
 
-def _stretches_until(
+def _segments_until(
     dynamics: Dynamics, thresholds: Thresholds, deadline: float
-) -> Iterator[tuple[Stretch, bool]]:
-    """Stretches without end, each with whether the thresholds meet at its end."""
+) -> Iterator[tuple[Segment, bool]]:
+    """Segments without end, each with whether the thresholds meet at its end."""
     scale = dynamics.time_scale(thresholds.at(0.0))
     horizon = min(64 * scale, deadline) if dynamics.varies or thresholds.moving else deadline
     reached = 0.0
     while reached < deadline:
         line = timeline(dynamics, horizon, thresholds, scale=scale)
-        for stretch in line.stretches:
-            if stretch.end > reached:
-                yield stretch, line.closed and stretch.end == line.end
+        for segment in line.segments:
+            if segment.end > reached:
+                yield segment, line.closed and segment.end == line.end
         if line.failure is not None:
             raise line.failure
         reached, horizon = horizon, min(16 * horizon, deadline)
@@ -154,9 +153,9 @@ def burn_in(dynamics: Dynamics, seed: int) -> float:
     have ceased to move and to spread.
     """
     observer = dynamics.observer
-    if isinstance(observer, Leaky) and observer.leak <= 0:
+    if np.isinf(observer.wall) and observer.linear_leak is not None and observer.linear_leak <= 0:
         raise dynamics.unsettled()
-    trials, forever = 2000, Stretch(0.0, np.inf, constant=True)
+    trials, forever = 2000, Segment(0.0, np.inf, constant=True)
     walkers, pace = Walkers([dynamics], trials, Draws([seed, 2])), Pace(trials)
     t, earlier, steps = dynamics.time_scale(np.array([-1.0, 1.0])) / 64, None, 0
     for _ in range(60):

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.checks import Array, frozen
+from ..model.checks import frozen
 from ..model.dynamics import Dynamics
-from ..model.observers import Observer
+from ..model.observer import Observer
+from ..numerics.arrays import Array
 from ..results.density import Histogram
 from ..results.sampled import SampledSinceSwitch
 from . import runs

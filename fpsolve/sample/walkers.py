@@ -9,12 +9,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import exprel
 
-from ..model.checks import Array
 from ..model.dynamics import Dynamics
-from ..model.observers import Discounting, Leaky
-from ..model.timeline import Stretch
+from ..model.timeline import Segment
+from ..numerics.arrays import Array
 from .draws import Draws
 
 #: Told of each move: the trials, their beliefs before and after, its start, length and variance.
@@ -54,9 +52,9 @@ class Walkers:
         with np.errstate(divide="ignore"):
             return np.asarray(self.draws.waits(who) / self._hazard[self.states[who]])
 
-    def step(self, stretch: Stretch, end: float, watcher: Watcher | None = None) -> None:
-        """Advance every trial to `end`, within one smooth stretch."""
-        times = stretch.inside(self.t + (end - self.t) * _GAUSS)
+    def step(self, segment: Segment, end: float, watcher: Watcher | None = None) -> None:
+        """Advance every trial to `end`, within one smooth segment."""
+        times = segment.inside(self.t + (end - self.t) * _GAUSS)
         terms = [(d.evidence(times).mean(axis=0), _rms(d.noise(times))) for d in self.observers]
         middle = float(times.mean())
         who = np.flatnonzero(self._switch_at < end)
@@ -120,22 +118,8 @@ def _halves(
 ) -> Array:
     """The split step. Only the trials in `short`, if given, have a `dt` below the largest."""
     if short is None or not np.ndim(dt):
-        return _flow(dynamics, _flow(dynamics, y, dt / 2, t) + change, dt / 2, t)
+        flow = dynamics.informed.flow
+        return flow(flow(y, t, dt / 2) + change, t, dt / 2)
     after = _halves(dynamics, y, change, dt.max(), t, None)  # one dt for all is much cheaper
     after[short] = _halves(dynamics, y[short], change[short], dt[short], t, None)
     return after
-
-
-def _flow(dynamics: Dynamics, y: Array, dt: Any, t: float) -> Array:
-    observer = dynamics.observer
-    if isinstance(observer, Leaky):
-        with np.errstate(over="ignore"):
-            return np.asarray(y * np.exp(-observer.leak * dt))
-    if not isinstance(observer, Discounting):
-        return dynamics.forget(y, dt)
-    # The exact flow of f's secant over an Euler step: of second order, and stable however steep.
-    drift = dynamics.discounting(y, t)
-    reach = drift * dt / 2
-    reach /= np.maximum(1, np.abs(reach) / (0.3 * np.abs(y).max() + 1e-300))
-    slope = (dynamics.discounting(y + reach, t) - drift) / np.where(reach == 0, 1, reach)
-    return np.asarray(y + drift * dt * exprel(np.minimum(slope * dt, 2)))

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.checks import Array
 from ..model.continuum import Continuum
 from ..model.dynamics import Dynamics
 from ..model.multi_state import MultiState
 from ..model.state_dynamics import StateDynamics
+from ..numerics.arrays import Array
 from ..results.beliefs import Beliefs, TwoStateBeliefs
 from ..results.state_beliefs import StateBeliefs
 from .continuum import inference as continuum

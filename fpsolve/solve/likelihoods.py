@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.checks import Array
+from ..numerics.arrays import Array
 
 MAX_VALUES = 100_000_000  # steps × states
 

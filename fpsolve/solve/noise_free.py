@@ -9,7 +9,7 @@ from ..model import checks
 from ..model.continuum import Continuum
 from ..model.dynamics import Dynamics
 from ..model.multi_state import MultiState
-from ..model.observers import Observer
+from ..model.observer import Observer
 from ..model.schedule import Schedule
 from ..model.state_dynamics import StateDynamics
 from ..numerics.refinement import warn_tolerance

@@ -5,7 +5,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..model.multi_state import MultiState
-from ..model.observers import Observer
+from ..model.observer import Observer
 from ..model.schedule import Schedule
 from ..results.free_response import FreeResponse
 from ..results.interrogation import Interrogation

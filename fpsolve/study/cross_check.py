@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import betainc, ndtri
 
 from .. import sample
-from ..model.checks import Array
+from ..numerics.arrays import Array
 from ..results.estimate import binomial_error
 from ..results.free_response import FreeResponse
 from ..results.interrogation import Interrogation, SinceSwitch

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from ..model import checks
-from ..numerics.logarithm import LogDensity
-from ..numerics.refinement import Quality, warn_tolerance
-from ..numerics.system import WorkLimitError
+from ..numerics.refinement import WorkLimitError, warn_tolerance
+from ..numerics.space.logarithm import LogDensity
 from ..results.density import Density
 from ..results.optimum import Number
+from ..solve.scalar.resolution import Resolution
 
 _NODES, _WEIGHTS = leggauss(5)
 _DEEPEST = 640.0
@@ -57,7 +57,7 @@ def kl_divergence(p: Any, q: Any, *, state: int | None = None, tol: float | None
         if state is not None and not density.p[int(state < 0)].any():
             raise ValueError(f"state {state:+d} never occurs in {name}")
 
-    inner = replace(Quality.first(tol, "density"), time=1e-12)
+    inner = replace(Resolution.first(tol, "density"), time=1e-12)
     inner = replace(inner, depth=inner.depth + 14)
     outer, best = inner, (np.nan, np.inf)
     for _ in range(6):

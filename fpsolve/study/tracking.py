@@ -11,7 +11,7 @@ from ..model import checks
 from ..model.continuum import Continuum
 from ..model.schedule import Schedule
 from ..model.trackers import DeltaRule, check_continuum
-from ..numerics.maximum import NoMaximumError, maximise
+from ..numerics.search.maximum import NoMaximumError, maximise
 from ..results.optimum import Optimum
 from ..results.tracking import Tracking
 from ..solve.track import track

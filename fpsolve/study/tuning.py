@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from ..model import checks
 from ..model.dynamics import Dynamics
 from ..model.multi_state import MultiState
-from ..model.observers import Leaky, Observer
+from ..model.observer import Observer
+from ..model.observers import Leaky
 from ..model.schedule import Schedule
 from ..model.state_dynamics import StateDynamics
 from ..model.two_state import log_odds
-from ..numerics.maximum import NoMaximumError, maximise
+from ..numerics.search.maximum import NoMaximumError, maximise
 from ..results.optimum import Optimum, SpeedAccuracy
 from ..solve.questions import free_response, interrogate, stationary
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fpsolve.model.breaks import find_breaks, scan_points, stated_breaks
-from fpsolve.model.functions import Piecewise, evaluate
+from fpsolve.model.functions import Piecewise, evaluate, stated_breaks
+from fpsolve.numerics.breaks import find_breaks, scan_points
 
 POINTS = scan_points(0, 2, 16_384)
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import fpsolve as fp
-from fpsolve.model.panels import Panels, product_rule
+from fpsolve.numerics.space.panels import Panels, product_rule
 
 SPAN = (-1, 1)
 WORLD = fp.Continuum(SPAN, noise=0.2)

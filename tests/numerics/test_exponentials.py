@@ -3,7 +3,7 @@ import pytest
 from scipy.linalg import expm
 from scipy.special import gammaln
 
-from fpsolve.numerics import rank_one, squaring
+from fpsolve.numerics.time import rank_one, squaring
 
 RNG = np.random.default_rng(0)
 DECAY, SHARES, START = 10 ** RNG.uniform(-1, 3, 12), RNG.dirichlet(np.ones(12)), RNG.random(12)

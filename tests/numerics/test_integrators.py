@@ -10,23 +10,23 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 import fpsolve as fp
-from fpsolve.numerics.banded import equilibrium, implicit_euler
-from fpsolve.numerics.chain import discretise
-from fpsolve.numerics.curve import Curve
-from fpsolve.numerics.grid import Ladder
-from fpsolve.numerics.march import march
-from fpsolve.numerics.refinement import Quality
-from fpsolve.numerics.system import System
+from fpsolve.numerics.linear.banded import equilibrium, implicit_euler
+from fpsolve.numerics.space.chain import discretise
+from fpsolve.numerics.space.grid import Hierarchy
+from fpsolve.numerics.time.curve import Curve
+from fpsolve.numerics.time.march import march
+from fpsolve.numerics.time.system import System
+from fpsolve.solve.scalar.resolution import Resolution
 from validation import convergence
 
 EXCHANGE = np.array([[0, 0.5], [2, 0]])
 
 
 def example(drift=5.0, absorbing=(False, False), edge=3.0, cells=30, exchange=EXCHANGE):
-    ladder = Ladder(edge * np.sinh(np.linspace(-1, 1, cells + 1)) / np.sinh(1), 1)
-    speeds = np.add.outer(-2 * np.sinh(ladder.faces), [drift, -drift])
+    grids = Hierarchy(edge * np.sinh(np.linspace(-1, 1, cells + 1)) / np.sinh(1), 1)
+    speeds = np.add.outer(-2 * np.sinh(grids.faces), [drift, -drift])
     central = np.zeros(speeds.shape, bool)
-    return ladder, discretise(ladder, speeds, np.array([1.0, 2.0]), exchange, central, absorbing)
+    return grids, discretise(grids, speeds, np.array([1.0, 2.0]), exchange, central, absorbing)
 
 
 @given(st.floats(-1e4, 1e4))
@@ -39,9 +39,9 @@ def test_the_generator_is_a_markov_chain_at_any_drift(drift):
 @pytest.mark.parametrize("fast", [True, False])
 @pytest.mark.parametrize("absorbing", [(False, False), (True, True)])
 def test_marching_matches_the_matrix_exponential(fast, absorbing):
-    ladder, chain = example(absorbing=absorbing)
+    grids, chain = example(absorbing=absorbing)
     masses = np.outer(np.arange(31) == 15, [0.3, 0.7])
-    system = System(ladder, chain, lambda _, m: m[:, None], 1e-10, np.zeros(1, bool))
+    system = System(grids, chain, lambda _, m: m[:, None], 1e-10, np.zeros(1, bool))
     curve = Curve.join([a.curve for a in march(system, masses, 0, 5, 1e-3, rough=True, fast=fast)])
     t = np.geomspace(1e-3, 5, 9)
     truth = [expm(convergence.matrix(chain) * time) @ masses.ravel() for time in t]
@@ -54,8 +54,8 @@ def test_the_fast_path_and_the_stepper_give_the_same_answers(monkeypatch):
         response = fp.free_response(world, (-1.5, 2), tol=1e-8)
         return [*fp.interrogate(world, t, tol=1e-8).accuracy, *response.pdf(t), response.mean()]
 
-    fast, first = answers(), Quality.first
-    monkeypatch.setattr(Quality, "first", lambda *args: replace(first(*args), fast=False))
+    fast, first = answers(), Resolution.first
+    monkeypatch.setattr(Resolution, "first", lambda *args: replace(first(*args), fast=False))
     stepped = answers()
     assert 0 < np.abs(np.subtract(fast, stepped)).max() < 2e-8
 

@@ -3,11 +3,11 @@ import pytest
 from scipy import sparse
 from scipy.linalg import expm
 
-from fpsolve.numerics.log_flow import LogFlow, log_product
-from fpsolve.numerics.sparse_flow import Flow
-from fpsolve.numerics.sparse_steps import Budget, Stepper
-from fpsolve.numerics.stencil import line_rates
-from fpsolve.numerics.system import WorkLimitError
+from fpsolve.numerics.linear.sparse import Budget, Stepper
+from fpsolve.numerics.refinement import WorkLimitError
+from fpsolve.numerics.space.stencil import line_rates
+from fpsolve.numerics.time.log_flow import LogFlow, log_product
+from fpsolve.numerics.time.sparse_flow import Flow
 
 
 def chain(size, drift):

@@ -12,7 +12,7 @@ from scipy.stats import multivariate_normal
 
 import fpsolve as fp
 from fpsolve.model.state_dynamics import StateDynamics
-from fpsolve.numerics.sparse_steps import Budget
+from fpsolve.numerics.linear.sparse import Budget
 from fpsolve.solve.states import interrogation, ladder
 from fpsolve.solve.states.equation import Equation
 from validation.state_models import (

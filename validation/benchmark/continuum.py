@@ -7,7 +7,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import fpsolve as fp
-from fpsolve.model.panels import Panels
+from fpsolve.numerics.space.panels import Panels
 from fpsolve.solve.continuum.noise_free import Stretch, march
 
 from ..continuum import GENERAL, SPAN, SWITCH

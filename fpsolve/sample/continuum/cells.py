@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.linalg import expm
 
-from ...model.checks import Array
 from ...model.continuum import Continuum
+from ...numerics.arrays import Array
 
 PILOT = 128  # cells on which the sizes and the rates of the jumps are judged
 

@@ -10,9 +10,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import expm
 
-from ...model.checks import Array
 from ...model.continuum import MAX_CELLS, Continuum
 from ...model.schedule import Schedule
+from ...numerics.arrays import Array
 from .cells import PILOT, generator
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import exprel
 
-from ...model.checks import Array
 from ...model.continuum import Continuum
 from ...model.schedule import Schedule
+from ...numerics.arrays import Array
 from .cells import long_run
 
 _CELLS, _PROBES = 128, 6  # of the bound on a kernel, and the samples of it across each cell

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model import checks
-from ...model.checks import Array, frozen
+from ...model.checks import frozen
 from ...model.continuum import Continuum
 from ...model.observers import Bayesian
 from ...model.schedule import Schedule
 from ...model.trackers import DeltaRule, check_continuum, check_tracker
+from ...numerics.arrays import Array
 from ...results.continuum_paths import ContinuumPaths
 from ...results.estimate import Estimate
 from ...results.tracking import SampledTracking, TrackingHistogram

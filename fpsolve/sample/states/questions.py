@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model import checks
-from ...model.checks import Array, frozen
+from ...model.checks import frozen
 from ...model.state_dynamics import StateDynamics
 from ...model.thresholds import check_deadline
+from ...numerics.arrays import Array
 from ...results.estimate import proportion
 from ...results.sampled import SampledInterrogation, SampledResponse, SampledStationary
 from ...results.state_answers import state_outcomes

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...model.checks import Array
 from ...model.state_dynamics import StateDynamics
+from ...numerics.arrays import Array
 from ..crossing import bridge_crossing
 from ..draws import check_work
 from .walkers import StateWalkers

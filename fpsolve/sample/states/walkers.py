@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...model.checks import Array
 from ...model.state_dynamics import StateDynamics, transitions
+from ...numerics.arrays import Array
 
 
 class Switching:

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
-from ...model.checks import Array
 from ...model.continuum import Continuum
-from ...model.panels import Panels
+from ...numerics.arrays import Array
 from ...numerics.refinement import warn_tolerance
+from ...numerics.space.panels import Panels
 from ...results.continuum_beliefs import ContinuumBeliefs
 from ..likelihoods import check_interval, check_log_likelihood, impossible
 from .jumps import Jumps, distance, log_prior

@@ -17,13 +17,12 @@ from functools import cache
 import numpy as np
 from scipy.linalg import expm
 
-from ...model.checks import Array
 from ...model.continuum import Continuum
 from ...model.schedule import Schedule
-from ...numerics import squaring
-from ...numerics.extrapolation import extrapolate
-from ...numerics.refinement import warn_tolerance
-from ...numerics.system import WorkLimitError
+from ...numerics.arrays import Array
+from ...numerics.refinement import WorkLimitError, warn_tolerance
+from ...numerics.space.extrapolation import extrapolate
+from ...numerics.time import squaring
 from ...results.tracking import TrackingDensity
 from .jumps import Jumps, log_prior
 from .moments import filtered, noise_variance

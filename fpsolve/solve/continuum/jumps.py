@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.checks import Array
 from ...model.continuum import Continuum
-from ...model.panels import Panels, product_rule
+from ...numerics.arrays import Array
+from ...numerics.space.panels import Panels, product_rule
 
 
 @dataclass(frozen=True)

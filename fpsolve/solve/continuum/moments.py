@@ -15,11 +15,11 @@ import math
 import numpy as np
 from scipy.special import exprel
 
-from ...model.checks import Array
 from ...model.continuum import Continuum
-from ...model.panels import Panels
 from ...model.schedule import Schedule
-from ...numerics import squaring
+from ...numerics.arrays import Array
+from ...numerics.space.panels import Panels
+from ...numerics.time import squaring
 
 _MAX_NODES = 700
 _FINE, _COARSE = 14, (8, 11)  # nodes in a panel: of the answer, and of those that judge its error

@@ -12,15 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from ...model.checks import Array
 from ...model.continuum import MAX_VALUES, Continuum
 from ...model.observers import Bayesian
-from ...model.panels import Panels
 from ...model.schedule import Schedule
 from ...model.trackers import check_continuum
-from ...numerics import rank_one, squaring
-from ...numerics.refinement import warn_tolerance
-from ...numerics.system import WorkLimitError
+from ...numerics.arrays import Array
+from ...numerics.refinement import WorkLimitError, warn_tolerance
+from ...numerics.space.panels import Panels
+from ...numerics.time import rank_one, squaring
 from ...results.continuum_beliefs import ContinuumBeliefs
 from .jumps import Jumps, distance, log_prior, normalised
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.checks import Array
 from ...model.thresholds import Thresholds
-from ...model.timeline import Stretch
-from ...numerics.refinement import Quality
+from ...model.timeline import Segment
+from ...numerics.arrays import Array
 from .domain import Edge, Kind, open_edge, reach, routes
 from .equation import Frame
 from .evolution import calm_time
 from .origin import Origin
+from .resolution import Resolution
 from .survey import Survey
 
 #: A threshold that is reached with odds below e^−RAREST counts as never reached: the mean time
@@ -40,31 +40,31 @@ class Boundaries:
         return np.array([edge.kind is Kind.THRESHOLD for edge in self.edges])
 
 
-def active_sides(thresholds: Thresholds, stretch: Stretch, wall: float) -> tuple[bool, bool]:
-    """Which thresholds are finite and within the walls during a stretch."""
-    middle = stretch.start if stretch.constant else (stretch.start + stretch.end) / 2
-    lower, upper = thresholds.at(stretch.inside(middle))
+def active_sides(thresholds: Thresholds, segment: Segment, wall: float) -> tuple[bool, bool]:
+    """Which thresholds are finite and within the walls during a segment."""
+    middle = segment.start if segment.constant else (segment.start + segment.end) / 2
+    lower, upper = thresholds.at(segment.inside(middle))
     return bool(np.isfinite(lower) and lower >= -wall), bool(np.isfinite(upper) and upper <= wall)
 
 
 def boundaries(
     survey: Survey,
     thresholds: Thresholds,
-    stretches: Sequence[Stretch],
+    segments: Sequence[Segment],
     origin: Origin,
-    quality: Quality,
+    resolution: Resolution,
     whole: bool,
 ) -> Boundaries:
-    """Place the edges for stretches in which the thresholds do not jump.
+    """Place the edges for segments in which the thresholds do not jump.
 
     Unless the `whole` density is wanted, an open side may absorb at a point of no return.
     """
     wall = survey.equation.dynamics.wall
-    active = active_sides(thresholds, stretches[0], wall)
-    start, end = (stretches[0].inside(origin.time), stretches[-1].inside(stretches[-1].end))
+    active = active_sides(thresholds, segments[0], wall)
+    start, end = (segments[0].inside(origin.time), segments[-1].inside(segments[-1].end))
     positions = thresholds.at([start, *survey.times, end] if len(survey.times) > 1 else [start])
     still = (positions == positions[0]).all(axis=0)
-    if not thresholds.moving or all(s.constant for s in stretches):
+    if not thresholds.moving or all(s.constant for s in segments):
         moving = np.zeros(2, bool)
     else:
         moving = np.array(active)
@@ -81,8 +81,8 @@ def boundaries(
         distance = (side * (positions[:, i] - outer[i])).max()
         if active[i] and moving[i]:
             # A threshold is not followed out of the belief's reach, where the grid would be wasted.
-            far = reach(survey, outer[i], side, quality.depth + 15, length, distance)
-            limits[i] = side * min(side * outer[i] + far * quality.margin, wall)
+            far = reach(survey, outer[i], side, resolution.depth + 15, length, distance)
+            limits[i] = side * min(side * outer[i] + far * resolution.margin, wall)
             edges.append(
                 Edge(float(np.clip(positions[0, i], limits[0], limits[1])), Kind.THRESHOLD)
             )
@@ -91,7 +91,7 @@ def boundaries(
         else:
             back = None if whole or not still[1 - i] else outer[i]
             deeper = replace(
-                quality, depth=1.6 * quality.depth
+                resolution, depth=1.6 * resolution.depth
             )  # the latest responses come from far
             edges.append(open_edge(survey, outer[i], side, deeper, length=length, returns_to=back))
     lower, upper = edges

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...model.checks import Array
-from ...numerics.logarithm import LogDensity
-from ...numerics.reconstruction import Reconstruction
-from ...numerics.refinement import Attempt
+from ...numerics.arrays import Array
+from ...numerics.space.logarithm import LogDensity
+from ...numerics.space.reconstruction import Reconstruction
 from ...results.density import Density
 from .evolution import Evolution
 from .mesh import Mesh
+from .resolution import Attempt
 
 _SMALLEST_MASS = 1e-3  # a density with less is held to the error allowed at this mass
 
@@ -48,5 +48,5 @@ def log_density(
 ) -> LogDensity:
     """The logarithm of the belief's density, given `state` (±1) unless that is None."""
     chosen = masses.sum(axis=1) if state is None else masses[:, states == int(state < 0)][:, 0]
-    lower, upper = np.abs(mesh.ladder.base[[0, -1]]) == wall
-    return LogDensity.of(mesh.ladder, chosen, mesh.kinks, (lower, upper))
+    lower, upper = np.abs(mesh.grids.base[[0, -1]]) == wall
+    return LogDensity.of(mesh.grids, chosen, mesh.kinks, (lower, upper))

@@ -5,12 +5,12 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ...model.checks import Array
 from ...model.functions import UndefinedError
 from ...model.observers import Discounting
-from ...numerics.grid import cumulative
-from ...numerics.reach import action
-from ...numerics.refinement import Quality
+from ...numerics.arrays import Array
+from ...numerics.space.action import action
+from ...numerics.space.grid import cumulative
+from .resolution import Resolution
 from .survey import Survey
 
 _PROBES = np.concatenate([[0], 2.0 ** np.arange(-14, -4), np.arange(3, 49) / 48])
@@ -37,7 +37,7 @@ def open_edge(
     survey: Survey,
     start: float,
     side: int,
-    quality: Quality,
+    resolution: Resolution,
     *,
     length: float,
     returns_to: float | None = None,
@@ -47,10 +47,10 @@ def open_edge(
     `length` is a first guess at its distance. If all that matters is whether the belief comes back
     to `returns_to`, the domain may end at a point of no return.
     """
-    wall, depth = survey.equation.dynamics.wall, quality.depth
+    wall, depth = survey.equation.dynamics.wall, resolution.depth
     if np.isfinite(wall):
         limit = wall - side * start
-        distance = _farthest(survey, start, side, depth, length, limit) * quality.margin
+        distance = _farthest(survey, start, side, depth, length, limit) * resolution.margin
         if distance > 0.8 * limit:
             return Edge(side * wall, Kind.WALL)
         return Edge(start + side * distance, Kind.UNREACHED)
@@ -74,9 +74,9 @@ def open_edge(
         edges.append((limit, Kind.UNBOUNDED) if np.isinf(distance) else (distance, kind))
     if len({kind for _, kind in edges}) > 1 and len(survey.times) > 1:
         # One state's mass would pile up at the edge, and hide whether the other's gets there.
-        return open_edge(survey, start, side, quality, length=length)
+        return open_edge(survey, start, side, resolution, length=length)
     kind = max((kind for _, kind in edges), key=lambda kind: kind.value)
-    return Edge(start + side * quality.margin * max(distance for distance, _ in edges), kind)
+    return Edge(start + side * resolution.margin * max(distance for distance, _ in edges), kind)
 
 
 def _farthest(

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ...model.checks import Array
 from ...model.dynamics import Dynamics
-from ...model.timeline import Stretch
-from ...numerics.chain import Chain, discretise
-from ...numerics.curve import DERIVATIVE, POINTS
-from ...numerics.grid import Ladder
+from ...model.timeline import Segment
+from ...numerics.arrays import Array
+from ...numerics.space.chain import Chain, discretise
+from ...numerics.space.grid import Hierarchy
+from ...numerics.time.curve import DERIVATIVE, POINTS
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Frame:
         fraction = (x - self.low) / (self.high - self.low)
         return ends[:, :1] + (ends[:, 1:] - ends[:, :1]) * fraction
 
-    def stretch(self, ends: Array) -> Array:
+    def segment(self, ends: Array) -> Array:
         return (ends[:, 1] - ends[:, 0]) / (self.high - self.low)
 
 
@@ -80,38 +80,38 @@ class Equation:
         """
         dynamics = self.dynamics
         if frame is None or ends is None or velocities is None:
-            y = np.tile(x, (len(times), 1)) if dynamics.discounts_by_time else x[None]
+            y = np.tile(x, (len(times), 1)) if dynamics.observer.timed else x[None]
             return evidence + dynamics.discounting(y, times)[..., None], diffusion
         own = dynamics.discounting(frame.place(x, ends), times) - frame.place(x, velocities)
-        stretch = frame.stretch(ends)[:, None, None]
-        return (evidence + own[..., None]) / stretch, diffusion / stretch**2
+        segment = frame.segment(ends)[:, None, None]
+        return (evidence + own[..., None]) / segment, diffusion / segment**2
 
     def generator(
         self,
-        ladder: Ladder,
+        grids: Hierarchy,
         central: Array,
         absorbing: tuple[bool, bool],
-        stretch: Stretch,
+        segment: Segment,
         frame: Frame | None = None,
     ) -> Chain | Callable[[float, float], Chain]:
-        """The finite-volume operator over a stretch of time, in the form that `System` takes."""
-        states = self.states_at(stretch.inside(stretch.start))
-        faces = central[ladder.cell][:, states]
+        """The finite-volume operator over a segment of time, in the form that `System` takes."""
+        states = self.states_at(segment.inside(segment.start))
+        faces = central[grids.cell][:, states]
 
         def at(times: Array, step: float) -> tuple[Array, Array]:
-            times = stretch.inside(times)
+            times = segment.inside(times)
             terms = self.terms(times, states)
             if frame is None:
-                return self.coefficients(ladder.faces, times, *terms)
+                return self.coefficients(grids.faces, times, *terms)
             ends = frame.ends(times)
             # The derivative of the step's own polynomial moves the grid exactly as far as the
             # thresholds move, and needs no finite-difference step to be chosen.
             velocities = DERIVATIVE @ (ends - ends[0]) / step if step else 0 * ends
-            return self.coefficients(ladder.faces, times, *terms, frame, ends, velocities)
+            return self.coefficients(grids.faces, times, *terms, frame, ends, velocities)
 
-        if stretch.constant:
-            drift, diffusion = at(np.array([stretch.start]), 0)
-            return discretise(ladder, drift[0], diffusion[0], self.exchange, faces, absorbing)
+        if segment.constant:
+            drift, diffusion = at(np.array([segment.start]), 0)
+            return discretise(grids, drift[0], diffusion[0], self.exchange, faces, absorbing)
         return lambda start, step: discretise(
-            ladder, *at(start + step * POINTS, step), self.exchange, faces, absorbing
+            grids, *at(start + step * POINTS, step), self.exchange, faces, absorbing
         )

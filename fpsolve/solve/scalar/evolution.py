@@ -1,22 +1,23 @@
-"""Carry the joint density of belief and state forward in time on one ladder of grids."""
+"""Carry the joint density of belief and state forward in time on one grids of grids."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.checks import Array
-from ...model.timeline import Stretch
-from ...numerics.chain import Chain
-from ...numerics.curve import Curve
-from ...numerics.grid import Ladder
-from ...numerics.march import march
-from ...numerics.reconstruction import Reconstruction, reconstruct
-from ...numerics.refinement import Quality
-from ...numerics.system import System, WorkLimitError
+from ...model.timeline import Segment
+from ...numerics.arrays import Array
+from ...numerics.refinement import WorkLimitError
+from ...numerics.space.chain import Chain
+from ...numerics.space.grid import Hierarchy
+from ...numerics.space.reconstruction import Reconstruction, reconstruct
+from ...numerics.time.curve import Curve
+from ...numerics.time.march import march
+from ...numerics.time.system import System
 from .domain import Edge, Kind
 from .equation import Equation, Frame
 from .mesh import Mesh
+from .resolution import Resolution
 from .survey import Survey
 
 # The outputs, each for every component: the flux out of the lower and the upper end, the mass
@@ -59,12 +60,12 @@ class Evolution:
 
     def density(self) -> Reconstruction:
         """The density at the end."""
-        density = reconstruct(self.mesh.ladder, self.masses, self.mesh.kinks)
+        density = reconstruct(self.mesh.grids, self.masses, self.mesh.kinks)
         if self.frame is None:
             return density
         ends = self.frame.ends(np.array([self.end * (1 - 2e-15)]))
         edges = self.frame.place(density.edges, ends)[0]
-        return Reconstruction(edges, density.values / self.frame.stretch(ends), density.error)
+        return Reconstruction(edges, density.values / self.frame.segment(ends), density.error)
 
 
 def evolve(
@@ -72,36 +73,38 @@ def evolve(
     mesh: Mesh,
     edges: tuple[Edge, Edge],
     masses: Array,
-    stretches: Sequence[Stretch],
-    settle: Callable[[Stretch], tuple[float, bool]],
-    quality: Quality,
+    segments: Sequence[Segment],
+    settle: Callable[[Segment], tuple[float, bool]],
+    resolution: Resolution,
     *,
     absorbing: tuple[bool, bool] = (False, False),
     frame: Frame | None = None,
     pivot: float = 0.0,
     share: float = 1.0,
 ) -> Evolution:
-    """March through `stretches`, or until nothing is left of the `share` of mass that matters.
+    """March through `segments`, or until nothing is left of the `share` of mass that matters.
 
-    ``settle(stretch)`` gives the shortest time that matters after the stretch's start, and whether
+    ``settle(segment)`` gives the shortest time that matters after the segment's start, and whether
     the density is rough there.
     """
-    ladder = mesh.ladder
-    observe = _observer(ladder, edges, pivot)
-    negligible = 1e-5 * quality.tol * share
+    grids = mesh.grids
+    observe = _observer(grids, edges, pivot)
+    negligible = 1e-5 * resolution.tol * share
     curves, error, finished = [], 0.0, False
     max_steps = min(MAX_STEPS, _MAX_WORK // len(masses))
-    for stretch in stretches:
-        generator = equation.generator(ladder, mesh.central, absorbing, stretch, frame)
-        system = System(ladder, generator, observe, quality.time, _PER_TIME, quality.scales, share)
-        shortest, rough = settle(stretch)
+    for segment in segments:
+        generator = equation.generator(grids, mesh.central, absorbing, segment, frame)
+        system = System(
+            grids, generator, observe, resolution.time, _PER_TIME, resolution.scales, share
+        )
+        shortest, rough = settle(segment)
         advances = march(
-            system, masses, stretch.start, stretch.end, shortest, rough=rough, fast=quality.fast
+            system, masses, segment.start, segment.end, shortest, rough=rough, fast=resolution.fast
         )
         for steps, advance in enumerate(advances):
             curves.append(advance.curve)
             masses, error = advance.masses, error + advance.error
-            finished = bool(np.abs(masses).sum() < negligible * len(ladder.parts))
+            finished = bool(np.abs(masses).sum() < negligible * len(grids.parts))
             if finished:
                 break
             if steps > max_steps or not advance.curve.edges[-1] < 1e290:
@@ -114,22 +117,22 @@ def evolve(
     return Evolution(mesh, frame, Curve.join(curves), masses, error, finished, negligible)
 
 
-def stray_nodes(ladder: Ladder, edges: tuple[Edge, Edge]) -> Array:
+def stray_nodes(grids: Hierarchy, edges: tuple[Edge, Edge]) -> Array:
     """Which nodes are in the last cell before an edge that should be out of reach."""
     lower, upper = (edge.kind is Kind.UNREACHED for edge in edges)
-    return lower & (ladder.nodes <= ladder.base[1]) | upper & (ladder.nodes >= ladder.base[-2])
+    return lower & (grids.nodes <= grids.base[1]) | upper & (grids.nodes >= grids.base[-2])
 
 
 def _observer(
-    ladder: Ladder, edges: tuple[Edge, Edge], pivot: float
+    grids: Hierarchy, edges: tuple[Edge, Edge], pivot: float
 ) -> Callable[[Chain, Array], Array]:
-    above = ladder.share_above(pivot)
-    levels = len(ladder.parts)
+    above = grids.share_above(pivot)
+    levels = len(grids.parts)
     index = np.arange(len(above))
-    on_level = (index >= ladder.first[:, None]) & (index <= ladder.last[:, None])
-    rows = np.array([1 - above, above, stray_nodes(ladder, edges)])
+    on_level = (index >= grids.first[:, None]) & (index <= grids.last[:, None])
+    rows = np.array([1 - above, above, stray_nodes(grids, edges)])
     weights = (on_level[:, None] * rows).reshape(-1, len(above))
-    beside = np.stack([ladder.first + 1, ladder.last - 1], axis=1)
+    beside = np.stack([grids.first + 1, grids.last - 1], axis=1)
 
     def observe(chain: Chain, masses: Array) -> Array:
         batch, _, components = masses.shape

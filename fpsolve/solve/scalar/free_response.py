@@ -10,8 +10,7 @@ from ...model.dynamics import Dynamics
 from ...model.observers import Discounting
 from ...model.schedule import Schedule
 from ...model.thresholds import Thresholds, check_deadline
-from ...numerics.reconstruction import Reconstruction
-from ...numerics.refinement import Attempt, Quality, refine
+from ...numerics.space.reconstruction import Reconstruction
 from ...results.density import Density
 from ...results.free_response import FreeResponse
 from ...results.law import TWO_STATE_OUTCOMES
@@ -19,6 +18,7 @@ from .densities import density_attempt, point_density, to_density
 from .equation import Equation
 from .noiseless import noiseless_belief, require_noise
 from .passage import Passage
+from .resolution import Attempt, Resolution, resolve
 from .response_times import Responses, responses
 
 
@@ -54,8 +54,8 @@ def _respond(
 ) -> tuple[Responses, float]:
     equation = Equation(dynamics)
     passage = Passage(equation, thresholds, end)
-    return refine(
-        lambda quality: responses(equation, thresholds, passage.follow(quality), quality),
+    return resolve(
+        lambda resolution: responses(equation, thresholds, passage.follow(resolution), resolution),
         tol,
         "rates",
     )
@@ -71,8 +71,8 @@ def _density(dynamics: Dynamics, thresholds: Thresholds, tol: float, t: float) -
     equation = Equation(dynamics)
     passage = Passage(equation, thresholds, t)
 
-    def attempt(quality: Quality) -> Attempt[Reconstruction | None]:
-        history = passage.follow(quality, whole=True)
+    def attempt(resolution: Resolution) -> Attempt[Reconstruction | None]:
+        history = passage.follow(resolution, whole=True)
         run = history.stages[-1].run
         if history.closing is not None or (run.finished and run.end < t):
             return Attempt(None, 0.0, 1e-2 * tol)
@@ -80,7 +80,7 @@ def _density(dynamics: Dynamics, thresholds: Thresholds, tol: float, t: float) -
         earlier = sum(stage.error for stage in history.stages)
         return Attempt(history.paused or last.value, last.space + earlier, last.time, last.edge)
 
-    density, error = refine(attempt, tol, "density")
+    density, error = resolve(attempt, tol, "density")
     if density is None:
         return Density(np.zeros(1), np.zeros((2, 1)), np.ones(1), error)
     return to_density(density, equation.states_at(t), error)

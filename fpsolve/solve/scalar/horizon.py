@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.checks import Array
 from ...model.functions import UndefinedError
 from ...model.timeline import Timeline
-from ...numerics.refinement import Quality
+from ...numerics.arrays import Array
 from .boundaries import SIDES
 from .evolution import ABOVE, BELOW, UPPER
 from .noiseless import no_noise
+from .resolution import Resolution
 from .stage import Problem, Stage
 
 
 class Horizon:
-    """The `end` of the scan of the coefficients, and the `line` of stretches to solve.
+    """The `end` of the scan of the coefficients, and the `line` of segments to solve.
 
     It starts from a guess, and is extended while trials are left. Coefficients that come to rest
     are solved for all time.
@@ -25,7 +25,7 @@ class Horizon:
         self.problem, deadline = problem, problem.deadline
         self.end = min(deadline, 64 * problem.scale) if problem.varies else deadline
         self.line = problem.timeline(self.end)
-        last = self.line.stretches[-1]
+        last = self.line.segments[-1]
         if problem.varies and last.end == self.end < deadline and problem.no_responses(last):
             self.end = min(deadline, 1e12 * self.end)  # is it over for good?
             self._scan()
@@ -44,7 +44,7 @@ class Horizon:
 
     def extend(self, stage: Stage) -> None:
         """Look further, as trials are left at the end of `stage`."""
-        end, constant = self.line.end, self.line.stretches[-1].constant
+        end, constant = self.line.end, self.line.segments[-1].constant
         if self.line.end >= self.end:
             now, before = (_flux(stage, t) / _left(stage, t) for t in (end, end / 2))
             # At a steady rate of responses it is known how long the rest will take.
@@ -54,17 +54,17 @@ class Horizon:
             self.end = min(self.problem.deadline, end + further)
         self._scan()
 
-    def dried_up(self, stage: Stage, quality: Quality) -> bool:
+    def dried_up(self, stage: Stage, resolution: Resolution) -> bool:
         """Whether responses ceased long ago, and nothing that comes later will revive them."""
         end, sides = stage.run.end, np.array(SIDES)[stage.boundaries.responds]
         # Constant coefficients are not guessed about: they are solved for all time.
-        if self.line.stretches[-1].constant or stage.run.curve.edges[0] > end / 10:
+        if self.line.segments[-1].constant or stage.run.curve.edges[0] > end / 10:
             return False
-        if _left(stage, end / 10) - _left(stage, end) > 1e-3 * quality.tol:
+        if _left(stage, end / 10) - _left(stage, end) > 1e-3 * resolution.tol:
             return False
         dynamics = self.problem.equation.dynamics
         future = self.problem.timeline(1e6 * end, stage.boundaries.limits)
-        if future.closed or future.stretches[-1].start > end:
+        if future.closed or future.segments[-1].start > end:
             return False
         recent, coming = np.geomspace(end / 10, end, 2000), np.geomspace(end, future.end, 8000)[:-1]
         for side in sides:
@@ -87,7 +87,7 @@ class Horizon:
 
     def _scan(self) -> None:
         self.line = self.problem.timeline(self.end)
-        *earlier, last = self.line.stretches
+        *earlier, last = self.line.segments
         if last.constant and last.end == self.end > 1e6 * max(last.start, self.problem.scale):
             self.line = Timeline((*earlier, replace(last, end=self.problem.deadline)))
 
@@ -118,7 +118,7 @@ class Horizon:
     def _discounting(self, t: Array) -> Array:
         """The part of f that depends on time, at the belief's start."""
         dynamics = self.problem.equation.dynamics
-        y = np.full((len(t), 1), dynamics.start if dynamics.discounts_by_time else 0.0)
+        y = np.full((len(t), 1), dynamics.start if dynamics.observer.timed else 0.0)
         return dynamics.discounting(y, t)[:, 0]
 
     def _out_of_reach(self, stage: Stage) -> bool:

@@ -8,15 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model import checks
-from ...model.checks import Array
 from ...model.dynamics import Dynamics
 from ...model.schedule import Schedule
-from ...model.timeline import Stretch, smooth_stretches
-from ...numerics.curve import Curve
-from ...numerics.extrapolation import extrapolate
-from ...numerics.logarithm import LogDensity
-from ...numerics.refinement import Attempt, Quality, refine
-from ...numerics.system import WorkLimitError
+from ...model.timeline import Segment, smooth_segments
+from ...numerics.arrays import Array
+from ...numerics.refinement import WorkLimitError
+from ...numerics.space.extrapolation import extrapolate
+from ...numerics.space.logarithm import LogDensity
+from ...numerics.time.curve import Curve
 from ...results.density import Density
 from ...results.interrogation import Interrogation
 from .densities import density_attempt, log_density, point_density, to_density
@@ -26,6 +25,7 @@ from .evolution import ABOVE, BELOW, Evolution, calm_time, evolve, quiet_time
 from .mesh import Source, design
 from .noiseless import no_noise, noiseless_belief
 from .origin import Origin, initial
+from .resolution import Attempt, Resolution, resolve
 from .survey import Survey
 
 _BAND = 1e10  # times further apart than this ratio are solved on separate grids
@@ -45,9 +45,9 @@ def solve(
     pending, error = np.isnan(belief), 0.0
     while pending.any():
         band = pending & (flat >= flat[pending].max() / _BAND)
-        stretches = smooth_stretches(dynamics, flat[band])
-        upper[band], band_error = refine(
-            partial(_attempt, equation, stretches, flat[band]), tol, "masses"
+        segments = smooth_segments(dynamics, flat[band])
+        upper[band], band_error = resolve(
+            partial(_attempt, equation, segments, flat[band]), tol, "masses"
         )
         pending, error = pending & ~band, max(error, band_error)
     accuracy = upper[:, 0] + dynamics.occupancy(flat)[:, 1] - upper[:, 1]
@@ -64,13 +64,13 @@ def solve(
 
 
 def _attempt(
-    equation: Equation, stretches: Sequence[Stretch], times: Array, quality: Quality
+    equation: Equation, segments: Sequence[Segment], times: Array, resolution: Resolution
 ) -> Attempt[Array]:
     origin = initial(
         equation,
-        stretches,
-        np.inf if len(stretches) == 1 and stretches[0].constant else stretches[0].end,
-        quality,
+        segments,
+        np.inf if len(segments) == 1 and segments[0].constant else segments[0].end,
+        resolution,
     )
     # A belief that is still on its way in from infinity is nowhere near 0.
     upper = equation.dynamics.occupancy(times) * (origin.point > 0)
@@ -78,7 +78,7 @@ def _attempt(
     if not later.any():
         return Attempt(upper, 0.0)
     times = times[later]
-    run = _run(equation, origin, stretches, times, quality, whole=False)
+    run = _run(equation, origin, segments, times, resolution, whole=False)
     masses, space = extrapolate(run.curve.values[:, :, :, BELOW : ABOVE + 1], axis=2)
     space[0, :-1] = 0  # the first instants are not resolved, and not asked about
     # The error in the two choices' masses is judged over the whole panel around each time.
@@ -92,33 +92,33 @@ def _attempt(
     else:
         upper[later] = above * equation.dynamics.occupancy(times)
     within = run.curve.errors[panels, -1, BELOW : ABOVE + 1].sum(axis=(1, 2)).max()
-    time = within + run.error + defect + 0.01 * quality.time
+    time = within + run.error + defect + 0.01 * resolution.time
     return Attempt(upper, 0.5 * space[panels].max(), time, run.stray)
 
 
 def _run(
     equation: Equation,
     origin: Origin,
-    stretches: Sequence[Stretch],
+    segments: Sequence[Segment],
     times: Array,
-    quality: Quality,
+    resolution: Resolution,
     whole: bool,
 ) -> Evolution:
     """Solve to the last of `times`, following the `whole` density or only what can change sign."""
     dynamics = equation.dynamics
-    stretches = origin.onwards(stretches)
-    survey = Survey.over(equation, stretches, moving=False)
+    segments = origin.onwards(segments)
+    survey = Survey.over(equation, segments, moving=False)
     if not survey.diffusion.any():
         raise no_noise()
     elapsed = float(times.min()) - origin.time
-    early = np.linspace(stretches[0].inside(0.0), times.min(), 17)
+    early = np.linspace(segments[0].inside(0.0), times.min(), 17)
     diffusion = dynamics.diffusion(early)[:, survey.states].mean(axis=0)
     diffusion = np.where(diffusion > 0, diffusion, survey.diffusion.max())
     calm = origin.time if origin.width else calm_time(survey, origin.point)
     width = origin.width or np.sqrt(2 * diffusion.min() * min(elapsed, 2 * calm))
     length = 7 * np.sqrt(2 * survey.diffusion.max() * min(survey.horizon, 2 * calm))
     lower, upper = (
-        open_edge(survey, outer, side, quality, length=length, returns_to=None if whole else 0)
+        open_edge(survey, outer, side, resolution, length=length, returns_to=None if whole else 0)
         for side, outer in zip((-1, 1), origin.support(), strict=True)
     )
     if Kind.UNBOUNDED in (lower.kind, upper.kind):
@@ -130,22 +130,22 @@ def _run(
         survey,
         (lower, upper),
         Source(origin.point, width, origin.width > 0),
-        quality,
+        resolution,
         shape=whole,
         pins=[0.0],
     )
     ordered = np.unique(times)
 
-    def settle(stretch: Stretch) -> tuple[float, bool]:
-        rough = stretch is stretches[0] and origin.density is None
-        following = ordered[np.searchsorted(ordered[:-1], stretch.start, "right")]
+    def settle(segment: Segment) -> tuple[float, bool]:
+        rough = segment is segments[0] and origin.density is None
+        following = ordered[np.searchsorted(ordered[:-1], segment.start, "right")]
         if rough:
-            quiet = quiet_time(survey, mesh.ladder.base, origin.point)
-            return min(following - stretch.start, calm, quiet), True
-        return min(following - stretch.start, 0.1 * stretch.start, 10 * calm), False
+            quiet = quiet_time(survey, mesh.grids.base, origin.point)
+            return min(following - segment.start, calm, quiet), True
+        return min(following - segment.start, 0.1 * segment.start, 10 * calm), False
 
-    masses = origin.masses(mesh.ladder)
-    return evolve(equation, mesh, (lower, upper), masses, stretches, settle, quality)
+    masses = origin.masses(mesh.grids)
+    return evolve(equation, mesh, (lower, upper), masses, segments, settle, resolution)
 
 
 def _density(dynamics: Dynamics, tol: float, t: float) -> Density:
@@ -154,19 +154,22 @@ def _density(dynamics: Dynamics, tol: float, t: float) -> Density:
     if not np.isnan(belief):
         return point_density(belief, dynamics.occupancy(t))
     equation = Equation(dynamics)
-    run = partial(_whole, equation, smooth_stretches(dynamics, times))
-    density, error = refine(lambda quality: density_attempt(run(quality)), tol, "density")
+    run = partial(_whole, equation, smooth_segments(dynamics, times))
+    density, error = resolve(lambda resolution: density_attempt(run(resolution)), tol, "density")
     return to_density(density, equation.states_at(t), error, partial(_logarithm, equation, run))
 
 
-def _whole(equation: Equation, stretches: Sequence[Stretch], quality: Quality) -> Evolution:
-    origin = initial(equation, stretches, stretches[0].end, quality)
-    return _run(equation, origin, stretches, np.array([stretches[-1].end]), quality, whole=True)
+def _whole(equation: Equation, segments: Sequence[Segment], resolution: Resolution) -> Evolution:
+    origin = initial(equation, segments, segments[0].end, resolution)
+    return _run(equation, origin, segments, np.array([segments[-1].end]), resolution, whole=True)
 
 
 def _logarithm(
-    equation: Equation, run: Callable[[Quality], Evolution], state: int | None, quality: Quality
+    equation: Equation,
+    run: Callable[[Resolution], Evolution],
+    state: int | None,
+    resolution: Resolution,
 ) -> LogDensity:
-    done = run(quality)
+    done = run(resolution)
     states = equation.states_at(done.end)
     return log_density(done.mesh, done.masses, states, state, equation.dynamics.wall)

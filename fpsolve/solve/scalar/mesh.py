@@ -10,14 +10,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...model.breaks import find_breaks
-from ...model.checks import Array
 from ...model.observers import Discounting
-from ...numerics.curve import POINTS, interpolation_error
-from ...numerics.grid import Ladder, cumulative, graded, limit_growth
-from ...numerics.refinement import Quality
-from ...numerics.system import WorkLimitError
+from ...numerics.arrays import Array
+from ...numerics.breaks import find_breaks
+from ...numerics.refinement import WorkLimitError
+from ...numerics.space.grid import Hierarchy, cumulative, graded, limit_growth
+from ...numerics.time.curve import POINTS, interpolation_error
 from .domain import Edge, Kind
+from .resolution import Resolution
 from .survey import Survey
 
 MAX_NODES = 40_000
@@ -30,9 +30,9 @@ _AFFORDABLE = 150  # cells
 
 @dataclass(frozen=True)
 class Mesh:
-    """A ladder of grids; which (cells, 2 states) take central fluxes; where f is not smooth."""
+    """A grids of grids; which (cells, 2 states) take central fluxes; where f is not smooth."""
 
-    ladder: Ladder
+    grids: Hierarchy
     central: Array
     kinks: Array
 
@@ -54,7 +54,7 @@ def design(
     survey: Survey,
     edges: tuple[Edge, Edge],
     source: Source,
-    quality: Quality,
+    resolution: Resolution,
     *,
     travels: bool = True,
     shape: bool = True,
@@ -135,13 +135,13 @@ def design(
         spacing[i] = min(
             spacing[i], 2 * _CELL * scale if feature == source.position else _CELL * scale
         )
-    spacing = limit_growth(probes, spacing, _GROWTH / min(caution**1.5, 8)) / quality.fineness
+    spacing = limit_growth(probes, spacing, _GROWTH / min(caution**1.5, 8)) / resolution.fineness
     if inherited is not None:
         middles = (inherited[1:] + inherited[:-1]) / 2
         held = np.interp(probes, middles, np.diff(inherited), np.inf, np.inf)
-        spacing = limit_growth(probes, np.minimum(spacing, held), _GROWTH / quality.fineness)
+        spacing = limit_growth(probes, np.minimum(spacing, held), _GROWTH / resolution.fineness)
 
-    _check_size(cumulative(probes, 1 / spacing)[-1], quality)
+    _check_size(cumulative(probes, 1 / spacing)[-1], resolution)
     fixed = [low, high, source.position]
     for pin in [*pins, *kinks]:
         nearest = np.abs(np.array(fixed) - pin).min()
@@ -150,7 +150,7 @@ def design(
         if low < pin < high and nearest > sliver:
             fixed.append(pin)
     base = graded(probes, spacing, sorted(set(fixed)))
-    base = _resolve_discounting(survey, base, quality)
+    base = _resolve_discounting(survey, base, resolution)
 
     middles, widths = (base[1:] + base[:-1]) / 2, np.diff(base)
     central = np.zeros((len(widths), 2), bool)
@@ -160,16 +160,16 @@ def design(
         central[:, state] = np.interp(middles, probes, peclet) * widths > 2.5
     if cumulative(probes, fastest)[-1] > 60:  # one scheme all the way down is smoother than two
         central |= (np.interp(middles, probes, outward.max(axis=1)) >= 0)[:, None]
-    central &= (np.interp(middles, probes, remote) < quality.depth / 2)[:, None]
+    central &= (np.interp(middles, probes, remote) < resolution.depth / 2)[:, None]
     for end, edge in zip((0, -1), edges, strict=True):
         if edge.kind is Kind.THRESHOLD and len(survey.times) > 1:
             central[end] = False  # without noise, a central flux would draw mass in from outside
     nearest_nodes = base[np.abs(base[:, None] - kinks).argmin(axis=0)] if len(kinks) else kinks
-    return Mesh(Ladder(base, quality.levels), central, nearest_nodes)
+    return Mesh(Hierarchy(base, resolution.levels), central, nearest_nodes)
 
 
-def _check_size(cells: float, quality: Quality) -> None:
-    nodes = cells * quality.levels * (quality.levels + 1) / 2
+def _check_size(cells: float, resolution: Resolution) -> None:
+    nodes = cells * resolution.levels * (resolution.levels + 1) / 2
     if not nodes <= MAX_NODES:
         error = WorkLimitError(
             f"the grid would need {nodes:,.0f} nodes and the limit is {MAX_NODES:,}, as the noise "
@@ -235,14 +235,14 @@ def _kinks(survey: Survey, low: float, high: float) -> Array:
     times = survey.times[:: len(survey.times) // 3 + 1]
 
     def discounting(y: Array) -> Array:
-        rows = len(times) if dynamics.discounts_by_time else 1
+        rows = len(times) if dynamics.observer.timed else 1
         return dynamics.discounting(np.tile(y, (rows, 1)), times).T
 
     kinks = np.array(find_breaks(discounting, np.linspace(low, high, 2048)))
     return kinks[(kinks > low + 1e-9 * (high - low)) & (kinks < high - 1e-9 * (high - low))]
 
 
-def _resolve_discounting(survey: Survey, base: Array, quality: Quality) -> Array:
+def _resolve_discounting(survey: Survey, base: Array, resolution: Resolution) -> Array:
     """Halve the cells in which a user's f varies faster than any rule above foresaw."""
     if not isinstance(survey.equation.dynamics.observer, Discounting) or survey.frame:
         return base
@@ -252,9 +252,9 @@ def _resolve_discounting(survey: Survey, base: Array, quality: Quality) -> Array
         drift, diffusion = survey.at(y.ravel())
         peclet = (drift / survey.floored(diffusion)).reshape(len(drift), *y.shape, -1)
         errors = interpolation_error(peclet.swapaxes(0, 1)).max(axis=(0, 2)) * widths
-        coarse = errors > 0.01 * quality.tol / quality.fineness**8
+        coarse = errors > 0.01 * resolution.tol / resolution.fineness**8
         if not coarse.any():
             break
         base = np.union1d(base, [(a + b) / 2 for a, b in np.array(list(pairwise(base)))[coarse]])
-        _check_size(len(base), quality)
+        _check_size(len(base), resolution)
     return base

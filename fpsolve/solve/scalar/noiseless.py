@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...model.breaks import scan_points
-from ...model.checks import Array
 from ...model.dynamics import Dynamics
 from ...model.schedule import Schedule
-from ...model.timeline import Stretch, smooth_stretches
+from ...model.timeline import Segment, smooth_segments
+from ...numerics.arrays import Array
+from ...numerics.breaks import scan_points
 from .trajectory import trajectory
 
 
@@ -20,15 +20,15 @@ def noiseless_belief(dynamics: Dynamics, times: Array) -> Array:
     """
     start = dynamics.start
     belief = np.where(times < 1e-200, start, np.nan)
-    hazard = dynamics.assumed_hazard
+    hazard = dynamics.informed.assumed_hazard
     if np.isinf(start) and hazard is not None and hazard[int(start < 0)] == 0:
         return np.full(times.shape, start)
     end = float(times.max())
     if end < 1e-200:
         return belief
     if dynamics.diffusion(0.0)[dynamics.states].max() == 0:
-        stretches = smooth_stretches(dynamics, times[times > 0])
-        quiet = times <= silent_until(dynamics, stretches)
+        segments = smooth_segments(dynamics, times[times > 0])
+        quiet = times <= silent_until(dynamics, segments)
         belief[quiet] = silent_belief(dynamics, times[quiet])
     elif np.isfinite(start) and start != 0:  # too soon to move by more than rounding
         speed = np.abs(dynamics.evidence(0.0) + dynamics.discounting(np.array([start]))).max()
@@ -37,17 +37,17 @@ def noiseless_belief(dynamics: Dynamics, times: Array) -> Array:
     return belief
 
 
-def silent_until(dynamics: Dynamics, stretches: Sequence[Stretch]) -> float:
+def silent_until(dynamics: Dynamics, segments: Sequence[Segment]) -> float:
     """The time until which the belief is a single point, because no evidence has come."""
     if dynamics.diffusion(0.0)[dynamics.states].any():
         return 0.0
-    for stretch in stretches:
-        t = stretch.inside(scan_points(stretch.start, min(stretch.end, 1e300), 64))
+    for segment in segments:
+        t = segment.inside(scan_points(segment.start, min(segment.end, 1e300), 64))
         if dynamics.diffusion(t)[:, dynamics.states].any():
-            return stretch.start
+            return segment.start
         if np.ptp(dynamics.evidence(t)[:, dynamics.states], axis=1).any():
             raise no_noise()
-    return stretches[-1].end
+    return segments[-1].end
 
 
 def silent_belief(dynamics: Dynamics, times: Array) -> Array:
@@ -58,7 +58,7 @@ def silent_belief(dynamics: Dynamics, times: Array) -> Array:
 
 def require_noise(dynamics: Dynamics) -> None:
     """Refuse a first-passage problem in which the belief does not diffuse."""
-    hazard, start = dynamics.assumed_hazard, dynamics.start
+    hazard, start = dynamics.informed.assumed_hazard, dynamics.start
     if np.isinf(start) and hazard is not None and hazard[int(start < 0)] == 0:
         raise ValueError(
             f"with prior = {dynamics.world.prior:g} and no switch to expect, the Bayesian observer "

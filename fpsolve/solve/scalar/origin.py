@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.checks import Array
-from ...model.timeline import Stretch
-from ...numerics.curve import DEGREE, DERIVATIVE, POINTS
-from ...numerics.grid import Ladder
-from ...numerics.reconstruction import Reconstruction
-from ...numerics.refinement import Quality
+from ...model.timeline import Segment
+from ...numerics.arrays import Array
+from ...numerics.space.grid import Hierarchy
+from ...numerics.space.reconstruction import Reconstruction
+from ...numerics.time.curve import DEGREE, DERIVATIVE, POINTS
 from .equation import Equation
 from .noiseless import silent_belief, silent_until
+from .resolution import Resolution
 
 _MOMENTS = 6  # of the odds, from the zeroth
 
@@ -31,14 +31,14 @@ class Origin:
     density: Reconstruction | None = None
     width: float = 0.0
 
-    def masses(self, ladder: Ladder) -> Array:
+    def masses(self, grids: Hierarchy) -> Array:
         if self.density is not None:
-            return self.density(ladder.nodes) * ladder.volumes[:, None]
-        return np.outer(ladder.nodes == self.point, self.shares)
+            return self.density(grids.nodes) * grids.volumes[:, None]
+        return np.outer(grids.nodes == self.point, self.shares)
 
-    def onwards(self, stretches: Sequence[Stretch]) -> list[Stretch]:
-        """The part of `stretches` from this time on."""
-        first, *rest = (stretch for stretch in stretches if stretch.end > self.time)
+    def onwards(self, segments: Sequence[Segment]) -> list[Segment]:
+        """The part of `segments` from this time on."""
+        first, *rest = (segment for segment in segments if segment.end > self.time)
         return [replace(first, start=self.time), *rest]
 
     def support(self) -> Array:
@@ -47,9 +47,9 @@ class Origin:
 
 def initial(
     equation: Equation,
-    stretches: Sequence[Stretch],
+    segments: Sequence[Segment],
     soonest: float,
-    quality: Quality,
+    resolution: Resolution,
     bounds: Array | None = None,
 ) -> Origin:
     """The initial condition for a question about times from `soonest` on, or about `bounds`.
@@ -60,11 +60,11 @@ def initial(
     skewness, which fades as the 4.5th power of the time.
     """
     dynamics, start = equation.dynamics, equation.dynamics.start
-    if silence := silent_until(dynamics, stretches):
+    if silence := silent_until(dynamics, segments):
         point = float(silent_belief(dynamics, np.array([silence]))[0])
         return Origin(silence, point, equation.shares(silence))
     plain = Origin(0.0, start, equation.shares(0.0))
-    side, hazard = math.copysign(1, start), dynamics.assumed_hazard or (0.0, 0.0)
+    side, hazard = math.copysign(1, start), dynamics.informed.assumed_hazard or (0.0, 0.0)
     back, away = hazard if side > 0 else hazard[::-1]
     if abs(start) < 3 or back == 0:
         return plain
@@ -73,7 +73,7 @@ def initial(
     rates += [np.abs(dynamics.evidence(early)).max(), dynamics.diffusion(early).max()]
     if bounds is not None:
         rates.append(back * math.exp(min(side * bounds[int(side < 0)], 600)))
-    time = min(0.05 * (quality.tol / 1e-6) ** (1 / 4.5), 0.1) / max(rates)
+    time = min(0.05 * (resolution.tol / 1e-6) ** (1 / 4.5), 0.1) / max(rates)
     if math.exp(-abs(start)) > back * time:
         return plain
 
@@ -90,7 +90,7 @@ def initial(
             / math.tau**0.5
         )
 
-    reach = math.sqrt(2 * quality.depth) * widths
+    reach = math.sqrt(2 * resolution.depth) * widths
     low, high = (centres - reach).min(), (centres + reach).max()
     edges = np.linspace(low, high, int(min(2.5 * (high - low) / widths.min(), 1000)))
     peak = Reconstruction.of(density, edges)

@@ -9,17 +9,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...model.checks import Array
 from ...model.thresholds import Thresholds
-from ...model.timeline import Stretch, Timeline
-from ...numerics.reconstruction import Reconstruction
-from ...numerics.refinement import Quality
-from ...numerics.system import WorkLimitError
+from ...model.timeline import Segment, Timeline
+from ...numerics.arrays import Array
+from ...numerics.refinement import WorkLimitError
+from ...numerics.space.reconstruction import Reconstruction
 from .boundaries import active_sides
 from .equation import Equation
 from .horizon import Horizon
 from .noiseless import silent_until
 from .origin import Origin, initial
+from .resolution import Resolution
 from .silence import carry, is_pause
 from .stage import Problem, Stage, solve_stage
 
@@ -50,41 +50,41 @@ class Passage:
     def line(self) -> Timeline:
         return self.horizon.line
 
-    def follow(self, quality: Quality, whole: bool = False) -> History:
+    def follow(self, resolution: Resolution, whole: bool = False) -> History:
         """Solve until the deadline, or until no further response can come."""
         for _ in range(_MAX_EXTENSIONS):
-            if silent_until(self.equation.dynamics, self.line.stretches) >= self.line.end:
+            if silent_until(self.equation.dynamics, self.line.segments) >= self.line.end:
                 self.horizon.wait_for_evidence()
                 continue
-            history = self._stages(quality, whole)
+            history = self._stages(resolution, whole)
             last = history.stages[-1]
             if last.run.finished or history.closing is not None or self.line.end >= self.deadline:
                 return history
             if self.line.failure is not None:
                 raise self.line.failure
-            if not whole and np.isinf(self.deadline) and self.horizon.dried_up(last, quality):
+            if not whole and np.isinf(self.deadline) and self.horizon.dried_up(last, resolution):
                 return history
             self.horizon.extend(last)
         raise WorkLimitError(
             f"trials are still undecided at t = {self.horizon.end:.3g}; set a deadline"
         )
 
-    def _stages(self, quality: Quality, whole: bool) -> History:
-        stretches, wall = list(self.line.stretches), self.equation.dynamics.wall
-        soonest = min(self.problem.scale, stretches[0].end)
+    def _stages(self, resolution: Resolution, whole: bool) -> History:
+        segments, wall = list(self.line.segments), self.equation.dynamics.wall
+        soonest = min(self.problem.scale, segments[0].end)
         first = origin = initial(
-            self.equation, stretches, soonest, quality, self.thresholds.at(0.0)
+            self.equation, segments, soonest, resolution, self.thresholds.at(0.0)
         )
-        stretches = origin.onwards(stretches)
+        segments = origin.onwards(segments)
         if origin.time and origin.density is None:  # it has moved while waiting for evidence
-            Thresholds.parse(tuple(self.thresholds.at(stretches[0].inside(0.0))), origin.point)
-        ended = not whole and stretches[-1].end >= self.deadline
-        ending = stretches[-1] if ended and self.problem.no_responses(stretches[-1]) else None
-        groups = [[stretches[0]]]
-        for before, stretch in pairwise(stretches):
-            if stretch is ending or self._parts(before, stretch):
+            Thresholds.parse(tuple(self.thresholds.at(segments[0].inside(0.0))), origin.point)
+        ended = not whole and segments[-1].end >= self.deadline
+        ending = segments[-1] if ended and self.problem.no_responses(segments[-1]) else None
+        groups = [[segments[0]]]
+        for before, segment in pairwise(segments):
+            if segment is ending or self._parts(before, segment):
                 groups.append([])
-            groups[-1].append(stretch)
+            groups[-1].append(segment)
 
         stages: list[Stage] = []
         carried = None
@@ -104,7 +104,7 @@ class Passage:
                 origin = Origin(group[0].start, float(inner.mean()), origin.shares, density)
             # Trials may be let go at a point of no return only if nothing at all comes after.
             final = group[-1].end >= self.deadline
-            stage = solve_stage(self.problem, origin, group, quality, whole or not final)
+            stage = solve_stage(self.problem, origin, group, resolution, whole or not final)
             if stages:  # its first panel, in which nothing is let out, takes in any pause before it
                 stage.run.curve.edges[0] = stages[-1].run.end
             stages.append(stage)
@@ -116,8 +116,8 @@ class Passage:
             return History(first, tuple(stages), None, self.line.end)
         return self._closed(first, stages, self.thresholds.meeting(self.line.end))
 
-    def _parts(self, before: Stretch, after: Stretch) -> bool:
-        """Whether a new stage begins between two stretches."""
+    def _parts(self, before: Segment, after: Segment) -> bool:
+        """Whether a new stage begins between two segments."""
         wall, varies = self.equation.dynamics.wall, self.problem.varies
         was, now = (active_sides(self.thresholds, s, wall) for s in (before, after))
         # Coefficients that have come to rest for good need a domain for all time.

@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.checks import Array
 from ...model.schedule import Schedule
 from ...model.thresholds import Thresholds
-from ...numerics.curve import QUADRATURE, Curve, sample_times
-from ...numerics.extrapolation import extrapolate
-from ...numerics.refinement import Attempt, Quality
+from ...numerics.arrays import Array
+from ...numerics.space.extrapolation import extrapolate
+from ...numerics.time.curve import QUADRATURE, Curve, sample_times
 from ...results.law import TWO_STATE_OUTCOMES, Law, TabulatedLaw
 from .boundaries import SIDES
 from .domain import Kind
 from .equation import Equation
 from .evolution import ABOVE, BELOW, UPPER
 from .passage import History
+from .resolution import Attempt, Resolution
 from .tails import Approach, Fluxes
 
 _COMMON = 1e-2  # rarer outcomes are refined too, but their error is reported only on use
@@ -52,7 +52,7 @@ class _ByState:
 
 
 def responses(
-    equation: Equation, thresholds: Thresholds, history: History, quality: Quality
+    equation: Equation, thresholds: Thresholds, history: History, resolution: Resolution
 ) -> Attempt[Responses]:
     """Extrapolate the fluxes over the levels, and weigh their errors as `tol` is meant."""
     stages, last = history.stages, history.stages[-1]
@@ -118,7 +118,7 @@ def responses(
     defect = abs(total + escaped + remaining * (history.closing is None) - 1)
     if unresolved.sum() > 1:  # what was filled in around the jumps must not have added mass
         defect += abs(law.mass.sum() - total)
-    carried = sum(stage.run.error for stage in stages) + 0.01 * quality.time
+    carried = sum(stage.run.error for stage in stages) + 0.01 * resolution.time
     common = (mass > _COMMON) | ((np.arange(len(mass)) == 0) & (mass > 1e-6))
     space_error, time_error = (
         max(errors[common].max(initial=0), weights @ a.sum(axis=1))

@@ -6,28 +6,28 @@ Without diffusion its corners stay sharp, which a grid follows poorly. The flow 
 import numpy as np
 from scipy.linalg import expm
 
-from ...model.checks import Array
 from ...model.thresholds import Thresholds
-from ...model.timeline import Stretch
-from ...numerics.reconstruction import Reconstruction
+from ...model.timeline import Segment
+from ...numerics.arrays import Array
+from ...numerics.space.reconstruction import Reconstruction
 from .equation import Equation
 
 
-def is_pause(equation: Equation, stretch: Stretch) -> bool:
-    """Whether a stretch is constant, with no noise and the same drift in every state."""
-    t = stretch.inside(stretch.start)
+def is_pause(equation: Equation, segment: Segment) -> bool:
+    """Whether a segment is constant, with no noise and the same drift in every state."""
+    t = segment.inside(segment.start)
     evidence, diffusion = equation.terms(np.array([t]), equation.states_at(t))
-    return stretch.constant and not (diffusion.any() or np.ptp(evidence))
+    return segment.constant and not (diffusion.any() or np.ptp(evidence))
 
 
 def carry(
-    equation: Equation, thresholds: Thresholds, stretch: Stretch, density: Reconstruction
+    equation: Equation, thresholds: Thresholds, segment: Segment, density: Reconstruction
 ) -> Reconstruction | None:
     """The density at the end of a pause; None if it would meet a threshold or a wall on the way."""
     from scipy.integrate import solve_ivp
 
-    dynamics, t = equation.dynamics, stretch.inside(stretch.start)
-    evidence, duration = dynamics.evidence(t)[equation.states_at(t)[0]], stretch.end - stretch.start
+    dynamics, t = equation.dynamics, segment.inside(segment.start)
+    evidence, duration = dynamics.evidence(t)[equation.states_at(t)[0]], segment.end - segment.start
     low, high = np.clip(thresholds.at(t), -dynamics.wall, dynamics.wall)
 
     def flow(y: Array) -> Array:

@@ -6,11 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...model.checks import Array
 from ...model.thresholds import Thresholds
-from ...model.timeline import Stretch, Timeline, timeline
-from ...numerics.extrapolation import extrapolate
-from ...numerics.refinement import Quality
+from ...model.timeline import Segment, Timeline, timeline
+from ...numerics.arrays import Array
+from ...numerics.space.extrapolation import extrapolate
 from .boundaries import SIDES, Boundaries, active_sides, boundaries
 from .domain import Kind
 from .equation import Equation
@@ -18,6 +17,7 @@ from .evolution import ABOVE, BELOW, Evolution, calm_time, evolve, quiet_time
 from .mesh import Source, design
 from .noiseless import no_noise
 from .origin import Origin
+from .resolution import Resolution
 from .survey import Survey
 
 #: After a jump in a coefficient the flux has a square-root singularity. It is resolved from this
@@ -41,12 +41,12 @@ class Problem:
     def varies(self) -> bool:
         return self.equation.dynamics.varies or self.thresholds.moving
 
-    def no_responses(self, stretch: Stretch) -> bool:
-        """Whether a stretch is constant and has no responses, for want of a threshold or a push."""
-        if not stretch.constant:
+    def no_responses(self, segment: Segment) -> bool:
+        """Whether a segment is constant and has no responses, for want of a threshold or a push."""
+        if not segment.constant:
             return False
-        dynamics, t = self.equation.dynamics, stretch.inside(stretch.start)
-        active = np.array(active_sides(self.thresholds, stretch, dynamics.wall))
+        dynamics, t = self.equation.dynamics, segment.inside(segment.start)
+        active = np.array(active_sides(self.thresholds, segment, dynamics.wall))
         states = self.equation.states_at(t)
         if not active.any() or dynamics.diffusion(t)[states].any():
             return not active.any()
@@ -73,26 +73,30 @@ class Stage:
 
 
 def solve_stage(
-    problem: Problem, origin: Origin, stretches: Sequence[Stretch], quality: Quality, whole: bool
+    problem: Problem,
+    origin: Origin,
+    segments: Sequence[Segment],
+    resolution: Resolution,
+    whole: bool,
 ) -> Stage:
-    """Lay a grid for `stretches`, and follow the density from `origin` to their end."""
-    survey = Survey.over(problem.equation, stretches, problem.thresholds.moving)
+    """Lay a grid for `segments`, and follow the density from `origin` to their end."""
+    survey = Survey.over(problem.equation, segments, problem.thresholds.moving)
     survey = replace(survey, open_ended=np.isinf(problem.deadline))
     if not survey.diffusion.any():
         raise no_noise()
-    bounds = boundaries(survey, problem.thresholds, stretches, origin, quality, whole)
-    if not bounds.responds.any() and np.isinf(stretches[-1].end):
+    bounds = boundaries(survey, problem.thresholds, segments, origin, resolution, whole)
+    if not bounds.responds.any() and np.isinf(segments[-1].end):
         raise _never(problem.equation, problem.thresholds)
     if bounds.frame is not None:
-        stretches = _clipped(problem, stretches, bounds, survey)
-        survey = Survey.over(problem.equation, stretches, True).within(bounds.frame)
+        segments = _clipped(problem, segments, bounds, survey)
+        survey = Survey.over(problem.equation, segments, True).within(bounds.frame)
 
     calm = origin.time if origin.width else calm_time(survey, origin.point)
-    onset = min(_onset(survey, origin, bounds, quality.depth), stretches[-1].end - origin.time)
+    onset = min(_onset(survey, origin, bounds, resolution.depth), segments[-1].end - origin.time)
     blink = _BLINK * min(problem.scale, calm, calm_time(survey, origin.point, briefly=True))
     swept = None if origin.width else origin.density
     restarted = swept is not None
-    blinks = [s.start for s in stretches[1:] if s.abrupt] + [origin.time] * restarted
+    blinks = [s.start for s in segments[1:] if s.abrupt] + [origin.time] * restarted
     spread = 2 * survey.diffusion.max()
     width = np.sqrt(spread * min(2 * onset, 2 * calm))
     if whole and not restarted:
@@ -101,32 +105,32 @@ def solve_stage(
         survey,
         bounds.edges,
         Source(origin.point, origin.width or width, origin.width > 0),
-        quality,
+        resolution,
         layer=np.sqrt(spread * blink) if blinks else np.inf,
         pins=[] if swept is None else swept.support().tolist(),
         inherited=None if swept is None else swept.edges,
     )
 
-    def settle(stretch: Stretch) -> tuple[float, bool]:
-        if stretch.start in blinks:
+    def settle(segment: Segment) -> tuple[float, bool]:
+        if segment.start in blinks:
             return blink, True
-        if stretch is stretches[0]:
+        if segment is segments[0]:
             if origin.width:
                 return 0.1 * calm, False
-            return min(onset, calm, quiet_time(survey, mesh.ladder.base, origin.point)), True
-        return blink if stretch.constant else min(calm, stretch.start), False
+            return min(onset, calm, quiet_time(survey, mesh.grids.base, origin.point)), True
+        return blink if segment.constant else min(calm, segment.start), False
 
-    masses = origin.masses(mesh.ladder)
-    for absorbs, nodes in zip(bounds.absorbing, (mesh.ladder.first, mesh.ladder.last), strict=True):
+    masses = origin.masses(mesh.grids)
+    for absorbs, nodes in zip(bounds.absorbing, (mesh.grids.first, mesh.grids.last), strict=True):
         masses[nodes] *= not absorbs
     run = evolve(
-        problem.equation, mesh, bounds.edges, masses, stretches, settle, quality,
+        problem.equation, mesh, bounds.edges, masses, segments, settle, resolution,
         absorbing=bounds.absorbing, frame=bounds.frame, pivot=origin.point,
         share=_share(bounds, origin, np.sqrt(spread * calm)),
     )  # fmt: skip
     atoms, error = np.zeros((2, 2, masses.shape[1])), 0.0
     if swept is not None:
-        low, high = mesh.ladder.base[[0, -1]]
+        low, high = mesh.grids.base[[0, -1]]
         cuts = pairwise([-np.inf, low, origin.point, high, np.inf])
         before = np.array([swept.mass(*cut) for cut in cuts])
         after, doubt = extrapolate(run.curve.values[0, -1, :, BELOW : ABOVE + 1])
@@ -145,19 +149,17 @@ def _share(bounds: Boundaries, origin: Origin, length: float) -> float:
 
 
 def _clipped(
-    problem: Problem, stretches: Sequence[Stretch], bounds: Boundaries, survey: Survey
-) -> Sequence[Stretch]:
-    """The same stretches, cut where a threshold leaves or enters the belief's reach."""
-    start, end = stretches[0].start, stretches[-1].end
+    problem: Problem, segments: Sequence[Segment], bounds: Boundaries, survey: Survey
+) -> Sequence[Segment]:
+    """The same segments, cut where a threshold leaves or enters the belief's reach."""
+    start, end = segments[0].start, segments[-1].end
     ends = problem.thresholds.at(
-        [stretches[0].inside(start), *survey.times, stretches[-1].inside(end)]
+        [segments[0].inside(start), *survey.times, segments[-1].inside(end)]
     )
     ends = ends[:, bounds.responds]
     if ((ends >= bounds.limits[0]) & (ends <= bounds.limits[1])).all():
-        return stretches
-    kept = [
-        s for s in problem.timeline(end, bounds.limits).stretches if s.end > start * (1 + 1e-12)
-    ]
+        return segments
+    kept = [s for s in problem.timeline(end, bounds.limits).segments if s.end > start * (1 + 1e-12)]
     return [replace(kept[0], start=start), *kept[1:]]
 
 

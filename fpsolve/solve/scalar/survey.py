@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...model.checks import Array
-from ...model.timeline import Stretch
+from ...model.timeline import Segment
+from ...numerics.arrays import Array
 from .equation import Equation, Frame
 
 
@@ -26,11 +26,11 @@ class Survey:
     open_ended: bool = False  # whether the horizon is only a guess, which may be extended
 
     @classmethod
-    def over(cls, equation: Equation, stretches: Sequence[Stretch], moving: bool) -> "Survey":
-        start, end = stretches[0].start, stretches[-1].end
-        states = np.unique([equation.states_at(s.inside(s.start)) for s in stretches])
+    def over(cls, equation: Equation, segments: Sequence[Segment], moving: bool) -> "Survey":
+        start, end = segments[0].start, segments[-1].end
+        states = np.unique([equation.states_at(s.inside(s.start)) for s in segments])
         if not (equation.dynamics.varies or moving) or (
-            len(stretches) == 1 and stretches[0].constant
+            len(segments) == 1 and segments[0].constant
         ):
             return cls(
                 equation, np.array([start, min(end, 2 * start + 1e-100)]), end - start, states
@@ -39,7 +39,7 @@ class Survey:
         fractions = np.concatenate(
             [early[early * (end - start) > 1e-9 * start], np.arange(1, 16) / 16]
         )
-        edges = [*(s.start for s in stretches), *(start + (end - start) * fractions), end]
+        edges = [*(s.start for s in segments), *(start + (end - start) * fractions), end]
         return cls(equation, np.unique(edges), end - start, states)
 
     def within(self, frame: Frame) -> "Survey":
@@ -87,5 +87,5 @@ class Survey:
         floor = np.maximum(floor, 1e-6 * self.diffusion.max())
         ends = self.motion[0]
         if self.frame is not None and ends is not None:
-            floor = floor / self.frame.stretch(ends)[:, None, None] ** 2
+            floor = floor / self.frame.segment(ends)[:, None, None] ** 2
         return np.maximum(diffusion, floor)

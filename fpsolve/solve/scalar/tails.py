@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.checks import Array
-from ...numerics.curve import Curve, sample_times
+from ...numerics.arrays import Array
+from ...numerics.time.curve import Curve, sample_times
 
 _TRUSTED = 2e-3  # the relative error up to which a value is taken as it is
 _NEVER = -600.0

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ...model.checks import Array
 from ...model.dynamics import Dynamics
-from ...model.timeline import Stretch, smooth_stretches
+from ...model.timeline import Segment, smooth_segments
+from ...numerics.arrays import Array
 
-_MAX_EVALUATIONS = 200_000  # in one stretch
+_MAX_EVALUATIONS = 200_000  # in one segment
 
 
 def trajectory(dynamics: Dynamics, times: Array, tol: float) -> tuple[Array, float]:
@@ -18,9 +18,9 @@ def trajectory(dynamics: Dynamics, times: Array, tol: float) -> tuple[Array, flo
         dynamics.long_run()  # refuses coefficients that depend on time
     last_switch = dynamics.given.switches[-1:] if dynamics.given and forever.any() else ()
     unique = np.unique([*times[~forever], *last_switch, 0.0])
-    stretches = smooth_stretches(dynamics, unique[1:]) if len(unique) > 1 else ()
+    segments = smooth_segments(dynamics, unique[1:]) if len(unique) > 1 else ()
     rtol = float(np.clip(1e-3 * tol, 3e-13, 1e-7))
-    coarse, fine = (_integrate(dynamics, stretches, unique, r) for r in (rtol, rtol / 10))
+    coarse, fine = (_integrate(dynamics, segments, unique, r) for r in (rtol, rtol / 10))
     finite = np.isfinite(fine)
     gaps = np.abs(fine[finite] - coarse[finite]) / np.maximum(np.abs(fine[finite]), 1)
     y = fine[np.searchsorted(unique, np.where(forever, 0, times))]
@@ -30,29 +30,31 @@ def trajectory(dynamics: Dynamics, times: Array, tol: float) -> tuple[Array, flo
 
 
 def _integrate(
-    dynamics: Dynamics, stretches: tuple[Stretch, ...], times: Array, rtol: float
+    dynamics: Dynamics, segments: tuple[Segment, ...], times: Array, rtol: float
 ) -> Array:
     values, y = np.full(len(times), dynamics.start), dynamics.start
-    for stretch in stretches:
-        here = (times > stretch.start) & (times <= stretch.end)
-        path = _across(dynamics, stretch, y, np.append(times[here], stretch.end), rtol)
+    for segment in segments:
+        here = (times > segment.start) & (times <= segment.end)
+        path = _across(dynamics, segment, y, np.append(times[here], segment.end), rtol)
         values[here], y = path[:-1], path[-1]
     return values
 
 
-def _across(dynamics: Dynamics, stretch: Stretch, y: float, times: Array, rtol: float) -> Array:
+def _across(dynamics: Dynamics, segment: Segment, y: float, times: Array, rtol: float) -> Array:
     from scipy.integrate import solve_ivp
 
-    state, wall = int(dynamics.occupancy(stretch.inside(stretch.start))[1]), dynamics.wall
-    start, calls = stretch.start, 0
-    if stretch.constant and np.isfinite(wall):
+    state, wall = int(dynamics.occupancy(segment.inside(segment.start))[1]), dynamics.wall
+    start, calls = segment.start, 0
+    if segment.constant and np.isfinite(wall):
         return np.clip(
-            y + dynamics.evidence(stretch.inside(start))[state] * (times - start), -wall, wall
+            y + dynamics.evidence(segment.inside(start))[state] * (times - start), -wall, wall
         )
     if math.isinf(y):  # the first instant, in which the evidence counts for nothing
-        scale = min(dynamics.time_scale(np.ones(2)), 1 / (sum(dynamics.assumed_hazard or ()) or 1))
+        scale = min(
+            dynamics.time_scale(np.ones(2)), 1 / (sum(dynamics.informed.assumed_hazard or ()) or 1)
+        )
         instant = min(1e-13 * scale, (times[0] - start) / 2)
-        start, y = start + instant, float(dynamics.forget(np.array(y), instant))
+        start, y = start + instant, float(dynamics.informed.flow(np.array(y), start, instant))
         if math.isinf(y):
             return np.full(len(times), y)
 
@@ -64,13 +66,13 @@ def _across(dynamics: Dynamics, stretch: Stretch, y: float, times: Array, rtol: 
                 f"the noise-free belief cannot be followed past t = {t:g}, where y = {y[0]:g}: it "
                 "blows up, or chatters at a jump of the discounting; ask about earlier times"
             )
-        t = stretch.inside(t)
+        t = segment.inside(t)
         drift = dynamics.evidence(t)[state] + dynamics.discounting(y, t)
         return np.where((np.abs(y) >= wall) & (drift * y > 0), 0, drift)
 
-    longest = np.inf if stretch.constant else (stretch.end - start) / 64
+    longest = np.inf if segment.constant else (segment.end - start) / 64
     solution = solve_ivp(
-        slope, (start, stretch.end), [y], "LSODA", dense_output=True,
+        slope, (start, segment.end), [y], "LSODA", dense_output=True,
         rtol=rtol, atol=0.1 * rtol, max_step=longest,
     )  # fmt: skip
     if not solution.success:
@@ -88,7 +90,7 @@ def _equilibrium(dynamics: Dynamics, y: float) -> float:
         return np.asarray(evidence + dynamics.discounting(np.atleast_1d(y)))
 
     if math.isinf(y):
-        if math.isinf(dynamics.forget(np.array(y), 1.0)):
+        if math.isinf(dynamics.informed.flow(np.array(y), 0.0, 1.0)):
             return y
         y = math.copysign(500, y)
     direction, reach = float(np.sign(drift(y)[0])), 0.05

@@ -8,7 +8,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from ...model.checks import Array
+from ...numerics.arrays import Array
 from .frame import Frame
 
 _SLAB = 100_000  # points at once, to bound memory

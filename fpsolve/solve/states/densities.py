@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from ...model.checks import Array
 from ...model.state_dynamics import StateDynamics
-from ...numerics.log_flow import normalised
+from ...numerics.arrays import Array
+from ...numerics.time.log_flow import normalised
 from ...results.state_density import StateDensity
 from .equation import Equation
 from .interrogation import start_scales

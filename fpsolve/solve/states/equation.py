@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...model.checks import Array
 from ...model.state_dynamics import StateDynamics, reachable, transitions
-from ...numerics.log_flow import log, log_product, normalised
+from ...numerics.arrays import Array
+from ...numerics.time.log_flow import log, log_product, normalised
 
 
 class Equation:

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ...model.checks import Array
+from ...numerics.arrays import Array
 from .equation import Equation
 from .survey import Cloud
 

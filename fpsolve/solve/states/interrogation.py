@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from ...model.checks import Array
 from ...model.state_dynamics import StateDynamics
-from ...numerics.curve import Curve
+from ...numerics.arrays import Array
+from ...numerics.time.curve import Curve
 from .equation import Equation
 from .ladder import Level, Rung, climb, warn_if_missed
 from .problem import Discretised, Problem

@@ -8,10 +8,9 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from ...model.checks import Array
-from ...numerics.refinement import warn_tolerance
-from ...numerics.sparse_steps import BreakdownError, Budget
-from ...numerics.system import WorkLimitError
+from ...numerics.arrays import Array
+from ...numerics.linear.sparse import BreakdownError, Budget
+from ...numerics.refinement import WorkLimitError, warn_tolerance
 
 T = TypeVar("T")
 

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from ...model.checks import Array
 from ...model.state_dynamics import generator
-from ...numerics.stencil import REACH, line_rates
+from ...numerics.arrays import Array
+from ...numerics.space.stencil import REACH, line_rates
 from .equation import Equation
 
 Stencil = Callable[[Array, Array, Array, float], Array]

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...model.checks import Array
-from ...numerics.stencil import REACH
-from ...numerics.system import WorkLimitError
+from ...numerics.arrays import Array
+from ...numerics.refinement import WorkLimitError
+from ...numerics.space.stencil import REACH
 from .equation import Equation
 from .lattice import DECIDED, Lattice, Lines
 

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from ...model.checks import Array
 from ...model.state_dynamics import StateDynamics, generator
-from ...numerics.curve import Curve
-from ...numerics.sparse_steps import BreakdownError
+from ...numerics.arrays import Array
+from ...numerics.linear.sparse import BreakdownError
+from ...numerics.time.curve import Curve
 from ...results.law import Law, Outcome, TabulatedLaw, pool
 from ...results.state_answers import state_outcomes
 from .equation import Equation

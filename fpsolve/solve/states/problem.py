@@ -6,13 +6,13 @@ from functools import cache
 
 import numpy as np
 
-from ...model.checks import Array
 from ...model.state_dynamics import StateDynamics
-from ...numerics.curve import Curve
-from ...numerics.sparse_flow import Allowance, Flow
-from ...numerics.sparse_steps import Budget, Stepper
-from ...numerics.stencil import nearest_rates
-from ...numerics.system import WorkLimitError
+from ...numerics.arrays import Array
+from ...numerics.linear.sparse import Budget, Stepper
+from ...numerics.refinement import WorkLimitError
+from ...numerics.space.stencil import nearest_rates
+from ...numerics.time.curve import Curve
+from ...numerics.time.sparse_flow import Allowance, Flow
 from .equation import Equation
 from .frame import Frame
 from .ladder import Level

@@ -5,9 +5,9 @@ from itertools import product
 
 import numpy as np
 
-from ...model.checks import Array
-from ...numerics.stencil import REACH
-from ...numerics.system import WorkLimitError
+from ...numerics.arrays import Array
+from ...numerics.refinement import WorkLimitError
+from ...numerics.space.stencil import REACH
 from .choices import smoothed_choices
 from .frame import Frame
 from .lattice import DECIDED, OUTSIDE, Lattice, Lines

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...model.checks import Array
 from ...model.state_dynamics import StateDynamics, generator, reachable
-from ...numerics.log_flow import LogFlow, log, log_product, normalised
+from ...numerics.arrays import Array
+from ...numerics.time.log_flow import LogFlow, log, log_product, normalised
 
 _FOR_EVER = 1e10  # in units of the slowest time scale
 

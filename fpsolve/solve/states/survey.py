@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...model.checks import Array
 from ...model.state_dynamics import transitions
-from ...numerics.log_flow import normalised
+from ...numerics.arrays import Array
+from ...numerics.time.log_flow import normalised
 from .equation import Equation
 
 _SCOUTS = 1000

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...model import checks
-from ...model.checks import Array
-from ...numerics.ascent import Summit, climb, polish
+from ...numerics.arrays import Array
+from ...numerics.search.ascent import Summit, climb, polish
 from ...results.fit import Fit, Prediction
 from ...sample.draws import check_seed
 from ..parallel import progress_bar, workers

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ...model import checks
-from ...model.checks import Array
 from ...model.multi_state import MultiState
+from ...numerics.arrays import Array
 from ...numerics.refinement import collected_warnings
 from ...results.free_response import FreeResponse
 from ...results.interrogation import Interrogation

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...model import checks
-from ...model.checks import Array
+from ...numerics.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import checks
-from ..model.checks import Array
-from ..model.dynamics import Dynamics
-from ..model.observers import Observer
-from ..model.timeline import Stretch
-from ..numerics.extrapolation import extrapolate
-from ..numerics.reconstruction import Reconstruction
-from ..numerics.refinement import Attempt, Quality, refine
-from ..results.density import Density
-from ..results.interrogation import SinceSwitch
-from .scalar.densities import density_attempt, to_density
-from .scalar.equation import Equation
-from .scalar.evolution import ABOVE, BELOW, Evolution, evolve
-from .scalar.noiseless import require_noise
-from .scalar.stationary import settled
+from ...model import checks
+from ...model.dynamics import Dynamics
+from ...model.observer import Observer
+from ...model.timeline import Segment
+from ...numerics.arrays import Array
+from ...numerics.space.extrapolation import extrapolate
+from ...numerics.space.reconstruction import Reconstruction
+from ...results.density import Density
+from ...results.interrogation import SinceSwitch
+from .densities import density_attempt, to_density
+from .equation import Equation
+from .evolution import ABOVE, BELOW, Evolution, evolve
+from .noiseless import require_noise
+from .resolution import Attempt, Resolution, resolve
+from .stationary import settled
 
 
 def since_switch(
@@ -55,7 +55,7 @@ def since_switch(
     dynamics = asked.switching_long_run()
     t, tol = checks.times("lags", lags), checks.tolerance(tol)
     require_noise(dynamics)
-    upper, error = refine(partial(_attempt, dynamics, t.ravel()), tol, "masses")
+    upper, error = resolve(partial(_attempt, dynamics, t.ravel()), tol, "masses")
     shares = dynamics.occupancy_since_switch(t.ravel())
     upper = np.clip(upper, 0, 1) * shares
     return SinceSwitch(
@@ -70,34 +70,34 @@ def since_switch(
     )
 
 
-def _run(dynamics: Dynamics, lags: Array, quality: Quality) -> Evolution:
+def _run(dynamics: Dynamics, lags: Array, resolution: Resolution) -> Evolution:
     """Follow the belief given each new state, so that each component has mass 1."""
     switching = Equation(dynamics)
     held = Equation(dynamics, switching=False)
     scale = dynamics.time_scale(np.ones(2))
     end = float(lags.max()) or 1e-13 * scale
-    mesh, edges, masses = settled(switching, quality, held, end)
+    mesh, edges, masses = settled(switching, resolution, held, end)
     arrived = (masses / switching.shares(0.0))[:, ::-1].copy()
     first = float(np.clip(lags[lags > 0].min(initial=end), 1e-13 * scale, scale))
-    stretch = Stretch(0.0, end, constant=True)
-    return evolve(held, mesh, edges, arrived, [stretch], lambda _: (first, False), quality)
+    segment = Segment(0.0, end, constant=True)
+    return evolve(held, mesh, edges, arrived, [segment], lambda _: (first, False), resolution)
 
 
-def _attempt(dynamics: Dynamics, lags: Array, quality: Quality) -> Attempt[Array]:
-    run = _run(dynamics, lags, quality)
+def _attempt(dynamics: Dynamics, lags: Array, resolution: Resolution) -> Attempt[Array]:
+    run = _run(dynamics, lags, resolution)
     masses, _ = extrapolate(run.curve(lags)[:, :, BELOW : ABOVE + 1], axis=1)
     space = extrapolate(run.curve.values[:, :, :, ABOVE], axis=2)[1].max()
     defect = np.abs(masses.sum(axis=1) - 1).max()
-    time = run.curve.errors[:, -1, ABOVE].max() + run.error + defect + 0.01 * quality.time
+    time = run.curve.errors[:, -1, ABOVE].max() + run.error + defect + 0.01 * resolution.time
     return Attempt(masses[:, 1], space, time, run.stray)
 
 
 def _density(dynamics: Dynamics, tol: float, lag: float) -> Density:
     shares = dynamics.occupancy_since_switch(lag)
 
-    def attempt(quality: Quality) -> Attempt[Reconstruction]:
-        return density_attempt(_run(dynamics, np.array([lag]), quality))
+    def attempt(resolution: Resolution) -> Attempt[Reconstruction]:
+        return density_attempt(_run(dynamics, np.array([lag]), resolution))
 
-    density, error = refine(attempt, tol, "density")
+    density, error = resolve(attempt, tol, "density")
     weighted = Reconstruction(density.edges, density.values * shares, density.error)
     return to_density(weighted, np.arange(2), error)

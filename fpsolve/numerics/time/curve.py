@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from .grid import Array
+from ..arrays import Array
 
 DEGREE = 7
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
+from ..linear.sparse import BreakdownError, Stepper
 from .arnoldi import Expansion, Space
 from .curve import POINTS, Curve, interpolation_error, sample_times
-from .grid import Array
-from .sparse_steps import BreakdownError, Stepper
 
 _LARGEST = 48  # the most vectors in a space
 _HOPELESS = 20  # a space that has no digit by this size will not get there

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .grid import Array
-from .system import WorkLimitError
+from ..arrays import Array
+from ..refinement import WorkLimitError
 
 Solver = Callable[[Array], Array]
 

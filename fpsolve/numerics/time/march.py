@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 
+from ..arrays import Array
+from ..space.chain import Chain
 from . import krylov, radau, slow_mode
-from .chain import Chain
-from .grid import Array
 from .system import Advance, System
 
 _WINDOW = 5000  # the largest ratio of last time to first that one Krylov space is asked to cover

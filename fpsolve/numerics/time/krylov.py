@@ -7,11 +7,11 @@ enough to diagonalise.
 
 import numpy as np
 
+from ..arrays import Array
+from ..linear.banded import implicit_euler
+from ..space.chain import Chain
 from .arnoldi import Expansion, Space
-from .banded import implicit_euler
-from .chain import Chain
 from .curve import Curve, sample_times
-from .grid import Array
 from .system import Advance, System
 
 _LARGEST = 72  # the most vectors in a space
@@ -33,7 +33,7 @@ def window(
     by a straight line. Otherwise they are the masses at `origin + first`. Returns None if no space
     gets far, as when a narrow peak is travelling.
     """
-    levels = len(system.ladder.parts)
+    levels = len(system.grids.parts)
     exits = bool(chain.exit.any())
     since = 0.0 if rough else first
     # The best shift is near the earliest time: late times hold few modes, and converge anyway.
@@ -46,7 +46,7 @@ def window(
     solve = implicit_euler(chain, shift, masses, max(1e-4 * system.tolerance, 1e-13))
     # Orthonormal as densities, since in that sense the generator is nearly dissipative.
     space = Space(
-        solve, shift, masses.ravel(), np.repeat(1 / system.ladder.volumes, masses.shape[1])
+        solve, shift, masses.ravel(), np.repeat(1 / system.grids.volumes, masses.shape[1])
     )
     planned = _panels(first, last, exits)
     # A rate at the start of the window is harder to get right than a mass.

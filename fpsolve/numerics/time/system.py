@@ -6,20 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .chain import Chain
+from ..arrays import Array
+from ..space.chain import Chain
+from ..space.grid import Hierarchy
 from .curve import Curve
-from .grid import Array, Ladder
-
-
-class WorkLimitError(ValueError):
-    """A solve would need more cells or steps than the stated limits allow."""
-
-    excess = np.inf  # the factor by which the cells are too many, where that is the cause
 
 
 @dataclass(frozen=True)
 class System:
-    """``d masses/dt = A(t) masses`` on a ladder, and the outputs that are wanted of it.
+    """``d masses/dt = A(t) masses`` on a grids, and the outputs that are wanted of it.
 
     Attributes
     ----------
@@ -39,7 +34,7 @@ class System:
         The part of the mass that matters, if most of it leaves at once.
     """
 
-    ladder: Ladder
+    grids: Hierarchy
     generator: Chain | Callable[[float, float], Chain]
     observe: Callable[[Chain, Array], Array]
     tolerance: float

@@ -1,13 +1,11 @@
-"""Graded grids, and the ladder of their subdivisions that extrapolation needs."""
+"""Graded grids, and the grids of their subdivisions that extrapolation needs."""
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+from ..arrays import Array
 
 
 def limit_growth(probes: Array, spacing: Array, slope: float) -> Array:
@@ -42,7 +40,7 @@ def graded(probes: Array, spacing: Array, pins: Sequence[float]) -> Array:
     return np.concatenate(pieces)
 
 
-class Ladder:
+class Hierarchy:
     """A base grid with every cell cut into 1, 2, …, `levels` parts, laid end to end.
 
     The scheme treats each cell symmetrically, so its error is a series in even powers of 1/parts

@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .grid import Array
+from ..arrays import Array
 
 #: From (points, dimensions) to (points, terms); −inf where a point is impossible.
 Terms: TypeAlias = Callable[[Array], Array]

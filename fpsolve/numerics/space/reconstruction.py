@@ -1,4 +1,4 @@
-"""From a ladder's masses to one density of high order, with its quadrature."""
+"""From a grids's masses to one density of high order, with its quadrature."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import legendre
 
+from ..arrays import Array
 from .extrapolation import extrapolate
-from .grid import Array, Ladder
+from .grid import Hierarchy
 
 _POINTS = 7  # Gauss–Lobatto points in each base cell
 _STENCIL = 8  # base nodes in each cell's interpolating polynomial
@@ -85,15 +86,15 @@ class Reconstruction:
         return (widths * _WEIGHTS).ravel() @ self(points.ravel())
 
 
-def reconstruct(ladder: Ladder, masses: Array, kinks: Array) -> Reconstruction:
+def reconstruct(grids: Hierarchy, masses: Array, kinks: Array) -> Reconstruction:
     """Extrapolate the density at the base nodes, and interpolate it without crossing `kinks`.
 
     The mass in each cell is extrapolated too. A parabola makes up the small difference between it
     and the interpolant's, so that the density has exactly the mass that the scheme conserved, and
     the size of that parabola measures the error of interpolation.
     """
-    (nodal, nodal_error), (cell_mass, _) = map(extrapolate, ladder.on_base(masses))
-    base, widths = ladder.base, np.diff(ladder.base)
+    (nodal, nodal_error), (cell_mass, _) = map(extrapolate, grids.on_base(masses))
+    base, widths = grids.base, np.diff(grids.base)
     points = base[:-1, None] + widths[:, None] * _FRACTIONS
     values = interpolate(base, nodal, kinks, points.ravel(), _STENCIL).reshape(*points.shape, -1)
     values[:, 0], values[:, -1] = nodal[:-1], nodal[1:]

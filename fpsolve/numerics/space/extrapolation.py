@@ -1,10 +1,10 @@
-"""Richardson extrapolation over a ladder's levels."""
+"""Richardson extrapolation over a grids's levels."""
 
 from functools import cache
 
 import numpy as np
 
-from .grid import Array
+from ..arrays import Array
 
 
 @cache

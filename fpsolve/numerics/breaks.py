@@ -4,13 +4,11 @@ An adaptive integrator only sees a function where it happens to sample it, and e
 only works between smooth pieces, so both are told of these places beforehand.
 """
 
-import contextlib
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from .checks import Array
+from .arrays import Array
 
 _ORDER = 6  # of the differences that reveal roughness
 _ROUGH = 1e-9  # their size, relative to the function's, that counts as rough
@@ -79,51 +77,3 @@ def _pin_jump(function: Callable[[Array], Array], left: float, right: float) -> 
         left, right = x[i], x[i + 1]
     rounded = float(f"{right:.12g}")
     return rounded if abs(rounded - right) <= 2 * np.spacing(abs(right)) else float(right)
-
-
-def stated_breaks(function: Any) -> list[float]:
-    """Return the breaks that a function of time declares, or gives away by comparison.
-
-    ``if 0.3 < t < 0.300001`` is too brief for any scan, but the function names both ends when
-    it is handed a time that notes what it is compared with.
-    """
-    if not callable(function):
-        return []
-    if hasattr(function, "breaks"):
-        inner = [t for piece in getattr(function, "pieces", ()) for t in stated_breaks(piece)]
-        return [*function.breaks, *inner]
-    seen: set[float] = set()
-    pending = [0.0]
-    while pending and len(seen) < 200:
-        probe = _Witness(np.nextafter(pending.pop(), np.inf))
-        # Only a hint is sought here; a faulty function is reported when it is evaluated.
-        with contextlib.suppress(Exception), np.errstate(all="ignore"):
-            function(probe)
-        fresh = {t for t in probe.compared if 0 < t < np.inf} - seen
-        seen |= fresh
-        pending += fresh
-    return sorted(seen)
-
-
-class _Witness(float):
-    """A float that remembers the numbers that it was compared with."""
-
-    def __init__(self, value: float) -> None:
-        self.compared: list[float] = []
-
-    def _note(self, other: Any) -> float:
-        if isinstance(other, int | float):
-            self.compared.append(float(other))
-        return float(self)
-
-    def __lt__(self, other: Any) -> bool:
-        return self._note(other) < other
-
-    def __le__(self, other: Any) -> bool:
-        return self._note(other) <= other
-
-    def __gt__(self, other: Any) -> bool:
-        return self._note(other) > other
-
-    def __ge__(self, other: Any) -> bool:
-        return self._note(other) >= other

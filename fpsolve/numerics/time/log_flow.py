@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .grid import Array
+from ..arrays import Array
 
 _SAFE = 1e-280  # a scaled sum above this has lost nothing to underflow
 _CHUNK = 2_000_000  # terms at once, to bound memory

@@ -6,8 +6,8 @@ from typing import TypeAlias
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from .chain import Chain
-from .grid import Array
+from ..arrays import Array
+from ..space.chain import Chain
 
 Solver: TypeAlias = Callable[[Array], Array]
 

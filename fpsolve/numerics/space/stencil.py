@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .grid import Array
+from ..arrays import Array
 
 REACH = 3  # points on each side of a node
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array
 from .extrapolation import extrapolate
-from .grid import Array, Ladder
+from .grid import Hierarchy
 from .reconstruction import interpolate
 
 _TRUSTED = 0.02  # the error in the logarithm up to which a node is used
@@ -27,11 +28,11 @@ class LogDensity:
 
     @classmethod
     def of(
-        cls, ladder: Ladder, masses: Array, kinks: Array, walls: tuple[bool, bool]
+        cls, grids: Hierarchy, masses: Array, kinks: Array, walls: tuple[bool, bool]
     ) -> "LogDensity":
         """From the masses of one component, which are scaled to sum to 1."""
         masses = masses[:, None]
-        levels = (ladder.on_base(masses)[0] / ladder.totals(masses)[:, None])[..., 0]
+        levels = (grids.on_base(masses)[0] / grids.totals(masses)[:, None])[..., 0]
         values, errors = extrapolate(np.log(np.maximum(levels, 1e-300)))
         bad = (levels.min(axis=0) <= 1e-290) | (errors > _TRUSTED)
         top = int(levels[-1].argmax())
@@ -42,7 +43,7 @@ class LogDensity:
         last = top + int(np.min(np.flatnonzero(bad[top + 1 :]), initial=len(bad) - top - 1))
         kept = slice(first, last + 1)
         walled = (walls[0] and first == 0, walls[1] and last == len(bad) - 1)
-        return cls(ladder.base[kept], values[kept], errors[kept], kinks, walled)
+        return cls(grids.base[kept], values[kept], errors[kept], kinks, walled)
 
     def __call__(self, y: Array) -> tuple[Array, Array]:
         """ln p and its error at points between the nodes."""

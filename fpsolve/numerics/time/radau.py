@@ -8,11 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .banded import band, factor
-from .chain import Chain
+from ..arrays import Array
+from ..linear.banded import band, factor
+from ..refinement import WorkLimitError
+from ..space.chain import Chain
 from .curve import DEGREE, DERIVATIVE, Curve, interpolation_error
-from .grid import Array
-from .system import Advance, System, WorkLimitError
+from .system import Advance, System
 
 _COUPLING = DERIVATIVE[1:, 1:]  # the inverse of the Runge–Kutta matrix
 _POLES, _VECTORS = np.linalg.eig(_COUPLING)
@@ -28,10 +29,10 @@ def step(system: System, masses: Array, start: float, size: float) -> tuple[Arra
     else:
         chain = system.generator(start, size)
         later = Chain(chain.up[1:], chain.down[1:], chain.exit[1:], chain.exchange)
-        ladder = system.ladder
+        grids = system.grids
         blocks = [(0, len(masses) - 1)]
         if 3 * len(masses) * (DEGREE * masses.shape[1]) ** 2 > _MAX_BAND:
-            blocks = list(zip(ladder.first, ladder.last, strict=True))
+            blocks = list(zip(grids.first, grids.last, strict=True))
         change = np.concatenate(
             [_coupled_stages(later.part(a, b), masses[a : b + 1], size) for a, b in blocks], axis=1
         )
@@ -94,7 +95,7 @@ def steps(
     system: System, masses: Array, start: float, end: float, size: float
 ) -> Iterator[Advance]:
     """Step adaptively from `start` to `end`, first trying `size`."""
-    t, levels = start, len(system.ladder.parts)
+    t, levels = start, len(system.grids.parts)
     while t < end:
         remaining = end - t
         size = remaining if size > 0.95 * remaining else min(size, remaining / 2)

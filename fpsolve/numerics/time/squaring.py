@@ -7,8 +7,8 @@ The diagonal's own exponential is kept apart, or its rounding would double with 
 
 import numpy as np
 
-from .grid import Array
-from .system import WorkLimitError
+from ..arrays import Array
+from ..refinement import WorkLimitError
 
 _TERMS = 9  # of the Taylor series, over a step of a quarter of the fastest time
 _MAX_DOUBLINGS = 150

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .grid import Array
+from ..arrays import Array
 
 
 class Space:

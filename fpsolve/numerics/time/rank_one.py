@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from .grid import Array
+from ..arrays import Array
 
 _BLOCK = 1024
 _WINDOW = 50

@@ -7,7 +7,8 @@ in the direction of travel.
 
 import numpy as np
 
-from .grid import Array, cumulative
+from ..arrays import Array
+from .grid import cumulative
 
 _ENERGIES = np.append(0, 3.0 ** np.arange(-1, 7))  # in units of 1/T
 

@@ -6,10 +6,10 @@ no need to march through them: what is left decays as one exponential.
 
 import numpy as np
 
-from .banded import implicit_euler
-from .chain import Chain
+from ..arrays import Array
+from ..linear.banded import implicit_euler
+from ..space.chain import Chain
 from .curve import Curve, interpolation_error, sample_times
-from .grid import Array
 from .system import Advance, System
 
 _LIFETIMES = 45  # followed, at most
@@ -17,17 +17,17 @@ _LIFETIMES = 45  # followed, at most
 
 def finish(system: System, chain: Chain, masses: Array, start: float, end: float) -> Advance | None:
     """Advance to `end`, or to extinction, if the masses are the slowest mode; else return None."""
-    ladder = system.ladder
+    grids = system.grids
     coupled = bool(chain.exchange.any())
 
     def totals(values: Array) -> Array:
         """Sums over each set of nodes and components that exchange mass, at every one of them."""
-        sums = ladder.totals(values.sum(axis=1, keepdims=True) if coupled else values)
-        return np.repeat(sums, ladder.last - ladder.first + 1, axis=0)
+        sums = grids.totals(values.sum(axis=1, keepdims=True) if coupled else values)
+        return np.repeat(sums, grids.last - grids.first + 1, axis=0)
 
     held = totals(masses)
-    size = np.abs(masses).sum() / len(ladder.parts)
-    exits = np.abs(chain.exit * masses).sum() / len(ladder.parts)
+    size = np.abs(masses).sum() / len(grids.parts)
+    exits = np.abs(chain.exit * masses).sum() / len(grids.parts)
     if exits * start > 0.05 * size or end < 50 * start:
         return None
     shift = min(end, size / exits if exits > 1e-280 else 1e280)
@@ -38,7 +38,7 @@ def finish(system: System, chain: Chain, masses: Array, start: float, end: float
         mode /= np.maximum(totals(mode), 1e-300)
     rates = totals(chain.exit * mode)
     mode *= held
-    error = float(np.abs(mode - masses).sum()) / len(ladder.parts)
+    error = float(np.abs(mode - masses).sum()) / len(grids.parts)
     now, settled = system.observe(chain, np.array([masses, mode]))
     gap = np.abs(now - settled)
     if error > system.tolerance * size or (gap > system.allowed(settled, start, size)).any():

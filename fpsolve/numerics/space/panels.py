@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
-from .checks import Array
+from ..arrays import Array
 
 _MAX_PIECES = 400_000  # that `product_rule` works on at once
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import exprel
 
-from .grid import Array, Ladder
+from ..arrays import Array
+from .grid import Hierarchy
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Chain:
 
 
 def discretise(
-    ladder: Ladder,
+    grids: Hierarchy,
     drift: Array,
     diffusion: Array,
     exchange: Array,
@@ -72,20 +73,20 @@ def discretise(
     `drift` is (…, faces, components), `diffusion` broadcasts against it, and `absorbing` says
     whether the lower and upper ends absorb or reflect. An absorbing end node stays empty.
     """
-    conductance = np.maximum(diffusion, 1e-300) / ladder.gaps[:, None]
+    conductance = np.maximum(diffusion, 1e-300) / grids.gaps[:, None]
     speed = np.abs(drift)
     with np.errstate(over="ignore"):
         against = conductance / exprel(np.minimum(speed / conductance, 1e3))
     against = np.where(central, conductance - speed / 2, against)
-    up = (against + np.maximum(drift, 0)) * (ladder.joined / ladder.volumes[:-1])[:, None]
-    down = (against - np.minimum(drift, 0)) * (ladder.joined / ladder.volumes[1:])[:, None]
-    leaving = np.zeros((*up.shape[:-2], len(ladder.nodes), up.shape[-1]))
+    up = (against + np.maximum(drift, 0)) * (grids.joined / grids.volumes[:-1])[:, None]
+    down = (against - np.minimum(drift, 0)) * (grids.joined / grids.volumes[1:])[:, None]
+    leaving = np.zeros((*up.shape[:-2], len(grids.nodes), up.shape[-1]))
     if absorbing[0]:
-        face = np.s_[..., ladder.first, :]
-        leaving[..., ladder.first + 1, :] = down[face]
+        face = np.s_[..., grids.first, :]
+        leaving[..., grids.first + 1, :] = down[face]
         up[face] = down[face] = 0
     if absorbing[1]:
-        face = np.s_[..., ladder.last - 1, :]
+        face = np.s_[..., grids.last - 1, :]
         leaving[face] = up[face]
         up[face] = down[face] = 0
     return Chain(up, down, leaving, exchange)

@@ -1,0 +1,26 @@
+"""The array type, and the limits of floating point that the code has to respect."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+#: Stands in for 0 under a division or a logarithm.
+TINY = 1e-300
+#: The same, where the quotient has to survive a further product.
+SMALL = 1e-200
+#: The largest argument given to exp, which leaves room for a factor before overflow at 709.
+MAX_EXPONENT = 600.0
+
+
+def log(values: ArrayLike) -> Array:
+    """The logarithm, with 0 going quietly to −inf."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(values))
+
+
+def midpoints(x: Array) -> Array:
+    """The middle of each interval between consecutive points."""
+    return np.asarray((x[1:] + x[:-1]) / 2)

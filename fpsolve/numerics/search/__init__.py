@@ -1,0 +1,1 @@
+"""Maxima of functions whose values are costly."""

@@ -1,0 +1,1 @@
+"""Grids, fluxes, quadrature, and what is read from a grid."""
