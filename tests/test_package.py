@@ -59,7 +59,9 @@ def test_no_spelling_of_an_import_is_missed(statement):
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_each_layer_imports_only_from_those_before_it(layer):
-    allowed = set(LAYERS[: LAYERS.index(layer) + 1]) - ({"solve"} if layer == "sample" else set())
+    # The command is a user of the public names, and so comes after the package's root.
+    allowed = {""} if layer == "cli" else set()
+    allowed |= set(LAYERS[: LAYERS.index(layer) + 1]) - ({"solve"} if layer == "sample" else set())
     for path in (ROOT / "fpsolve" / layer).rglob("*.py"):
         package = ".".join(path.relative_to(ROOT).parts[:-1])
         assert set(imported_layers(path.read_text(encoding="utf-8"), package)) <= allowed, path

@@ -29,7 +29,7 @@ def space_errors(cells, levels, central=False):
     grids = Hierarchy(np.sinh(np.linspace(-2.2, 2.2, cells + 1)), levels)
     drift = (1 - grids.faces)[:, None]
     chain = discretise(
-        grids, drift, 0.5, NO_EXCHANGE, np.full(drift.shape, central), (False, False)
+        grids, drift, lambda y: 0.5, NO_EXCHANGE, np.full(drift.shape, central), (False, False)
     )
     masses = expm(matrix(chain) / 2) @ (grids.nodes == grids.base[cells // 2])
     above = grids.totals((masses * grids.share_above(0))[:, None])[:, 0]
@@ -48,7 +48,12 @@ def time_error(steps, varying):
 
     def chain(factor):
         return discretise(
-            grids, factor * drift, factor * 0.05, np.zeros((2, 2)), central, (False, False)
+            grids,
+            factor * drift,
+            lambda y: factor * 0.05,
+            np.zeros((2, 2)),
+            central,
+            (False, False),
         )
 
     def generator(start, step):

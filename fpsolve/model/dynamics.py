@@ -155,8 +155,17 @@ class Dynamics:
         return noise
 
     def diffusion(self, t: ArrayLike) -> Array:
-        """D = (gain²ρ² + internal_noise²)/2 for each state, along a last axis."""
-        return ((self.observer.gain * self.noise(t)) ** 2 + self.observer.internal_noise**2) / 2
+        """D for each state, along a last axis, at the first belief."""
+        own = self.internal_diffusion(np.array(self.start), t)
+        return self.evidence_diffusion(t) + np.asarray(own)[..., None]
+
+    def evidence_diffusion(self, t: ArrayLike) -> Array:
+        """The part gain²ρ²/2 of D for each state, along a last axis."""
+        return (self.observer.gain * self.noise(t)) ** 2 / 2
+
+    def internal_diffusion(self, y: Array, t: Any) -> Array | float:
+        """The observer's own part of D, in Itô's sense; `y` and `t` are as for `discounting`."""
+        return self.observer.internal_noise**2 / 2
 
     def discounting(self, y: Array, t: Any = 0.0) -> Array:
         """f(y, t), for one time or for one time to each row of `y`."""

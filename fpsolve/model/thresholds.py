@@ -54,8 +54,13 @@ class Thresholds:
         return thresholds
 
     @property
+    def functions(self) -> tuple[bool, bool]:
+        """For each side, whether it is a function of time."""
+        return callable(self.upper if self.lower is None else self.lower), callable(self.upper)
+
+    @property
     def moving(self) -> bool:
-        return callable(self.lower) or callable(self.upper)
+        return any(self.functions)
 
     def meeting(self, t: float) -> float:
         """Where the thresholds meet, given that they do so at time `t`."""
@@ -70,6 +75,9 @@ class Thresholds:
         if self.lower is None:
             return evaluate_pair("threshold", (self.upper, self.upper), t, infinite=True) * [-1, 1]
         return evaluate_pair("threshold", (self.lower, self.upper), t, infinite=True)
+
+
+NO_THRESHOLDS = Thresholds(None, math.inf)
 
 
 def check_deadline(deadline: Any) -> float:

@@ -16,6 +16,8 @@ from .functions import UndefinedError, stated_breaks
 from .thresholds import Thresholds
 
 MAX_SEGMENTS = 10_000
+#: In guessed decision times: how far functions of time are scanned at first, if no end is set.
+FIRST_HORIZON = 64.0
 _SCAN = 16_384
 # Of many sizes and both signs, and none of them round, where f might vanish by design.
 _BELIEFS = (0.011, -0.037, 0.23, -0.61, 1.3, -1.9, 3.7, -4.3, 11.0, -13.0)

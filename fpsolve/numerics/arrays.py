@@ -9,7 +9,9 @@ Array: TypeAlias = NDArray[Any]
 
 #: Stands in for 0 under a division or a logarithm.
 TINY = 1e-300
-#: The same, where the quotient has to survive a further product.
+#: A value below this may have lost digits to underflow on its way.
+UNDERFLOW = 1e-280
+#: Stands in for 0 where the quotient has to survive a further product.
 SMALL = 1e-200
 #: The largest argument given to exp, which leaves room for a factor before overflow at 709.
 MAX_EXPONENT = 600.0

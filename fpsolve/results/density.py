@@ -100,3 +100,8 @@ class Histogram(JointDensity):
     def standard_error(self) -> Array:
         """The standard error of each entry of `p`."""
         return np.asarray(binomial_error(self.p * self.weights, self.trials) / self.weights)
+
+
+def log_solver(density: Density) -> Any:
+    """The function that solves for ln p again, far into the tails; None if there is none."""
+    return density._logarithm

@@ -16,7 +16,7 @@ from ..numerics.refinement import warn_tolerance
 from ..results.beliefs import Beliefs, TwoStateBeliefs
 from ..results.state_beliefs import StateBeliefs
 from .continuum import noise_free as continuum
-from .scalar.trajectory import trajectory
+from .scalar.special.trajectory import trajectory
 from .states import single
 
 

@@ -26,7 +26,9 @@ def example(drift=5.0, absorbing=(False, False), edge=3.0, cells=30, exchange=EX
     grids = Hierarchy(edge * np.sinh(np.linspace(-1, 1, cells + 1)) / np.sinh(1), 1)
     speeds = np.add.outer(-2 * np.sinh(grids.faces), [drift, -drift])
     central = np.zeros(speeds.shape, bool)
-    return grids, discretise(grids, speeds, np.array([1.0, 2.0]), exchange, central, absorbing)
+    return grids, discretise(
+        grids, speeds, lambda y: np.array([1.0, 2.0]), exchange, central, absorbing
+    )
 
 
 @given(st.floats(-1e4, 1e4))

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ..arrays import Array
+from ..arrays import SMALL, TINY, Array
 from ..space.chain import Chain
 
 Solver: TypeAlias = Callable[[Array], Array]
@@ -98,7 +98,7 @@ def equilibrium(chain: Chain) -> Array:
     If the components never exchange, each sums to 1.
     """
     if not chain.exchange.any():  # no flux crosses any face; in logs, as wells can be very deep
-        steps = np.log(np.maximum(chain.up, 1e-300)) - np.log(np.maximum(chain.down, 1e-300))
+        steps = np.log(np.maximum(chain.up, TINY)) - np.log(np.maximum(chain.down, TINY))
         logs = np.cumsum(np.concatenate([0 * steps[:1], steps]), axis=0)
         masses = np.exp(logs - logs.max(axis=0))
         return masses / masses.sum(axis=0)
@@ -107,7 +107,7 @@ def equilibrium(chain: Chain) -> Array:
     # The last pivot is 0. Setting it to 1 fixes the last mass, and the rest follow from it.
     factors[-1, 2 * width] = 1
     last = np.zeros(len(factors))
-    last[-1] = 1e-100
+    last[-1] = SMALL**0.5  # the last mass is in a far tail, and the peak must not overflow
     masses = _solver(factors.T, np.arange(len(last), dtype=np.int32))(last)
     return masses.reshape(chain.exit.shape) / masses.sum()
 

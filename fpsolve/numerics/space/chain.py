@@ -1,11 +1,12 @@
 """The finite-volume operator, held as the rates of a Markov chain on the nodes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import exprel
 
-from ..arrays import Array
+from ..arrays import MAX_EXPONENT, TINY, Array
 from .grid import Hierarchy
 
 
@@ -50,6 +51,10 @@ class Chain:
         total[..., 1:, :] += self.down
         return total
 
+    def at(self, times: int | slice) -> "Chain":
+        """The chain at one or some of its times."""
+        return Chain(self.up[times], self.down[times], self.exit[times], self.exchange)
+
     def part(self, first: int, last: int) -> "Chain":
         """The chain on the nodes from `first` to `last`, which no flux may join to the rest."""
         faces, nodes = np.s_[..., first:last, :], np.s_[..., first : last + 1, :]
@@ -59,27 +64,33 @@ class Chain:
 def discretise(
     grids: Hierarchy,
     drift: Array,
-    diffusion: Array,
+    diffusion: Callable[[Array], Array],
     exchange: Array,
     central: Array,
     absorbing: tuple[bool, bool],
 ) -> Chain:
-    """Discretise ``∂p/∂t = −∂(drift·p)/∂y + diffusion·∂²p/∂y²`` with `exchange` of components.
+    """Discretise ``∂p/∂t = −∂(drift·p)/∂y + ∂²(D·p)/∂y²``, with an `exchange` of components.
 
     The flux is Scharfetter and Gummel's, exact for a steady state at constant drift and positive
     on any grid. It buys that with a false diffusion that swamps the true one where a narrow peak
     travels far, so the faces marked `central` take the plain mean of their two nodes instead.
 
-    `drift` is (…, faces, components), `diffusion` broadcasts against it, and `absorbing` says
-    whether the lower and upper ends absorb or reflect. An absorbing end node stays empty.
+    `drift` is (…, faces, components), and ``diffusion(y)`` gives a D that broadcasts likewise.
+    `absorbing` says whether the lower and upper ends absorb or reflect. An absorbing end node stays
+    empty.
     """
-    conductance = np.maximum(diffusion, 1e-300) / grids.gaps[:, None]
-    speed = np.abs(drift)
+    at_faces = np.maximum(diffusion(grids.faces), TINY)
+    conductance, speed = at_faces / grids.gaps[:, None], np.abs(drift)
     with np.errstate(over="ignore"):
-        against = conductance / exprel(np.minimum(speed / conductance, 1e3))
+        against = conductance / exprel(np.minimum(speed / conductance, 2 * MAX_EXPONENT))
     against = np.where(central, conductance - speed / 2, against)
     up = (against + np.maximum(drift, 0)) * (grids.joined / grids.volumes[:-1])[:, None]
     down = (against - np.minimum(drift, 0)) * (grids.joined / grids.volumes[1:])[:, None]
+    if at_faces.ndim > 1 and at_faces.shape[-2] > 1:  # the flux is then that of D·p
+        at_nodes = diffusion(grids.nodes)
+        up *= at_nodes[..., :-1, :] / at_faces
+        down *= at_nodes[..., 1:, :] / at_faces
+
     leaving = np.zeros((*up.shape[:-2], len(grids.nodes), up.shape[-1]))
     if absorbing[0]:
         face = np.s_[..., grids.first, :]

@@ -1,20 +1,24 @@
-"""Richardson extrapolation over a grids's levels."""
+"""Richardson extrapolation over a hierarchy's levels."""
 
 from functools import cache
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import TINY, Array
+from ..polynomials import lagrange
+
+# The changes from level to level usually fall ten times or more, and ever faster. So the last is
+# taken as no less than this share of what the one before it would fall to at its own rate.
+_SLOWEST_FALL, _ACCELERATION = 10.0, 0.1
 
 
 @cache
 def _weights(levels: int) -> Array:
     """Row k gives the limit h → 0 of the polynomial in h² through the first k + 1 levels."""
-    squares = np.arange(1.0, levels + 1) ** 2
+    squares = np.arange(1.0, levels + 1) ** -2
     weights = np.zeros((levels, levels))
     for k in range(levels):
-        for j in range(k + 1):
-            weights[k, j] = np.prod(squares[j] / (squares[j] - np.delete(squares[: k + 1], j)))
+        weights[k, : k + 1] = lagrange(squares[: k + 1], 0.0)
     return weights
 
 
@@ -30,6 +34,6 @@ def extrapolate(values: Array, axis: int = 0) -> tuple[Array, Array]:
     changes = np.abs(np.diff(limits, axis=0))
     error = changes[-1]
     if len(changes) > 2:
-        ratio = changes[-2] / np.maximum(changes[-3], 10 * changes[-2] + 1e-300)
-        error = np.maximum(error, 0.1 * ratio * changes[-2])
+        ratio = changes[-2] / np.maximum(changes[-3], _SLOWEST_FALL * changes[-2] + TINY)
+        error = np.maximum(error, _ACCELERATION * ratio * changes[-2])
     return limits[-1].reshape(values.shape[1:]), error.reshape(values.shape[1:])

@@ -1,11 +1,14 @@
-"""Graded grids, and the grids of their subdivisions that extrapolation needs."""
+"""Graded grids, and the hierarchy of their subdivisions that extrapolation needs."""
 
 from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, midpoints
+
+_WHOLE = 1e-6  # of a cell: rounding in a count of cells must not add one
+_MAX_BEND = 0.5  # the most by which the spacing at a cell's end departs from its mean
 
 
 def limit_growth(probes: Array, spacing: Array, slope: float) -> Array:
@@ -34,7 +37,7 @@ def graded(probes: Array, spacing: Array, pins: Sequence[float]) -> Array:
     count = cumulative(probes, 1 / spacing)
     pieces = [np.array(pins[:1])]
     for (_, first), (end, last) in pairwise(zip(pins, np.interp(pins, probes, count), strict=True)):
-        cells = max(1, int(np.ceil(last - first - 1e-6)))
+        cells = max(1, int(np.ceil(last - first - _WHOLE)))
         inner = first + (last - first) * np.arange(1, cells) / cells
         pieces += [np.interp(inner, count, probes), np.array([end])]
     return np.concatenate(pieces)
@@ -71,12 +74,13 @@ class Hierarchy:
         # travelling peak would be partly reflected there, which extrapolation cannot undo.
         widths = np.diff(base)
         slopes = np.concatenate([widths[:1], 2 / (1 / widths[1:] + 1 / widths[:-1]), widths[-1:]])
-        bends = np.clip([slopes[:-1] / widths - 1, slopes[1:] / widths - 1], -0.5, 0.5)[:, cell]
+        bends = np.array([slopes[:-1], slopes[1:]]) / widths - 1
+        bends = bends.clip(-_MAX_BEND, _MAX_BEND)[:, cell]
         s = position - cell
         offsets = widths[cell] * (s + s * (1 - s) * ((1 - s) * bends[0] - s * bends[1]))
         self.nodes = base[cell] + offsets
         self.nodes[self.last] = base[-1]
-        self.faces = (self.nodes[1:] + self.nodes[:-1]) / 2
+        self.faces = midpoints(self.nodes)
         # Differences of the nodes themselves would carry their rounding into very narrow cells.
         self.gaps = np.where(cell[1:] == self.cell, offsets[1:], widths[self.cell]) - offsets[:-1]
         self.gaps[~self.joined] = widths[-1]

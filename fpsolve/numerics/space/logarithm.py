@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import TINY, UNDERFLOW, Array
 from .extrapolation import extrapolate
 from .grid import Hierarchy
 from .reconstruction import interpolate
 
 _TRUSTED = 0.02  # the error in the logarithm up to which a node is used
+_STENCILS = (10, 8)  # nodes in the interpolant, and in the one that its error is judged by
 _MARGIN = 12.0  # e-folds above its value at a cut, below which a density may feel the cut
 
 
@@ -33,8 +34,8 @@ class LogDensity:
         """From the masses of one component, which are scaled to sum to 1."""
         masses = masses[:, None]
         levels = (grids.on_base(masses)[0] / grids.totals(masses)[:, None])[..., 0]
-        values, errors = extrapolate(np.log(np.maximum(levels, 1e-300)))
-        bad = (levels.min(axis=0) <= 1e-290) | (errors > _TRUSTED)
+        values, errors = extrapolate(np.log(np.maximum(levels, TINY)))
+        bad = (levels.min(axis=0) <= UNDERFLOW) | (errors > _TRUSTED)
         top = int(levels[-1].argmax())
         for end, part, wall in zip((0, -1), (np.s_[:top], np.s_[top:]), walls, strict=True):
             if not wall:
@@ -47,5 +48,5 @@ class LogDensity:
 
     def __call__(self, y: Array) -> tuple[Array, Array]:
         """ln p and its error at points between the nodes."""
-        fine, coarse = (interpolate(self.nodes, self.values, self.kinks, y, n) for n in (10, 8))
+        fine, coarse = (interpolate(self.nodes, self.values, self.kinks, y, n) for n in _STENCILS)
         return fine, np.abs(fine - coarse) + np.interp(y, self.nodes, self.errors)

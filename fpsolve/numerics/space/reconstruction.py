@@ -1,26 +1,20 @@
-"""From a grids's masses to one density of high order, with its quadrature."""
+"""From the masses on a hierarchy of grids to one density of high order, with its quadrature."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.polynomial import legendre
 
-from ..arrays import Array
+from ..arrays import TINY, Array
+from ..polynomials import lagrange, lobatto
 from .extrapolation import extrapolate
 from .grid import Hierarchy
 
-_POINTS = 7  # Gauss–Lobatto points in each base cell
-_STENCIL = 8  # base nodes in each cell's interpolating polynomial
-_LOBATTO = np.concatenate([[-1], legendre.Legendre.basis(_POINTS - 1).deriv().roots(), [1]])
-_WEIGHTS = 1 / (_POINTS * (_POINTS - 1) * legendre.Legendre.basis(_POINTS - 1)(_LOBATTO) ** 2)
-_FRACTIONS = (1 + _LOBATTO) / 2
-_DERIVATIVE = (
-    2
-    * legendre.legvander(_LOBATTO, _POINTS - 2)
-    @ legendre.legder(np.linalg.inv(legendre.legvander(_LOBATTO, _POINTS - 1)))
-)
+_STENCIL = 8  # base nodes in each cell's interpolating polynomial: the order of the extrapolation
+_POINTS = 7  # in each base cell, which integrate a product of that polynomial and a smooth weight
+_RULE = lobatto(_POINTS)
+_FRACTIONS, _WEIGHTS = _RULE.points, _RULE.weights
 _BUBBLE = 6 * _FRACTIONS * (1 - _FRACTIONS)  # mean 1, and 0 at a cell's ends
 
 
@@ -42,12 +36,11 @@ class Reconstruction:
     @classmethod
     def of(cls, density: Callable[[Array], Array], edges: Array) -> "Reconstruction":
         """A known density, on cells that resolve it."""
-        return cls(edges, density(edges[:-1, None] + np.diff(edges)[:, None] * _FRACTIONS), 0.0)
+        return cls(edges, density(_RULE.on(edges)), 0.0)
 
     def quadrature(self) -> tuple[Array, Array, Array]:
         """Points, the (components, points) density there, and weights that integrate it."""
-        widths = np.diff(self.edges)[:, None]
-        points = self.edges[:-1, None] + widths * _FRACTIONS
+        widths, points = np.diff(self.edges)[:, None], _RULE.on(self.edges)
         weights = np.append(widths * _WEIGHTS[:-1], 0)
         weights[_POINTS - 1 :: _POINTS - 1] += widths[:, 0] * _WEIGHTS[-1]
         density = np.concatenate([*self.values[:, :-1], self.values[-1, -1:]])
@@ -57,21 +50,18 @@ class Reconstruction:
         """The (points, components) density at a flat array of points; 0 outside the cells."""
         cell = np.searchsorted(self.edges[1:-1], y)
         fraction = (y - self.edges[cell]) / np.diff(self.edges)[cell]
-        basis = _lagrange(_FRACTIONS[None], np.clip(fraction, 0, 1))
+        basis = lagrange(_FRACTIONS, np.clip(fraction, 0, 1))
         inside = (y >= self.edges[0]) & (y <= self.edges[-1])
         return np.einsum("nq,nqk->nk", basis, self.values[cell]) * inside[:, None]
 
     def mapped(self, function: Callable[[Array], Array]) -> "Reconstruction":
         """The density of `function(y)`, which must be smooth and increasing."""
         widths = np.diff(self.edges)[:, None]
-        images = function((self.edges[:-1, None] + widths * _FRACTIONS).ravel()).reshape(
-            -1, _POINTS
-        )
+        images = function(_RULE.on(self.edges).ravel()).reshape(-1, _POINTS)
         fractions = (images - images[:, :1]) / (images[:, -1:] - images[:, :1])
         edges = np.append(images[:, 0], images[-1, -1])
-        slopes = fractions @ _DERIVATIVE.T * np.diff(edges)[:, None] / widths
-        basis = _lagrange(np.repeat(fractions, _POINTS, axis=0), np.tile(_FRACTIONS, len(widths)))
-        values = basis.reshape(-1, _POINTS, _POINTS) @ (self.values / slopes[..., None])
+        slopes = fractions @ _RULE.derivative.T * np.diff(edges)[:, None] / widths
+        values = lagrange(fractions[:, None], _FRACTIONS) @ (self.values / slopes[..., None])
         return Reconstruction(edges, values, self.error)
 
     def support(self) -> Array:
@@ -82,7 +72,7 @@ class Reconstruction:
         """Each component's mass between two points."""
         edges = np.clip(self.edges, low, max(low, high))
         widths = np.diff(edges)[:, None]
-        points = np.clip(edges[:-1, None] + widths * _FRACTIONS, *self.edges[[0, -1]])
+        points = np.clip(_RULE.on(edges), *self.support())
         return (widths * _WEIGHTS).ravel() @ self(points.ravel())
 
 
@@ -95,13 +85,13 @@ def reconstruct(grids: Hierarchy, masses: Array, kinks: Array) -> Reconstruction
     """
     (nodal, nodal_error), (cell_mass, _) = map(extrapolate, grids.on_base(masses))
     base, widths = grids.base, np.diff(grids.base)
-    points = base[:-1, None] + widths[:, None] * _FRACTIONS
+    points = _RULE.on(base)
     values = interpolate(base, nodal, kinks, points.ravel(), _STENCIL).reshape(*points.shape, -1)
     values[:, 0], values[:, -1] = nodal[:-1], nodal[1:]
     missing = cell_mass / widths[:, None] - _WEIGHTS @ values
     values += _BUBBLE[:, None] * missing[:, None]
-    error = max(nodal_error.max(), 0.5 * np.abs(missing).max(), -values.min())
-    return Reconstruction(base, values, float(error / max(values.max(), 1e-300)))
+    error = max(nodal_error.max(), np.abs(missing).max() / 2, -values.min())
+    return Reconstruction(base, values, float(error / max(values.max(), TINY)))
 
 
 def interpolate(nodes: Array, values: Array, kinks: Array, points: Array, size: int) -> Array:
@@ -111,19 +101,8 @@ def interpolate(nodes: Array, values: Array, kinks: Array, points: Array, size: 
     result = np.empty((len(points), *values.shape[1:]))
     for first, last in pairwise(cuts):
         here, count = (cell >= first) & (cell < last), min(size, last - first + 1)
-        stencil = np.clip(cell[here] - count // 2 + 1, first, last + 1 - count)[
-            :, None
-        ] + np.arange(count)
-        result[here] = np.einsum(
-            "nq,nq...->n...", _lagrange(nodes[stencil], points[here]), values[stencil]
-        )
+        leftmost = np.clip(cell[here] - count // 2 + 1, first, last + 1 - count)
+        stencil = leftmost[:, None] + np.arange(count)
+        basis = lagrange(nodes[stencil], points[here])
+        result[here] = np.einsum("nq,nq...->n...", basis, values[stencil])
     return result
-
-
-def _lagrange(nodes: Array, points: Array) -> Array:
-    """Lagrange's basis at each point, on that point's row of `nodes`."""
-    basis = np.ones((len(points), nodes.shape[1]))
-    for k in range(nodes.shape[1]):
-        others = np.arange(nodes.shape[1]) != k
-        basis[:, others] *= (points[:, None] - nodes[:, [k]]) / (nodes[:, others] - nodes[:, [k]])
-    return basis

@@ -5,30 +5,28 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import legendre
 
-from ..arrays import Array
+from ..arrays import TINY, Array, midpoints
+from ..polynomials import radau
 
 DEGREE = 7
-
+_RULE = radau(DEGREE)
 #: Where a panel [0, 1] is sampled: its start, and the Radau IIA points, which include its end.
-POINTS = np.append(0, (1 + legendre.legroots([0] * (DEGREE - 1) + [-1, 1])) / 2)
-POINTS[-1] = 1
-_TO_LEGENDRE = np.linalg.inv(legendre.legvander(2 * POINTS - 1, DEGREE))
-_TO_POWERS = np.linalg.inv(np.vander(2 * POINTS - 1, increasing=True))
-
+POINTS = _RULE.points
 #: Values at `POINTS` to the derivative there.
-DERIVATIVE = (
-    2 * legendre.legvander(2 * POINTS - 1, DEGREE - 1) @ legendre.legder(_TO_LEGENDRE, axis=0)
-)
-
-#: Values at `POINTS` to the integral over the panel.
-QUADRATURE = np.append(0, _TO_LEGENDRE[0, 1:])
+DERIVATIVE = _RULE.derivative
+#: Values at `POINTS` to the integral over the panel, in which the start has no weight.
+QUADRATURE = np.append(0, _RULE.weights[1:])
+_TO_POWERS = np.linalg.inv(np.vander(2 * POINTS - 1, increasing=True))
+# The first Legendre coefficient left out, as shares of the last two that are kept. They suit
+# coefficients that fall three to seven times a degree, as those of an acceptable panel do.
+_LEFT_OUT = np.array([[0.02], [0.3]])
+_MAX_HALVINGS = 5  # of a panel; a function that needs more is not smooth
 
 
 def sample_times(edges: Array) -> Array:
     """The (panels, points) times at which a curve on these edges is sampled."""
-    return edges[:-1, None] + np.diff(edges)[:, None] * POINTS
+    return _RULE.on(edges)
 
 
 def interpolation_error(values: Array) -> Array:
@@ -37,8 +35,8 @@ def interpolation_error(values: Array) -> Array:
     The first Legendre coefficient left out is judged from the last two that are kept, since
     either alone may vanish by chance.
     """
-    last = np.abs(_TO_LEGENDRE[-2:] @ values.reshape(DEGREE + 1, -1))
-    return np.maximum(0.02 * last[0], 0.3 * last[1]).reshape(values.shape[1:])
+    last = np.abs(_RULE.to_legendre[-2:] @ values.reshape(DEGREE + 1, -1))
+    return (_LEFT_OUT * last).max(axis=0).reshape(values.shape[1:])
 
 
 @dataclass(frozen=True)
@@ -77,12 +75,12 @@ class Curve:
         What they still miss is added to the errors.
         """
         edges, values, errors = self.edges, self.values, self.errors
-        for halvings in range(6):
+        for halvings in range(_MAX_HALVINGS + 1):
             missed = interpolation_error(values.swapaxes(0, 1))
             coarse = (missed > allowed).reshape(len(missed), -1).any(axis=1)
-            if halvings == 5 or not coarse.any():
+            if halvings == _MAX_HALVINGS or not coarse.any():
                 break
-            edges = np.sort(np.append(edges, (edges[1:] + edges[:-1])[coarse] / 2))
+            edges = np.sort(np.append(edges, midpoints(edges)[coarse]))
             values, errors, allowed, new = (
                 np.repeat(a, 1 + coarse, axis=0) for a in (values, errors, allowed, coarse)
             )
@@ -102,7 +100,7 @@ class Curve:
         """The values at a flat array of times."""
         panel = self.panel(t)
         start, end = self.edges[panel], self.edges[panel + 1]
-        x = (2 * (t.clip(start, end) - start) / np.maximum(end - start, 1e-300) - 1)[:, None]
+        x = (2 * (t.clip(start, end) - start) / np.maximum(end - start, TINY) - 1)[:, None]
         values = self._coefficients[DEGREE].take(panel, axis=0)
         for coefficients in self._coefficients[-2::-1]:
             values *= x

@@ -8,7 +8,8 @@ from . import krylov, radau, slow_mode
 from .system import Advance, System
 
 _WINDOW = 5000  # the largest ratio of last time to first that one Krylov space is asked to cover
-_DETOUR = 20  # and the ratio that the stepper covers before the fast path is tried again
+_ROUNDING = 1e-15
+_DETOUR = 20  # the ratio that the stepper covers before the fast path is tried again
 
 
 def march(
@@ -16,7 +17,7 @@ def march(
     masses: Array,
     start: float,
     end: float,
-    settle: float,
+    first_step: float,
     *,
     rough: bool,
     fast: bool = True,
@@ -25,16 +26,16 @@ def march(
 
     Parameters
     ----------
-    settle : float
+    first_step : float
         The shortest time that matters. If `rough`, the drift must not outrun diffusion in it.
     rough : bool
         Whether the masses are a point, or otherwise out of step with the coefficients. The outputs
-        may not be resolved until `settle` has passed.
+        may not be resolved until `first_step` has passed.
     fast : bool
         Whether a constant generator may take the fast path.
     """
     span = end - start
-    elapsed = min(max(settle, 1e-13 * start), span)
+    elapsed = min(max(first_step, radau.SHORTEST * start), span)
     chain = system.generator
     if not (fast and isinstance(chain, Chain)):
         yield from _by_steps(system, masses, start, end, elapsed, rough)
@@ -49,7 +50,7 @@ def march(
             stop = end if span < 2 * _DETOUR * elapsed else start + _DETOUR * elapsed
             advances = _by_steps(system, masses, start + elapsed * begun, stop, elapsed, rough)
         for advance in advances:
-            if advance.curve.edges[-1] >= end * (1 - 1e-15):
+            if advance.curve.edges[-1] >= end * (1 - _ROUNDING):
                 advance.curve.edges[-1] = end  # which start + (end − start) may have missed
             yield advance
             masses, reached = advance.masses, float(advance.curve.edges[-1])

@@ -8,10 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import SMALL, TINY, Array
 from ..linear.banded import band, factor
 from ..refinement import WorkLimitError
 from ..space.chain import Chain
+from ..space.grid import Hierarchy
 from .curve import DEGREE, DERIVATIVE, Curve, interpolation_error
 from .system import Advance, System
 
@@ -19,6 +20,23 @@ _COUPLING = DERIVATIVE[1:, 1:]  # the inverse of the Runge–Kutta matrix
 _POLES, _VECTORS = np.linalg.eig(_COUPLING)
 _RESIDUES = _VECTORS * np.linalg.solve(_VECTORS, np.ones(DEGREE))
 _MAX_BAND = 2_000_000  # entries of one banded matrix; past this the levels are solved in turn
+
+SHORTEST = 1e-13  # of the time: the points of a shorter step are not distinct
+SAFETY = 0.85  # on the step that the error's order predicts
+MIN_FACTOR, MAX_FACTOR = 0.1, 4.0  # on the length from one step to the next
+_NEARLY = 0.95  # a step that would cover this much of what remains is stretched to the end
+_STEP_SHARE = 0.05  # of the tolerance, for each of the twenty or so steps that matter
+# The polynomial within a step has half the order of its end, so the end's error is about the
+# square of the polynomial's. Stiff modes, which fall short of that order, add a share of it.
+_SQUARE, _STIFF = 1000.0, 0.003
+_EMPTY = 1e-6  # of the mass that matters: errors in less are taken as absolute
+
+_RESOLVED = 1e-5  # the relative error in the coefficients' polynomial over a warm-up
+_MAX_QUARTERINGS = 12  # of a warm-up that does not resolve them
+_DAMPING = 30.0  # of the modes that a warm-up is to kill, in each of its steps
+_FEWEST, _MOST = 3, 8  # such steps
+_STIFFNESS = 1e5  # step × rate, beyond which every two decades cost a pass of iterative refinement
+_MAX_PASSES = 6
 
 
 def step(system: System, masses: Array, start: float, size: float) -> tuple[Array, Array]:
@@ -28,14 +46,7 @@ def step(system: System, masses: Array, start: float, size: float) -> tuple[Arra
         change = _constant_stages(chain, masses, size)
     else:
         chain = system.generator(start, size)
-        later = Chain(chain.up[1:], chain.down[1:], chain.exit[1:], chain.exchange)
-        grids = system.grids
-        blocks = [(0, len(masses) - 1)]
-        if 3 * len(masses) * (DEGREE * masses.shape[1]) ** 2 > _MAX_BAND:
-            blocks = list(zip(grids.first, grids.last, strict=True))
-        change = np.concatenate(
-            [_coupled_stages(later.part(a, b), masses[a : b + 1], size) for a, b in blocks], axis=1
-        )
+        change = _varying_stages(chain.at(slice(1, None)), system.grids, masses, size)
     stages = np.concatenate([masses[None], masses + change])
     return stages, system.observe(chain, stages)
 
@@ -52,19 +63,25 @@ def _constant_stages(chain: Chain, masses: Array, size: float) -> Array:
     return change.reshape(DEGREE, *masses.shape)
 
 
-def _coupled_stages(chain: Chain, masses: Array, size: float) -> Array:
+def _varying_stages(chain: Chain, grids: Hierarchy, masses: Array, size: float) -> Array:
     """With an A for each stage they are solved together, as one banded system."""
+    blocks = [(0, len(masses) - 1)]
+    if 3 * len(masses) * (DEGREE * masses.shape[1]) ** 2 > _MAX_BAND:
+        blocks = list(zip(grids.first, grids.last, strict=True))
+    parts = [_coupled_stages(chain.part(a, b), masses[a : b + 1], size) for a, b in blocks]
+    return np.concatenate(parts, axis=1)
+
+
+def _coupled_stages(chain: Chain, masses: Array, size: float) -> Array:
     solve = factor(band(chain, _COUPLING, size))
     change = np.zeros((DEGREE, *masses.shape))
     # Over a very long step, rounding on the diagonal leaks mass. Residuals made of fluxes do not.
     stiffness = size * float(np.abs(chain.outflow()[-1] * masses).sum())
-    for _ in range(1 + int(np.clip(np.log10(stiffness + 1) / 2 - 2.5, 0, 5))):
+    passes = 1 + int(np.log10(max(stiffness / _STIFFNESS, 1)) / 2)
+    for _ in range(min(passes, _MAX_PASSES)):
         residual = size * chain.apply(masses + change) - np.tensordot(_COUPLING, change, 1)
-        change += (
-            solve(residual.transpose(1, 2, 0).ravel())
-            .reshape(*masses.shape, DEGREE)
-            .transpose(2, 0, 1)
-        )
+        correction = solve(residual.transpose(1, 2, 0).ravel())
+        change += correction.reshape(*masses.shape, DEGREE).transpose(2, 0, 1)
     return change
 
 
@@ -74,14 +91,8 @@ def warm_up(system: System, masses: Array, start: float, end: float) -> Advance:
     Control would chase modes that are dead by the end of it. Equal steps damp those, and are
     accurate for the rest. The outputs are joined by a straight line.
     """
-    for _ in range(12):  # but the coefficients themselves must be resolved
-        if isinstance(system.generator, Chain):
-            break
-        rates = system.generator(start, end - start).outflow()
-        if (interpolation_error(rates) <= 1e-5 * rates.max(axis=0) + 1e-200).all():
-            break
-        end = max(start + (end - start) / 4, min(end, start * (1 + 1e-13)))
-    count = int(np.clip(-0.7 * np.log10(system.tolerance) + 0.5, 3, 8))  # each damps 30-fold
+    end = _resolved_until(system, start, end)
+    count = int(np.clip(round(-np.log(system.tolerance) / np.log(_DAMPING)), _FEWEST, _MOST))
     size = (end - start) / count
     outputs = []
     for k in range(count):
@@ -91,36 +102,50 @@ def warm_up(system: System, masses: Array, start: float, end: float) -> Advance:
     return Advance(Curve.line(start, end, outputs[0][0], outputs[-1][-1]), masses, 0.0)
 
 
+def _resolved_until(system: System, start: float, end: float) -> float:
+    """A time, `end` at most, up to which one polynomial follows the coefficients."""
+    if isinstance(system.generator, Chain):
+        return end
+    for _ in range(_MAX_QUARTERINGS):
+        rates = system.generator(start, end - start).outflow()
+        if (interpolation_error(rates) <= _RESOLVED * rates.max(axis=0) + SMALL).all():
+            break
+        end = max(start + (end - start) / 4, min(end, start * (1 + SHORTEST)))
+    return end
+
+
 def steps(
     system: System, masses: Array, start: float, end: float, size: float
 ) -> Iterator[Advance]:
     """Step adaptively from `start` to `end`, first trying `size`."""
-    t, levels = start, len(system.grids.parts)
+    t = start
     while t < end:
         remaining = end - t
-        size = remaining if size > 0.95 * remaining else min(size, remaining / 2)
-        reached = end if size == remaining else t + size
+        reached = end if size > _NEARLY * remaining else t + min(size, remaining / 2)
         size = reached - t
         stages, outputs = step(system, masses, t, size)
-        # The polynomial within a step has half the order of its end, so the end's error is about
-        # the square of the polynomial's; stiff modes, which fall short of that order, add a little.
-        total = float(np.abs(masses).sum()) / levels
-        rough = float(interpolation_error(stages).sum()) / levels / max(total, 1e-6 * system.share)
-        error = (1000 * rough + 0.003) * rough * max(total, 1e-6 * system.share)
-        output_errors = interpolation_error(outputs)
-        excess = max(
-            np.sqrt(error / (0.05 * system.tolerance * system.size(total))),
-            (output_errors / system.allowed(np.abs(outputs).max(axis=0), reached, total)).max(),
-        )
-        if not np.isfinite(excess):
-            excess = 1e9
-        if excess <= 1 or size < 1e-13 * t:
+        error, output_errors, excess = _judge(system, stages, outputs, reached)
+        if excess <= 1 or size < SHORTEST * t:
             masses = stages[-1]
             curve = Curve(np.array([t, reached]), outputs[None], output_errors[None])
             yield Advance(curve, masses, error)
             t = reached
-        elif size < 1e-300:
+        elif size < TINY:
             raise WorkLimitError("the time step vanished")
-        size *= np.clip(0.85 * max(excess, 1e-30) ** (-1 / DEGREE), 0.1, 4)
-        # A step of half the time elapsed cannot straddle a pulse that the scan took for smooth.
-        size = min(size, t / 2 if callable(system.generator) and t > 0 else np.inf)
+        size *= np.clip(SAFETY * max(excess, TINY) ** (-1 / DEGREE), MIN_FACTOR, MAX_FACTOR)
+        if callable(system.generator) and t > 0:
+            size = min(size, t / 2)  # lest it straddle a pulse that the scan took for smooth
+
+
+def _judge(system: System, stages: Array, outputs: Array, t: float) -> tuple[float, Array, float]:
+    """A step's error in the masses, that in the outputs, and the worse as a share of its due."""
+    levels = len(system.grids.parts)
+    total = float(np.abs(stages[0]).sum()) / levels
+    within = float(interpolation_error(stages).sum()) / levels
+    error = (_SQUARE * within / max(total, _EMPTY * system.share) + _STIFF) * within
+    output_errors = interpolation_error(outputs)
+    excess = max(
+        np.sqrt(error / (_STEP_SHARE * system.tolerance * system.size(total))),
+        (output_errors / system.allowed(np.abs(outputs).max(axis=0), t, total)).max(),
+    )
+    return error, output_errors, excess if np.isfinite(excess) else np.inf

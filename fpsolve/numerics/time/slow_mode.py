@@ -6,62 +6,70 @@ no need to march through them: what is left decays as one exponential.
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import TINY, UNDERFLOW, Array
 from ..linear.banded import implicit_euler
 from ..space.chain import Chain
 from .curve import Curve, interpolation_error, sample_times
+from .radau import SHORTEST
 from .system import Advance, System
 
 _LIFETIMES = 45  # followed, at most
+# The mode is worth seeking if under this share would leave in the time so far, and if the end is
+# this many times further off.
+_SLOW, _LONG = 0.05, 50.0
+_ITERATIONS = 6  # of inverse iteration, each of which gains the ratio of the time scales
+_EMPTY = 1e-6  # of the error allowed: a component with less does not hold up the end
+# Panels of an exponential that polynomials follow to 1e-10: the first, in lifetimes, and the rest.
+_FIRST_PANEL, _PANELS_PER_E_FOLD = 0.2, 14
 
 
 def finish(system: System, chain: Chain, masses: Array, start: float, end: float) -> Advance | None:
     """Advance to `end`, or to extinction, if the masses are the slowest mode; else return None."""
-    grids = system.grids
-    coupled = bool(chain.exchange.any())
-
-    def totals(values: Array) -> Array:
-        """Sums over each set of nodes and components that exchange mass, at every one of them."""
-        sums = grids.totals(values.sum(axis=1, keepdims=True) if coupled else values)
-        return np.repeat(sums, grids.last - grids.first + 1, axis=0)
-
-    held = totals(masses)
-    size = np.abs(masses).sum() / len(grids.parts)
-    exits = np.abs(chain.exit * masses).sum() / len(grids.parts)
-    if exits * start > 0.05 * size or end < 50 * start:
+    levels = len(system.grids.parts)
+    total, flux = np.abs(masses).sum() / levels, np.abs(chain.exit * masses).sum() / levels
+    if flux * start > _SLOW * total or end < _LONG * start:
         return None
-    shift = min(end, size / exits if exits > 1e-280 else 1e280)
-    solve = implicit_euler(chain, shift, masses, 0.0)
-    mode = np.abs(masses) / np.maximum(totals(np.abs(masses)), 1e-300)
-    for _ in range(6):  # inverse iteration, which gains the ratio of the time scales each time
-        mode = solve(mode.ravel()).reshape(masses.shape)
-        mode /= np.maximum(totals(mode), 1e-300)
-    rates = totals(chain.exit * mode)
-    mode *= held
-    error = float(np.abs(mode - masses).sum()) / len(grids.parts)
+    lifetime = total / flux if flux > UNDERFLOW else 1 / UNDERFLOW
+    shape = _slowest_mode(system, chain, masses, min(end, lifetime))
+    rates, held = _totals(system, chain, chain.exit * shape), _totals(system, chain, masses)
+    mode = shape * held
+
+    error = float(np.abs(mode - masses).sum()) / levels
     now, settled = system.observe(chain, np.array([masses, mode]))
     gap = np.abs(now - settled)
-    if error > system.tolerance * size or (gap > system.allowed(settled, start, size)).any():
+    if error > system.tolerance * total or (gap > system.allowed(settled, start, total)).any():
         return None
 
-    # A component that is all but empty does not hold up the end.
-    alive = np.abs(held) > 1e-6 * system.tolerance * size
-    span = min(
-        end - start, _LIFETIMES / max(rates[np.broadcast_to(alive, rates.shape)].min(), 1e-280)
-    )
-    soon = min(span, 0.2 / max(rates.max(), 1e-280))
-    elapsed = np.geomspace(soon, span, 2 + int(14 * np.log(span / soon)))
-    edges = np.unique(
-        np.append(start + np.array([0, min(start, soon), *elapsed[:-1]]), min(end, start + span))
-    )
-    if span == end - start:
-        edges[-1] = end
-    values = np.array(
-        [
-            system.observe(chain, mode * np.exp(-rates * t[:, None, None]))
-            for t in sample_times(edges) - start
-        ]
-    )
+    alive = np.abs(held) > _EMPTY * system.tolerance * total
+    edges = _panels(start, end, rates[alive].min(), rates.max())
+    decayed = (mode * np.exp(-rates * t[:, None, None]) for t in sample_times(edges) - start)
+    values = np.array([system.observe(chain, panel) for panel in decayed])
     errors = interpolation_error(values.swapaxes(0, 1))
     errors[0] += gap
-    return Advance(Curve(edges, values, errors), mode * np.exp(-rates * span), error)
+    return Advance(Curve(edges, values, errors), mode * np.exp(-rates * (edges[-1] - start)), error)
+
+
+def _totals(system: System, chain: Chain, values: Array) -> Array:
+    """Sums over each set of nodes and components that exchange mass, at every one of them."""
+    grids = system.grids
+    sums = grids.totals(values.sum(axis=1, keepdims=True) if chain.exchange.any() else values)
+    return np.repeat(sums, grids.last - grids.first + 1, axis=0)
+
+
+def _slowest_mode(system: System, chain: Chain, masses: Array, shift: float) -> Array:
+    """By inverse iteration, with unit mass in each such set."""
+    solve, mode = implicit_euler(chain, shift, masses, 0.0), np.abs(masses)
+    for _ in range(_ITERATIONS):
+        mode /= np.maximum(_totals(system, chain, mode), TINY)
+        mode = solve(mode.ravel()).reshape(masses.shape)
+    return np.asarray(mode / np.maximum(_totals(system, chain, mode), TINY))
+
+
+def _panels(start: float, end: float, slowest: float, fastest: float) -> Array:
+    """Edges that follow exponentials with rates in that range, until `end` or extinction."""
+    span = min(end - start, _LIFETIMES / max(slowest, UNDERFLOW))
+    soon = min(span, _FIRST_PANEL / max(fastest, UNDERFLOW))
+    elapsed = np.geomspace(soon, span, 2 + int(_PANELS_PER_E_FOLD * np.log(span / soon)))
+    last = end if span == end - start else min(end, start + span)
+    inner = start + np.array([0, min(start, soon), *elapsed[:-1]])
+    return np.append(np.unique(inner[inner < last * (1 - SHORTEST)]), last)

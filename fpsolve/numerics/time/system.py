@@ -11,10 +11,12 @@ from ..space.chain import Chain
 from ..space.grid import Hierarchy
 from .curve import Curve
 
+_LEAST_SIZE = 1e-3  # reached when a millionth of the trials is left
+
 
 @dataclass(frozen=True)
 class System:
-    """``d masses/dt = A(t) masses`` on a grids, and the outputs that are wanted of it.
+    """``d masses/dt = A(t) masses`` on a hierarchy of grids, and the outputs that are wanted of it.
 
     Attributes
     ----------
@@ -47,7 +49,7 @@ class System:
 
         Moments weigh late times heavily, so it shrinks with the total, until that ceases to matter.
         """
-        return np.maximum(np.maximum(total, np.sqrt(self.share * total)), 1e-3 * self.share)
+        return np.maximum(np.maximum(total, np.sqrt(self.share * total)), _LEAST_SIZE * self.share)
 
     def allowed(self, outputs: Array, t: Any, total: Any) -> Array:
         """The error allowed in `outputs` at time `t`, when the mass `total` is left."""

@@ -1,6 +1,8 @@
 """From a solver's masses to the `Density` that a user sees."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -8,21 +10,33 @@ from ...numerics.arrays import Array
 from ...numerics.space.logarithm import LogDensity
 from ...numerics.space.reconstruction import Reconstruction
 from ...results.density import Density
-from .evolution import Evolution
-from .mesh import Mesh
-from .resolution import Attempt
+from .evolve import Evolution
+from .plan import Kind, Plan
+from .resolution import Attempt, Resolution
 
-_SMALLEST_MASS = 1e-3  # a density with less is held to the error allowed at this mass
+SMALLEST_MASS = 1e-3  # a density with less is held to the error allowed at this mass
+_PEAKED = 2.0  # a mass that is misplaced is missing in one place and extra in another
+_TAIL_TOLERANCE = 1e-12  # of the time steps, whose error is absolute and would drown a tail
+
+
+class Solved(Protocol):
+    """Masses on a plan's grids."""
+
+    @property
+    def plan(self) -> Plan: ...
+    @property
+    def masses(self) -> Array: ...
+    @property
+    def states(self) -> Array: ...
 
 
 def density_attempt(run: Evolution) -> Attempt[Reconstruction]:
     """The density at the end of a run, with errors relative to its peak."""
     density = run.density()
     mass = abs(density.mass(-np.inf, np.inf).sum())
-    weight = 1 / max(mass, _SMALLEST_MASS)
-    return Attempt(
-        density, density.error * mass * weight, 2 * run.error * weight, run.stray * weight
-    )
+    weight = 1 / max(mass, SMALLEST_MASS)
+    space, time, edge = density.error * mass, _PEAKED * run.error, run.stray
+    return Attempt(density, space * weight, time * weight, edge * weight)
 
 
 def to_density(
@@ -44,9 +58,21 @@ def point_density(belief: float, shares: Array) -> Density:
 
 
 def log_density(
-    mesh: Mesh, masses: Array, states: Array, state: int | None, wall: float
+    solve: Callable[[Resolution], Solved],
+    state: int | None,
+    tol: float,
+    depth: float,
+    fineness: float,
 ) -> LogDensity:
-    """The logarithm of the belief's density, given `state` (±1) unless that is None."""
-    chosen = masses.sum(axis=1) if state is None else masses[:, states == int(state < 0)][:, 0]
-    lower, upper = np.abs(mesh.grids.base[[0, -1]]) == wall
-    return LogDensity.of(mesh.grids, chosen, mesh.kinks, (lower, upper))
+    """ln p down to e^−`depth`, on cells `fineness` times finer than `tol` would ask for.
+
+    It is that of the belief alone, or of the belief given `state` (±1).
+    """
+    usual = Resolution.first(tol, "density")
+    solved = solve(
+        replace(usual, time=_TAIL_TOLERANCE, depth=depth, fineness=fineness * usual.fineness)
+    )
+    chosen = np.s_[:] if state is None else solved.states == int(state < 0)
+    grid, (lower, upper) = solved.plan.grid, solved.plan.domain.where(Kind.WALL)
+    masses = solved.masses[:, chosen].sum(axis=1)
+    return LogDensity.of(grid.hierarchy, masses, grid.kinks, (lower, upper))

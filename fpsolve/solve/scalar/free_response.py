@@ -7,19 +7,22 @@ import numpy as np
 
 from ...model import checks
 from ...model.dynamics import Dynamics
-from ...model.observers import Discounting
 from ...model.schedule import Schedule
 from ...model.thresholds import Thresholds, check_deadline
 from ...numerics.space.reconstruction import Reconstruction
 from ...results.density import Density
 from ...results.free_response import FreeResponse
 from ...results.law import TWO_STATE_OUTCOMES
-from .densities import density_attempt, point_density, to_density
+from .densities import SMALLEST_MASS, density_attempt, point_density, to_density
 from .equation import Equation
-from .noiseless import noiseless_belief, require_noise
-from .passage import Passage
+from .evolve import negligible
+from .planning.passage import FirstPassage
 from .resolution import Attempt, Resolution, resolve
 from .response_times import Responses, responses
+from .special.horizon import Horizon
+from .special.zero_noise import noiseless_belief, require_noise
+
+_REMEMBERED = 256  # solves: a few points of a search, for all the conditions of an experiment
 
 
 def solve(
@@ -30,10 +33,11 @@ def solve(
     thresholds = Thresholds.parse(threshold, dynamics.start)
     end, tol = check_deadline(deadline), checks.tolerance(tol)
     require_noise(dynamics)
+    equation = Equation(dynamics, thresholds)
     # A search often changes only the delay. Users' functions may have state, so they never count.
-    numbers_only = not (dynamics.varies or thresholds.moving or isinstance(observer, Discounting))
+    numbers_only = dynamics.observer.smooth and not equation.varies
     respond = _remembered if numbers_only and checks.searching() else _respond
-    found, error = respond(dynamics, thresholds, end, tol)
+    found, error = respond(FirstPassage(equation, end), tol)
     return FreeResponse(
         dynamics.world,
         dynamics.observer,
@@ -45,39 +49,33 @@ def solve(
         found.law,
         TWO_STATE_OUTCOMES,
         {name: value for name, value in found.errors.items() if value > max(tol, error)},
-        partial(_density, dynamics, thresholds, tol),
+        partial(_density, equation, tol),
     )
 
 
-def _respond(
-    dynamics: Dynamics, thresholds: Thresholds, end: float, tol: float
-) -> tuple[Responses, float]:
-    equation = Equation(dynamics)
-    passage = Passage(equation, thresholds, end)
-    return resolve(
-        lambda resolution: responses(equation, thresholds, passage.follow(resolution), resolution),
-        tol,
-        "rates",
-    )
+def _respond(passage: FirstPassage, tol: float) -> tuple[Responses, float]:
+    horizon = Horizon(passage)
+    return resolve(lambda fine: responses(passage.equation, horizon.follow(fine)), tol, "rates")
 
 
-_remembered = lru_cache(maxsize=256)(_respond)
+_remembered = lru_cache(_REMEMBERED)(_respond)
 
 
-def _density(dynamics: Dynamics, thresholds: Thresholds, tol: float, t: float) -> Density:
+def _density(equation: Equation, tol: float, t: float) -> Density:
+    """Of the trials that are undecided at `t`."""
+    dynamics = equation.dynamics
     belief = noiseless_belief(dynamics, np.array([t]))[0]
     if not np.isnan(belief):
         return point_density(belief, dynamics.occupancy(t))
-    equation = Equation(dynamics)
-    passage = Passage(equation, thresholds, t)
+    horizon = Horizon(FirstPassage(equation, t))
 
     def attempt(resolution: Resolution) -> Attempt[Reconstruction | None]:
-        history = passage.follow(resolution, whole=True)
-        run = history.stages[-1].run
+        history = horizon.follow(resolution, whole=True)
+        run = history.last
         if history.closing is not None or (run.finished and run.end < t):
-            return Attempt(None, 0.0, 1e-2 * tol)
+            return Attempt(None, 0.0, negligible(run.plan) / SMALLEST_MASS)
         last = density_attempt(run)
-        earlier = sum(stage.error for stage in history.stages)
+        earlier = sum(phase.error for phase in history.phases)
         return Attempt(history.paused or last.value, last.space + earlier, last.time, last.edge)
 
     density, error = resolve(attempt, tol, "density")

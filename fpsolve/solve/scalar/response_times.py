@@ -4,21 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.schedule import Schedule
-from ...model.thresholds import Thresholds
-from ...numerics.arrays import Array
-from ...numerics.space.extrapolation import extrapolate
-from ...numerics.time.curve import QUADRATURE, Curve, sample_times
-from ...results.law import TWO_STATE_OUTCOMES, Law, TabulatedLaw
-from .boundaries import SIDES
-from .domain import Kind
+from ...numerics.arrays import SMALL, TINY, Array
+from ...results.law import TWO_STATE_OUTCOMES, Law, Outcome, TabulatedLaw
 from .equation import Equation
-from .evolution import ABOVE, BELOW, UPPER
-from .passage import History
-from .resolution import Attempt, Resolution
-from .tails import Approach, Fluxes
+from .evolve import FLUXES, OUTPUTS
+from .fluxes import Fluxes, atoms
+from .phase import History
+from .plan import Kind
+from .resolution import Attempt
+from .special.tails import Continued
 
 _COMMON = 1e-2  # rarer outcomes are refined too, but their error is reported only on use
+_ANY = 1e-6  # the same for a response of any kind, which is what most questions are about
+_ESCAPING = 1e-12  # more than rounding leaves at an edge that the belief wanders to
+_LEAST_SPREAD = 1e-6  # of the mean: the spread of a single instant is held to this scale
+_MASKS = np.array(list(TWO_STATE_OUTCOMES.values())).T  # (channels, outcomes)
 
 
 @dataclass(frozen=True)
@@ -27,184 +27,97 @@ class Responses:
 
     law: Law
     undecided: float
-    errors: dict[str | int | None, float]
+    errors: dict[Outcome, float]
 
 
-@dataclass(frozen=True)
-class _ByState:
-    """Densities by side and component, spread over the law's channels: side and true state."""
+def responses(equation: Equation, history: History) -> Attempt[Responses]:
+    """Read the law off the runs, and weigh its errors as `tol` is meant."""
+    fluxes = Fluxes.of(history)
+    unbounded = history.last.plan.domain.where(Kind.UNBOUNDED).any()
+    heavy = bool(unbounded and np.isinf(history.end) and fluxes.escaped > _ESCAPING)
+    logs, (instants, masses) = Continued.of(equation, history, fluxes), atoms(equation, history)
+    law = TabulatedLaw(logs, np.union1d(logs.knots, instants), history.end, instants, masses, heavy)
+    # With a heavy tail, what wandered off the grid would have come back to respond.
+    undecided = 0.0 if heavy else max(fluxes.escaped, 0)
+    if not history.all_responded:
+        undecided += max(fluxes.remaining, 0)
 
-    fluxes: Fluxes
-    states: Array
-    given: Schedule | None
+    mass, absolute, relative = _outcome_errors(equation, fluxes, law, history.last.finished)
+    counted = mass > np.where([name is None for name in TWO_STATE_OUTCOMES], _ANY, _COMMON)
+    space, time = np.maximum(absolute, relative[:, counted].max(axis=1, initial=0))
+    space += sum(phase.error for phase in history.phases)
+    time += sum(phase.run.error for phase in history.phases)
+    edge = max(phase.run.stray for phase in history.phases) + heavy * fluxes.escaped
 
-    def spread(self, t: Array, values: Array, absent: float) -> Array:
-        by_side = values.reshape(len(t), 2, -1)
-        if self.given is not None:
-            current = np.equal.outer(self.given.state_at(t), [1, -1])[:, None]
-            return np.where(current, by_side, absent).reshape(len(t), 4)
-        channels = np.full((len(t), 2, 2), absent)
-        channels[:, :, self.states] = by_side
-        return channels.reshape(len(t), 4)
-
-    def __call__(self, t: Array) -> Array:
-        return self.spread(t, self.fluxes.log_density(t), -np.inf)
-
-
-def responses(
-    equation: Equation, thresholds: Thresholds, history: History, resolution: Resolution
-) -> Attempt[Responses]:
-    """Extrapolate the fluxes over the levels, and weigh their errors as `tol` is meant."""
-    stages, last = history.stages, history.stages[-1]
-    raw = Curve.join([stage.run.curve for stage in stages])
-    responds = np.concatenate(
-        [np.tile(s.boundaries.responds, (len(s.run.curve.values), 1)) for s in stages]
-    )
-    values, space = extrapolate(raw.values[:, :, :, : UPPER + 1], axis=2)
-    left = extrapolate(raw.values[:, -1, :, BELOW : ABOVE + 1].sum(axis=(2, 3)), axis=1)[0]
-    gone = np.abs(left) < last.run.negligible
-    # A Krylov window runs on long after the last response, into rounding.
-    panels = int(gone.argmax()) + 1 if gone.any() and last.run.finished else len(left)
-    edges, remaining = raw.edges[: panels + 1], left[panels - 1]
-    weights = np.diff(edges)[:, None] * QUADRATURE
-    flux = values[:panels]
-    escaped = float(np.einsum("pq,pqsk,ps->", weights, flux, ~responds[:panels]))
-
-    mask = responds[:panels, None, :, None]
-    flux, space = ((a * mask).reshape(*weights.shape, -1) for a in (flux, space[:panels]))
-    time = (raw.errors[:panels, -1, : UPPER + 1] * mask[:, 0]).reshape(panels, 1, -1)
-    unresolved = np.isin(edges[:-1], [edges[0], *(t for stage in stages for t in stage.blinks)])
-    swept = np.isin(edges[:-1], [stage.run.curve.edges[0] for stage in stages[1:]])
-    unresolved |= swept
-    flux[swept] = space[swept] = 0  # counted in the stage's atoms
-    doubt = space + time
-    curve = Curve(edges, flux, doubt.max(axis=1) + np.abs(flux).max(axis=1) * unresolved[:, None])
-    doubt[unresolved], space[unresolved] = np.inf, 0
-    fluxes = Fluxes.fit(curve, doubt, _approaches(equation, thresholds, history))
-    channels = _ByState(fluxes, equation.dynamics.states, equation.dynamics.given)
-
-    atoms = [
-        atom
-        for s in stages[1:]
-        for atom in zip((s.start, s.run.curve.edges[1]), s.atoms, strict=True)
-    ]
-    if history.closing is not None:
-        atoms.append((last.run.end, history.closing))
-    atom_times = np.array([t for t, _ in atoms])
-    atom_masses = np.zeros((0, 4))
-    if atoms:
-        atom_masses = channels.spread(atom_times, np.maximum([mass for _, mass in atoms], 0), 0.0)
-    unbounded = any(edge.kind is Kind.UNBOUNDED for edge in last.boundaries.edges)
-    heavy = bool(unbounded and np.isinf(history.end) and escaped > 1e-12)
-    law = TabulatedLaw(
-        channels, np.union1d(fluxes.knots, atom_times), history.end, atom_times, atom_masses, heavy
-    )
-
-    over = last.run.finished or history.closing is not None
-    undecided = max(escaped, 0) * (not heavy) + max(remaining, 0) * (not over)
-    middles = np.repeat((edges[1:] + edges[:-1]) / 2, weights.shape[1])
-    flux, space, time = (
-        channels.spread(middles, np.broadcast_to(a, flux.shape), 0.0) for a in (flux, space, time)
-    )
-    t, weights = sample_times(edges).ravel(), weights.ravel()
-    cut = (
-        np.abs(flux[-1]) * abs(remaining) / max(np.abs(flux[-1]).sum(), 1e-300) * last.run.finished
-    )
-    mass, relative = _relative_errors(
-        t, weights, flux, (space, time), cut, atom_times, atom_masses, heavy
-    )
-
-    total = mass[0]
-    defect = abs(total + escaped + remaining * (history.closing is None) - 1)
-    if unresolved.sum() > 1:  # what was filled in around the jumps must not have added mass
-        defect += abs(law.mass.sum() - total)
-    carried = sum(stage.run.error for stage in stages) + 0.01 * resolution.time
-    common = (mass > _COMMON) | ((np.arange(len(mass)) == 0) & (mass > 1e-6))
-    space_error, time_error = (
-        max(errors[common].max(initial=0), weights @ a.sum(axis=1))
-        for errors, a in zip(relative, (space, time), strict=True)
-    )
-    space_error = max(space_error + sum(stage.error for stage in stages), defect)
-    stray = max(stage.run.stray for stage in stages) + heavy * escaped
     errors = dict(zip(TWO_STATE_OUTCOMES, relative.sum(axis=0).tolist(), strict=True))
-    wanted = relative[:, mass > 1e-200].max(axis=1, initial=0)
+    rare_space, rare_time = relative[:, mass > SMALL].max(axis=1, initial=0)
     return Attempt(
         Responses(law, float(min(undecided, 1)), errors),
-        space_error,
-        time_error + carried,
-        stray,
-        (wanted[0], wanted[1]),
-        _output_scales(curve, raw.values.shape[-2:]),
+        max(space, _defect(history, fluxes, law, mass[0])),
+        time,
+        edge,
+        secondary=(rare_space, rare_time),
+        scales=_output_scales(fluxes),
     )
 
 
-def _relative_errors(
-    t: Array,
-    weights: Array,
-    flux: Array,
-    errors: tuple[Array, Array],
-    cut: Array,
-    atom_times: Array,
-    atoms: Array,
-    heavy: bool,
-) -> tuple[Array, Array]:
-    """Each outcome's mass, and the worst relative error in its density, mass, mean or spread.
+def _defect(history: History, fluxes: Fluxes, law: Law, responded: float) -> float:
+    """By how much the trials fail to add up to 1."""
+    remaining = fluxes.remaining if history.closing is None else 0.0
+    defect = abs(responded + fluxes.escaped + remaining - 1)
+    if fluxes.unresolved.sum() > 1:  # what was filled in around the jumps must not have added mass
+        defect += abs(law.mass.sum() - responded)
+    return float(defect)
 
-    The errors are (sources, outcomes). `cut` is the mass left when the run stopped.
+
+def _outcome_errors(
+    equation: Equation, fluxes: Fluxes, law: TabulatedLaw, stopped: bool
+) -> tuple[Array, Array, Array]:
+    """Each outcome's mass; the error in all mass; and each outcome's worst relative error.
+
+    The errors have a first axis for space and time. The relative one is that in the outcome's
+    density, mass, mean or spread. If the run `stopped` early, what was left counts as lost in time.
     """
-    masks = np.array(list(TWO_STATE_OUTCOMES.values())).T
-    density = flux @ masks
-    times = np.append(t, atom_times)[:, None] / t[-1]
-    pieces = np.concatenate([weights[:, None] * np.abs(density), atoms @ masks])
+    resolved_space = fluxes.space_error * ~fluxes.unresolved[:, None, None]
+    density, *errors = (
+        fluxes.by_channel(equation, values) @ _MASKS
+        for values in (fluxes.values, resolved_space, fluxes.time_error)
+    )
+    weights, end = fluxes.weights[:, None], fluxes.times[-1]
+    pieces = np.concatenate([weights * np.abs(density), law.atoms @ _MASKS])
     mass = pieces.sum(axis=0)
-    safe = np.maximum(mass, 1e-300)
-    mean = np.maximum((times * pieces).sum(axis=0) / safe, 1e-100)
-    variance = np.maximum(((times - mean) ** 2 * pieces).sum(axis=0) / safe, 1e-12 * mean**2)
-    offset = times[: len(t)] - mean
-    sensitivities = [1 + 0 * offset]
-    if not heavy:
-        sensitivities += [np.abs(offset) / mean, np.abs(offset**2 / variance - 1) / 2]
-    relative = []
-    for error, last in zip(errors, (0 * cut, cut), strict=True):
-        error = error @ masks
-        lost = weights[:, None] * error
-        lost[-1] += last @ masks
-        with np.errstate(over="ignore"):
-            integrals = np.max([(lost * s).sum(axis=0) for s in sensitivities], axis=0) / safe
-            peak = np.maximum(density.max(axis=0), safe / t[-1]) + 1e-300
-            relative.append(np.maximum(integrals, error.max(axis=0) / peak))
-    return mass, np.array(relative)
+    times = np.append(fluxes.times, law.atom_times)[:, None] / end
+    sensitivities = _sensitivities(times, pieces, law.heavy)[:, : len(weights)]
+
+    lost = weights * np.array(errors)
+    absolute = lost[:, :, 0].sum(axis=1)
+    if stopped:
+        lost[1, -1] += abs(fluxes.remaining) * np.abs(density[-1]) / max(abs(density[-1, 0]), TINY)
+    peak = np.maximum(density.max(axis=0), mass / end) + TINY
+    with np.errstate(over="ignore"):
+        integrals = np.einsum("eto,mto->emo", lost, sensitivities).max(axis=1) / (mass + TINY)
+        return mass, absolute, np.maximum(integrals, np.max(errors, axis=1) / peak)
 
 
-def _output_scales(curve: Curve, shape: tuple[int, ...]) -> Array:
+def _sensitivities(times: Array, pieces: Array, heavy: bool) -> Array:
+    """The relative change in each outcome's mass, mean and spread, per share added at each time."""
+    shares = pieces / np.maximum(pieces.sum(axis=0), TINY)
+    if heavy:
+        return np.ones((1, *shares.shape))
+    mean = np.maximum((times * shares).sum(axis=0), SMALL**0.5)
+    offset = times - mean
+    variance = np.maximum((offset**2 * shares).sum(axis=0), (_LEAST_SPREAD * mean) ** 2)
+    of_mean, of_spread = np.abs(offset) / mean, np.abs(offset**2 / variance - 1) / 2
+    return np.array([np.ones(shares.shape), of_mean, of_spread])
+
+
+def _output_scales(fluxes: Fluxes) -> Array:
     """The size against which each flux's error is to be held: its peak, or its typical value."""
-    flux = np.abs(curve.values[:, -1])
-    pieces = flux * np.diff(curve.edges)[:, None]
+    flux = np.abs(fluxes.values[:, -1])
+    pieces = flux * np.diff(fluxes.edges)[:, None]
     mass = pieces.sum(axis=0)
-    mean = curve.edges[1:] @ pieces / np.maximum(mass, 1e-300)
-    typical = np.minimum(flux.max(axis=0), mass / np.maximum(mean, 1e-300))
-    scales = np.full(shape, np.inf)
-    scales[: UPPER + 1] = np.where(mass > 1e-200, typical, np.inf).reshape(2, -1)
+    mean = fluxes.edges[1:] @ pieces / np.maximum(mass, TINY)
+    typical = np.minimum(flux.max(axis=0), mass / np.maximum(mean, TINY))
+    scales = np.full((len(OUTPUTS), len(mass) // 2), np.inf)
+    scales[FLUXES] = np.where(mass > SMALL, typical, np.inf).reshape(2, -1)
     return scales
-
-
-def _approaches(
-    equation: Equation, thresholds: Thresholds, history: History
-) -> list[Approach | None]:
-    dynamics, origin = equation.dynamics, history.origin
-    states = equation.states_at(0.0)
-    own = dynamics.discounting(np.array([origin.point]))[0] if origin.time == 0 else 0.0
-    drifts, diffusions = (dynamics.evidence(0.0) + own)[states], dynamics.diffusion(0.0)[states]
-    approaches: list[Approach | None] = []
-    for i, (side, threshold) in enumerate(zip(SIDES, thresholds.at(0.0), strict=True)):
-        possible = any(stage.boundaries.responds[i] for stage in history.stages) or (
-            np.isfinite(threshold) and side * threshold <= dynamics.wall
-        )
-        distance = abs(threshold - origin.point)
-        approaches += [
-            Approach(distance if diffusion else np.inf, side * drift, diffusion)
-            if possible
-            else None
-            for drift, diffusion in zip(drifts, diffusions, strict=True)
-        ]
-    return approaches

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from ...model import checks
 from ...model.dynamics import Dynamics
 from ...model.observer import Observer
-from ...model.timeline import Segment
 from ...numerics.arrays import Array
 from ...numerics.space.extrapolation import extrapolate
 from ...numerics.space.reconstruction import Reconstruction
@@ -17,10 +16,12 @@ from ...results.density import Density
 from ...results.interrogation import SinceSwitch
 from .densities import density_attempt, to_density
 from .equation import Equation
-from .evolution import ABOVE, BELOW, Evolution, evolve
-from .noiseless import require_noise
+from .evolve import ABOVE, MASSES, Evolution, evolve
+from .interrogation import choices
+from .planning.stationary import plan_since_switch
 from .resolution import Attempt, Resolution, resolve
-from .stationary import settled
+from .special.zero_noise import require_noise
+from .stationary import settle
 
 
 def since_switch(
@@ -57,38 +58,27 @@ def since_switch(
     require_noise(dynamics)
     upper, error = resolve(partial(_attempt, dynamics, t.ravel()), tol, "masses")
     shares = dynamics.occupancy_since_switch(t.ravel())
-    upper = np.clip(upper, 0, 1) * shares
+    accuracy, p_upper = choices(upper * shares, shares, t.shape)
+    density = partial(_density, dynamics, tol)
     return SinceSwitch(
-        asked.world,
-        asked.observer,
-        None,
-        checks.frozen(t),
-        checks.frozen((upper[:, 0] + shares[:, 1] - upper[:, 1]).reshape(t.shape)),
-        checks.frozen(upper.sum(axis=1).reshape(t.shape)),
-        error,
-        partial(_density, dynamics, tol),
+        asked.world, asked.observer, None, checks.frozen(t), accuracy, p_upper, error, density
     )
 
 
 def _run(dynamics: Dynamics, lags: Array, resolution: Resolution) -> Evolution:
     """Follow the belief given each new state, so that each component has mass 1."""
-    switching = Equation(dynamics)
-    held = Equation(dynamics, switching=False)
-    scale = dynamics.time_scale(np.ones(2))
-    end = float(lags.max()) or 1e-13 * scale
-    mesh, edges, masses = settled(switching, resolution, held, end)
-    arrived = (masses / switching.shares(0.0))[:, ::-1].copy()
-    first = float(np.clip(lags[lags > 0].min(initial=end), 1e-13 * scale, scale))
-    segment = Segment(0.0, end, constant=True)
-    return evolve(held, mesh, edges, arrived, [segment], lambda _: (first, False), resolution)
+    switching, held = Equation(dynamics), Equation(dynamics, switching=False)
+    plan = plan_since_switch(switching, held, lags, resolution)
+    before = settle(plan, switching).masses / switching.shares(0.0)
+    return evolve(plan, held, before[:, ::-1])
 
 
 def _attempt(dynamics: Dynamics, lags: Array, resolution: Resolution) -> Attempt[Array]:
     run = _run(dynamics, lags, resolution)
-    masses, _ = extrapolate(run.curve(lags)[:, :, BELOW : ABOVE + 1], axis=1)
+    masses, _ = extrapolate(run.curve(lags)[:, :, MASSES], axis=1)
     space = extrapolate(run.curve.values[:, :, :, ABOVE], axis=2)[1].max()
     defect = np.abs(masses.sum(axis=1) - 1).max()
-    time = run.curve.errors[:, -1, ABOVE].max() + run.error + defect + 0.01 * resolution.time
+    time = run.curve.errors[:, -1, ABOVE].max() + run.error + defect
     return Attempt(masses[:, 1], space, time, run.stray)
 
 

@@ -13,8 +13,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...numerics.arrays import Array
-from ...numerics.time.curve import Curve, sample_times
+from ....numerics.arrays import Array
+from ....numerics.time.curve import Curve, sample_times
+from ..equation import Equation
+from ..fluxes import Fluxes, channels
+from ..phase import History
+from ..plan import SIDES
 
 _TRUSTED = 2e-3  # the relative error up to which a value is taken as it is
 _NEVER = -600.0
@@ -124,26 +128,33 @@ def _late_form(ratio: Array, drop: Array, delay: float) -> tuple[float, float, f
 
 
 @dataclass(frozen=True)
-class Fluxes:
-    """Several first-passage densities: a computed curve in the bulk, and fitted tails outside.
+class Continued:
+    """The log densities of a law's channels: a computed curve in the bulk, and tails outside.
 
     A tail of None marks a density that is zero at all times.
     """
 
+    equation: Equation
     curve: Curve
     tails: tuple[Tails | None, ...]
 
     @classmethod
-    def fit(cls, curve: Curve, errors: Array, approaches: list[Approach | None]) -> "Fluxes":
-        """`errors` is shaped as the curve's values, and infinite where they are unresolved."""
-        t = sample_times(curve.edges)[:, 1:].ravel()
-        values, doubts = (a[:, 1:].reshape(len(t), -1).T for a in (curve.values, errors))
+    def of(cls, equation: Equation, history: History, fluxes: Fluxes) -> "Continued":
+        errors = fluxes.space_error + fluxes.time_error
+        errors[fluxes.unresolved] = np.inf
+        t = sample_times(fluxes.edges)[:, 1:].ravel()
+        values, doubts = (a[:, 1:].reshape(len(t), -1).T for a in (fluxes.values, errors))
         fresh = np.diff(t, prepend=0) > 0
         tails = tuple(
             Tails.fit(t[fresh], value[fresh], doubt[fresh], approach) if approach else None
-            for value, doubt, approach in zip(values, doubts, approaches, strict=True)
+            for value, doubt, approach in zip(
+                values, doubts, _approaches(equation, history), strict=True
+            )
         )
-        return cls(curve, tails)
+        return cls(equation, fluxes.curve, tails)
+
+    def __call__(self, t: Array) -> Array:
+        return channels(self.equation, t, self.log_density(t), absent=-np.inf)
 
     @property
     def knots(self) -> Array:
@@ -171,3 +182,23 @@ class Fluxes:
                     floor = np.log(np.maximum(computed - slack, 0) * within)
                 logs[outside, k] = np.clip(tail.log_density(when), floor, ceiling)
         return logs
+
+
+def _approaches(equation: Equation, history: History) -> list[Approach | None]:
+    dynamics, start = equation.dynamics, history.phases[0].start
+    states = equation.states_at(0.0)
+    own = dynamics.discounting(np.array([start.centre]))[0] if start.time == 0 else 0.0
+    drifts, diffusions = (dynamics.evidence(0.0) + own)[states], dynamics.diffusion(0.0)[states]
+    approaches: list[Approach | None] = []
+    for i, (side, threshold) in enumerate(zip(SIDES, equation.thresholds.at(0.0), strict=True)):
+        possible = any(phase.run.plan.domain.responds[i] for phase in history.phases) or (
+            np.isfinite(threshold) and side * threshold <= dynamics.wall
+        )
+        distance = abs(threshold - start.centre)
+        approaches += [
+            Approach(distance if diffusion else np.inf, side * drift, diffusion)
+            if possible
+            else None
+            for drift, diffusion in zip(drifts, diffusions, strict=True)
+        ]
+    return approaches

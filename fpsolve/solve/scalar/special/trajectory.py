@@ -4,11 +4,20 @@ import math
 
 import numpy as np
 
-from ...model.dynamics import Dynamics
-from ...model.timeline import Segment, smooth_segments
-from ...numerics.arrays import Array
+from ....model.dynamics import Dynamics
+from ....model.timeline import Segment, smooth_segments
+from ....numerics.arrays import Array
 
-_MAX_EVALUATIONS = 200_000  # in one segment
+_MAX_EVALUATIONS = 200_000  # in one segment: a few seconds
+_LOCAL_SHARE = 1e-3  # of tol, for each step, as the steps' errors add up
+_FINEST, _COARSEST = 3e-13, 1e-7  # a tenth of the first is the least that SciPy accepts
+_INSTANT = 1e-13  # of the time scale: the evidence in it is lost in rounding
+_LEAST_STEPS = 64  # in a segment that varies, lest one step pass over a broad pulse
+_OVERFLOWING = 1e150  # a belief whose square would overflow
+# The search for a fixed point goes in windows that widen, each sampled finely enough to show a
+# pair of close zeros, out to a belief that no model means.
+_FIRST_WINDOW, _WIDENING, _SAMPLES, _FARTHEST = 0.05, 1.5, 257, 1e12
+_CERTAIN = 500.0  # stands for infinite log odds, with e^y still finite
 
 
 def trajectory(dynamics: Dynamics, times: Array, tol: float) -> tuple[Array, float]:
@@ -19,7 +28,7 @@ def trajectory(dynamics: Dynamics, times: Array, tol: float) -> tuple[Array, flo
     last_switch = dynamics.given.switches[-1:] if dynamics.given and forever.any() else ()
     unique = np.unique([*times[~forever], *last_switch, 0.0])
     segments = smooth_segments(dynamics, unique[1:]) if len(unique) > 1 else ()
-    rtol = float(np.clip(1e-3 * tol, 3e-13, 1e-7))
+    rtol = float(np.clip(_LOCAL_SHARE * tol, _FINEST, _COARSEST))
     coarse, fine = (_integrate(dynamics, segments, unique, r) for r in (rtol, rtol / 10))
     finite = np.isfinite(fine)
     gaps = np.abs(fine[finite] - coarse[finite]) / np.maximum(np.abs(fine[finite]), 1)
@@ -53,7 +62,7 @@ def _across(dynamics: Dynamics, segment: Segment, y: float, times: Array, rtol: 
         scale = min(
             dynamics.time_scale(np.ones(2)), 1 / (sum(dynamics.informed.assumed_hazard or ()) or 1)
         )
-        instant = min(1e-13 * scale, (times[0] - start) / 2)
+        instant = min(_INSTANT * scale, (times[0] - start) / 2)
         start, y = start + instant, float(dynamics.informed.flow(np.array(y), start, instant))
         if math.isinf(y):
             return np.full(len(times), y)
@@ -61,7 +70,7 @@ def _across(dynamics: Dynamics, segment: Segment, y: float, times: Array, rtol: 
     def slope(t: float, y: Array) -> Array:
         nonlocal calls
         calls += 1
-        if calls > _MAX_EVALUATIONS or abs(y[0]) > 1e150:
+        if calls > _MAX_EVALUATIONS or abs(y[0]) > _OVERFLOWING:
             raise ValueError(
                 f"the noise-free belief cannot be followed past t = {t:g}, where y = {y[0]:g}: it "
                 "blows up, or chatters at a jump of the discounting; ask about earlier times"
@@ -70,10 +79,10 @@ def _across(dynamics: Dynamics, segment: Segment, y: float, times: Array, rtol: 
         drift = dynamics.evidence(t)[state] + dynamics.discounting(y, t)
         return np.where((np.abs(y) >= wall) & (drift * y > 0), 0, drift)
 
-    longest = np.inf if segment.constant else (segment.end - start) / 64
+    longest = np.inf if segment.constant else (segment.end - start) / _LEAST_STEPS
     solution = solve_ivp(
         slope, (start, segment.end), [y], "LSODA", dense_output=True,
-        rtol=rtol, atol=0.1 * rtol, max_step=longest,
+        rtol=rtol, atol=rtol / 10, max_step=longest,
     )  # fmt: skip
     if not solution.success:
         raise ValueError(f"the noise-free belief cannot be followed past t = {solution.t[-1]:g}")
@@ -92,13 +101,13 @@ def _equilibrium(dynamics: Dynamics, y: float) -> float:
     if math.isinf(y):
         if math.isinf(dynamics.informed.flow(np.array(y), 0.0, 1.0)):
             return y
-        y = math.copysign(500, y)
-    direction, reach = float(np.sign(drift(y)[0])), 0.05
-    while direction and abs(y) < min(wall, 1e12):
-        points = y + direction * reach * np.linspace(0, 1, 257)
+        y = math.copysign(_CERTAIN, y)
+    direction, reach = float(np.sign(drift(y)[0])), _FIRST_WINDOW
+    while direction and abs(y) < min(wall, _FARTHEST):
+        points = y + direction * reach * np.linspace(0, 1, _SAMPLES)
         turned = direction * drift(points) <= 0
         if turned.any():
             i = int(turned.argmax())
             return float(brentq(lambda x: drift(x)[0], points[i - 1], points[i], xtol=1e-15))
-        y, reach = points[-1], 1.5 * reach
+        y, reach = points[-1], _WIDENING * reach
     return direction * wall if direction else y

@@ -1,0 +1,177 @@
+"""Run a plan: carry the joint density of belief and state forward in time on its grids."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.timeline import Segment
+from ...numerics.arrays import Array
+from ...numerics.refinement import WorkLimitError
+from ...numerics.space.chain import Chain, discretise
+from ...numerics.space.reconstruction import Reconstruction, reconstruct
+from ...numerics.time.curve import DERIVATIVE, POINTS, Curve
+from ...numerics.time.march import march
+from ...numerics.time.system import Advance, System
+from .equation import Coefficients, Equation, Motion
+from .plan import Kind, Plan
+
+# The outputs, each for every component: the flux out of the lower and the upper end, the mass
+# below and above the pivot, and the mass next to an edge that should be out of reach.
+LOWER, UPPER, BELOW, ABOVE, STRAY = OUTPUTS = range(5)
+FLUXES, MASSES = slice(LOWER, UPPER + 1), slice(BELOW, ABOVE + 1)
+_IS_FLUX = np.array(OUTPUTS)[:, None] <= UPPER
+
+# The limits on work in one leg: some tens of seconds.
+MAX_STEPS = 5_000
+_MAX_NODE_STEPS = 20_000_000
+_LATEST = 1e290  # the next step would overflow
+_UNSEEN = 0.01  # of the integrators' tolerance: allowed for what their own estimates miss
+_NEGLIGIBLE = 1e-5  # of tol: the last trials count heavily in the moments, being the slowest
+
+
+@dataclass(frozen=True)
+class Evolution:
+    """What one run saw.
+
+    Attributes
+    ----------
+    curve : Curve of (levels, outputs, components)
+    masses : the masses at its end
+    error : the error of time integration carried along, as a probability
+    finished : whether it stopped early, with a `negligible` mass left
+    """
+
+    plan: Plan
+    equation: Equation
+    curve: Curve
+    masses: Array
+    error: float
+    finished: bool
+
+    @property
+    def end(self) -> float:
+        return float(self.curve.edges[-1])
+
+    @property
+    def states(self) -> Array:
+        """The index of each component's state at the end."""
+        return self.equation.states_at(self.end)
+
+    @property
+    def stray(self) -> float:
+        """The most mass seen where the domain was cut off."""
+        return float(np.abs(self.curve.values[:, :, -1, STRAY]).sum(axis=-1).max())
+
+    def density(self) -> Reconstruction:
+        """The density at the end."""
+        grid, domain = self.plan.grid, self.plan.domain
+        density = reconstruct(grid.hierarchy, self.masses, grid.kinks)
+        if not domain.moves:
+            return density
+        last = Segment(0.0, self.end, constant=False).inside(np.array([self.end]))
+        ends = domain.ends(self.equation.thresholds, last)
+        motion = Motion(domain.interval, ends, 0 * ends)
+        edges = motion.beliefs(density.edges)[0]
+        return Reconstruction(edges, density.values / motion.stretch, density.error)
+
+
+def evolve(plan: Plan, equation: Equation, masses: Array) -> Evolution:
+    """March through the plan's legs, or until no mass is left."""
+    least = negligible(plan) * plan.resolution.levels
+    curves, error, finished = [], _UNSEEN * plan.resolution.time, False
+    for advance in advances(plan, equation, masses):
+        curves.append(advance.curve)
+        masses, error = advance.masses, error + advance.error
+        if finished := bool(np.abs(masses).sum() < least):
+            break
+    return Evolution(plan, equation, Curve.join(curves), masses, error, finished)
+
+
+def negligible(plan: Plan) -> float:
+    """The mass at which a run may stop."""
+    return _NEGLIGIBLE * plan.resolution.tol * plan.share
+
+
+def advances(plan: Plan, equation: Equation, masses: Array) -> Iterator[Advance]:
+    """Each step or window of time in turn, from the (nodes, components) `masses`."""
+    grids, resolution, observe = plan.grid.hierarchy, plan.resolution, _outputs(plan)
+    masses = masses.copy()
+    for edge, nodes in zip(plan.domain.edges, (grids.first, grids.last), strict=True):
+        if edge.absorbs:
+            masses[nodes] = 0
+    max_steps = min(MAX_STEPS, _MAX_NODE_STEPS // len(masses))
+    for leg in plan.legs:
+        segment = leg.segment
+        rates = generator(plan, equation, segment)
+        system = System(
+            grids, rates, observe, resolution.time, _IS_FLUX, resolution.scales, plan.share
+        )
+        start, end, fast = segment.start, segment.end, resolution.fast
+        steps = march(system, masses, start, end, leg.first_step, rough=leg.rough, fast=fast)
+        for count, advance in enumerate(steps):
+            yield advance
+            masses, reached = advance.masses, advance.curve.edges[-1]
+            if count > max_steps or not reached < _LATEST:
+                raise WorkLimitError(
+                    f"{count:,} time steps reached only t = {reached:.3g}; raise tol, ask about "
+                    "a shorter time (or set a deadline), or use fpsolve.sample"
+                )
+
+
+def generator(
+    plan: Plan, equation: Equation, segment: Segment
+) -> Chain | Callable[[float, float], Chain]:
+    """The finite-volume operator in a segment: constant, or a function of a step and its length."""
+    if segment.constant:
+        return operator(plan, equation, segment, np.array([segment.start])).at(0)
+    return lambda start, step: operator(plan, equation, segment, start + step * POINTS, step)
+
+
+def operator(
+    plan: Plan, equation: Equation, segment: Segment, times: Array, step: float = 0.0
+) -> Chain:
+    """The operator at `times`: one time, or the Radau points of a `step`."""
+    grids, domain, times = plan.grid.hierarchy, plan.domain, segment.inside(times)
+    states, motion = equation.states_at(times[0]), None
+    if domain.moves:
+        ends = domain.ends(equation.thresholds, times)
+        # The derivative of the step's own polynomial moves the grid exactly as far as the
+        # thresholds move, and needs no finite-difference step to be chosen.
+        velocities = DERIVATIVE @ (ends - ends[0]) / step if step else 0 * ends
+        motion = Motion(domain.interval, ends, velocities)
+    coefficients = Coefficients(equation.dynamics, times, states, motion)
+    return discretise(
+        grids,
+        coefficients.drift(grids.faces),
+        coefficients.diffusion,
+        equation.exchange,
+        plan.grid.central[grids.cell][:, states],
+        (domain.lower.absorbs, domain.upper.absorbs),
+    )
+
+
+def stray_nodes(plan: Plan) -> Array:
+    """Which nodes are in the last cell before an edge that should be out of reach."""
+    grids, (lower, upper) = plan.grid.hierarchy, plan.domain.where(Kind.UNREACHED)
+    return lower & (grids.nodes <= grids.base[1]) | upper & (grids.nodes >= grids.base[-2])
+
+
+def _outputs(plan: Plan) -> Callable[[Chain, Array], Array]:
+    """The linear map from (batch, nodes, components) masses to each level's outputs."""
+    grids = plan.grid.hierarchy
+    above, levels = grids.share_above(plan.pivot), len(grids.parts)
+    index = np.arange(len(above))
+    on_level = (index >= grids.first[:, None]) & (index <= grids.last[:, None])
+    rows = np.array([1 - above, above, stray_nodes(plan)])
+    weights = (on_level[:, None] * rows).reshape(-1, len(above))
+    beside_ends = np.stack([grids.first + 1, grids.last - 1], axis=1)
+
+    def observe(chain: Chain, masses: Array) -> Array:
+        batch, _, components = masses.shape
+        outputs = np.empty((batch, levels, len(OUTPUTS), components))
+        outputs[:, :, BELOW:] = (weights @ masses).reshape(batch, levels, len(rows), components)
+        outputs[:, :, FLUXES] = chain.exit[..., beside_ends, :] * masses[:, beside_ends]
+        return outputs
+
+    return observe

@@ -1,0 +1,85 @@
+"""The plan for a belief that no threshold stops, asked about at set times."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....model.timeline import Segment
+from ....numerics.arrays import Array
+from ....numerics.refinement import WorkLimitError
+from ..equation import Equation
+from ..plan import SIDES, Domain, Kind, Leg, Plan
+from ..resolution import Resolution
+from ..special.zero_noise import no_noise
+from ..start import Start
+from .domain import open_edge
+from .grid import lay_grid
+from .profile import Detail, Profile, Source
+from .samples import CoefficientSamples
+from .scales import DEVIATIONS, LEAVING, spread, spreading_time, time_to_advection
+
+_EARLY_SAMPLES = 17  # of the noise before the first question
+# After a switch the density is smooth, so the first step is a share of the time so far, or a few
+# of the times in which it spreads.
+_SHARE_OF_AGE, _SPREADING_TIMES = 0.1, 10.0
+
+
+def plan_interrogation(
+    equation: Equation,
+    start: Start,
+    segments: Sequence[Segment],
+    times: Array,
+    resolution: Resolution,
+    detail: Detail,
+) -> Plan:
+    """From `start` to the last of `times`. For the sign alone, only what can change it is kept."""
+    segments, times = start.onwards(segments), np.unique(times)
+    samples = CoefficientSamples.over(equation, segments)
+    if not samples.diffusion.any():
+        raise no_noise()
+    spreading = spreading_time(samples, start)
+    domain = _domain(samples, start, spreading, resolution, detail)
+    width = start.width or _first_width(samples, segments[0], times[0], spreading)
+    profile = Profile(samples, domain, Source(start.centre, width, start.is_smooth), detail)
+    grid = lay_grid(profile, resolution, start, pins=[0.0])
+    legs = []
+    for segment in segments:
+        wait = times[np.searchsorted(times[:-1], segment.start, "right")] - segment.start
+        rough = segment is segments[0] and not start.is_smooth
+        if rough:
+            limit = min(spreading, time_to_advection(samples, grid.hierarchy.base, start.centre))
+        else:
+            limit = min(_SHARE_OF_AGE * segment.start or wait, _SPREADING_TIMES * spreading)
+        legs.append(Leg(segment, min(wait, limit), rough))
+    return Plan(domain, grid, tuple(legs), resolution)
+
+
+def _domain(
+    samples: CoefficientSamples,
+    start: Start,
+    spreading: float,
+    resolution: Resolution,
+    detail: Detail,
+) -> Domain:
+    guess = DEVIATIONS * spread(samples.diffusion.max(), min(samples.horizon, LEAVING * spreading))
+    returns_to = 0.0 if detail is Detail.SIGN else None
+    lower, upper = (
+        open_edge(samples, outer, side, resolution, guess, returns_to)
+        for side, outer in zip(SIDES, start.support(), strict=True)
+    )
+    if Kind.UNBOUNDED in (lower.kind, upper.kind):
+        raise WorkLimitError(
+            f"by t = {start.time + samples.horizon:g} the belief has spread over more than nine "
+            "orders of magnitude; ask about an earlier time"
+        )
+    return Domain(lower, upper)
+
+
+def _first_width(
+    samples: CoefficientSamples, first: Segment, soonest: float, spreading: float
+) -> float:
+    """Of the narrowest peak at the first question, or when the drift takes it away if sooner."""
+    early = np.linspace(first.inside(0.0), soonest, _EARLY_SAMPLES)
+    diffusion = samples.equation.dynamics.diffusion(early)[:, samples.states].mean(axis=0)
+    diffusion = np.where(diffusion > 0, diffusion, samples.diffusion.max())
+    return spread(diffusion.min(), min(soonest - first.start, LEAVING * spreading))
