@@ -13,6 +13,7 @@ from . import finite_difference as fd
 from .checks import Check
 
 MODELS = 240
+WORST_RATIO = 1.2  # of the true error to the estimate, as the README states it
 _SIZES = (101, 151, 221, 321, 461, 661)
 
 
@@ -128,7 +129,11 @@ def checks(folder):
     )
     label = f"{MODELS} random models"
     yield Check(
-        f"{label}: true error / estimate", "findiff", "largest", (errors / estimates).max(), 3
+        f"{label}: true error / estimate",
+        "findiff",
+        "largest",
+        (errors / estimates).max(),
+        WORST_RATIO,
     )
     yield Check(f"{label}: true error / tol", "findiff", "largest", (errors / tols).max(), 1)
     yield Check(

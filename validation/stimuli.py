@@ -45,5 +45,5 @@ def checks(folder):
     name = f"{MODELS} random stimuli"
     yield Check(f"{name}: true error", "closed form", "largest", errors.max(), 1e-6)
     yield Check(
-        f"{name}: true error / estimate", "closed form", "largest", (errors / estimates).max(), 3
+        f"{name}: true error / estimate", "closed form", "largest", (errors / estimates).max(), 1
     )

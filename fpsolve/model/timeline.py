@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -18,7 +18,18 @@ from .thresholds import Thresholds
 MAX_SEGMENTS = 10_000
 #: In guessed decision times: how far functions of time are scanned at first, if no end is set.
 FIRST_HORIZON = 64.0
-_SCAN = 16_384
+_SCAN = 16_384  # points in each row of the search for breaks: a spacing of about t/3,000
+_ROW, _OVERLAP = 100.0, 0.9  # the ratio of times that a row spans, and where the next one begins
+_SHORTEST_ROW = 1e-15  # of the end
+# A segment is sampled, to see whether it is constant, in proportion to its share of the time.
+_SAMPLES, _FEWEST, _MOST = 2048, 16, 512
+_AT_REST = 1 / 8  # a segment that is constant after this share of its time is worth cutting there
+_ULPS = 2e-15  # relative: a few units in the last place of a time
+_SAME_BREAK = 1e-8  # relative: the accuracy to which a scan finds a kink
+_SAME_EDGE = 1e-13  # relative: a shorter segment has no room for a step
+_JUMP = 1e-9  # of a coefficient's size
+_CLOSED = 1e-6  # of the first width between the thresholds: √ of rounding, with room
+_BISECTIONS = 60  # to the last bit
 # Of many sizes and both signs, and none of them round, where f might vanish by design.
 _BELIEFS = (0.011, -0.037, 0.23, -0.61, 1.3, -1.9, 3.7, -4.3, 11.0, -13.0)
 _FAR = 1e30  # stands for an infinite threshold, so that differences stay finite
@@ -39,7 +50,7 @@ class Segment:
 
     def inside(self, t: Any) -> Any:
         """Move times off the ends, where a function that jumps may take the other side's value."""
-        return np.minimum(np.maximum(t, self.start * (1 + 2e-15)), self.end * (1 - 2e-15))
+        return np.minimum(np.maximum(t, self.start * (1 + _ULPS)), self.end * (1 - _ULPS))
 
 
 @dataclass(frozen=True)
@@ -86,32 +97,42 @@ def timeline(
     points = np.concatenate([*_scans(0, end, scale, _SCAN), stated[stated < end]])
     points.sort(kind="stable")
     end, closed, failure = _usable_until(values, moving, points)
-    scans = _scans(0, end * (1 - 2e-15), scale, _SCAN)
+    scans = _scans(0, end * (1 - _ULPS), scale, _SCAN)
     found = np.array([t for scan in scans for t in find_breaks(values, scan)])
     for t in [*stated, *switches]:  # what is stated exactly overrules what the scan found nearby
-        found = found[np.abs(found - t) > 1e-8 * t]
+        found = found[np.abs(found - t) > _SAME_BREAK * t]
 
-    segments: list[Segment] = []
+    edges = _edges({*switches, *stated.tolist(), *found.tolist()}, end)
+    segments = _segments(values, edges, scale, switches, dynamics.observer.timed, bool(moving))
+    return Timeline(tuple(segments), closed, failure)
+
+
+def _segments(
+    values: Callable[[Array], Array],
+    edges: list[float],
+    scale: float,
+    switches: set[float],
+    timed: bool,
+    moving: bool,
+) -> Iterator[Segment]:
+    """Say of each interval between `edges` whether it is constant, and what jumps at its start."""
     before = None
-    for a, b in pairwise(_edges({*switches, *stated.tolist(), *found.tolist()}, end)):
-        size = int(np.clip(2048 * (b - a) / b, 16, 512))
+    for a, b in pairwise(edges):
+        size = int(np.clip(_SAMPLES * (b - a) / b, _FEWEST, _MOST))
         times = Segment(a, b, False).inside(np.sort(np.concatenate(_scans(a, b, scale, size))))
         inner = values(times)
-        jumps = np.zeros(inner.shape[1], bool)
-        if before is not None:
-            jumps = np.abs(inner[0] - before) > 1e-9 * np.abs(inner).max(axis=0)
-        displaced = bool(moving and jumps[-2:].any())
-        abrupt = a in switches or bool(jumps.any())
+        change = np.abs(inner[0] - (inner[0] if before is None else before))
+        jumps, before = change > _JUMP * np.abs(inner).max(axis=0), inner[-1]
+        abrupt, displaced = a in switches or bool(jumps.any()), moving and bool(jumps[-2:].any())
         changing = np.flatnonzero((inner != inner[-1]).any(axis=1))
         rest = float(times[min(changing[-1] + 2, len(times) - 1)]) if changing.size else a
-        if dynamics.observer.timed:  # f may be changing at a y that was not probed
-            segments.append(Segment(a, b, False, abrupt, displaced))
-        elif a < rest < b / 8:  # such as 1 + e⁻ᵗ, which comes to rest in floating point
-            segments += [Segment(a, rest, False, abrupt, displaced), Segment(rest, b, True)]
+        if timed:  # f may be changing at a y that was not probed
+            yield Segment(a, b, False, abrupt, displaced)
+        elif a < rest < _AT_REST * b:  # such as 1 + e⁻ᵗ, which comes to rest in floating point
+            yield Segment(a, rest, False, abrupt, displaced)
+            yield Segment(rest, b, True)
         else:
-            segments.append(Segment(a, b, not changing.size, abrupt, displaced))
-        before = inner[-1]
-    return Timeline(tuple(segments), closed, failure)
+            yield Segment(a, b, not changing.size, abrupt, displaced)
 
 
 def smooth_segments(dynamics: Dynamics, times: Array) -> tuple[Segment, ...]:
@@ -126,8 +147,10 @@ def _scans(start: float, end: float, scale: float, size: int) -> list[Array]:
     """Rows of points that cover an interval, overlapping so that no break hides at a seam."""
     scans, reached = [], start
     while True:
-        stop = 100 * max(reached, scale, 1e-15 * end)
-        scans.append(scan_points(max(start, 0.9 * reached), end if 2 * stop > end else stop, size))
+        stop = _ROW * max(reached, scale, _SHORTEST_ROW * end)
+        scans.append(
+            scan_points(max(start, _OVERLAP * reached), end if 2 * stop > end else stop, size)
+        )
         if 2 * stop > end:
             return scans
         reached = stop
@@ -136,7 +159,7 @@ def _scans(start: float, end: float, scale: float, size: int) -> list[Array]:
 def _edges(breaks: set[float], end: float) -> list[float]:
     edges = [0.0]
     for t in sorted(breaks):
-        if edges[-1] * (1 + 1e-13) < t < end * (1 - 1e-13):
+        if edges[-1] * (1 + _SAME_EDGE) < t < end * (1 - _SAME_EDGE):
             edges.append(t)
     if len(edges) > MAX_SEGMENTS:
         raise ValueError(
@@ -212,7 +235,7 @@ def _usable_until(
         middle = (good + bad) // 2
         good, bad = (middle, bad) if usable(points[good : middle + 1]) else (good, middle)
     low, high = float(points[good]), float(points[bad])
-    for _ in range(60):
+    for _ in range(_BISECTIONS):
         t = (low + high) / 2
         low, high = (t, high) if usable(np.array([t])) else (low, t)
     failures.clear()
@@ -221,6 +244,6 @@ def _usable_until(
         raise failures[-1]
     if failures and moving:  # √(1 − t) closes at the very time that it ceases to exist
         widths = np.diff(moving.at([0.0, low]))
-        if math.isfinite(widths[0, 0]) and widths[1, 0] < 1e-6 * widths[0, 0]:
+        if math.isfinite(widths[0, 0]) and widths[1, 0] < _CLOSED * widths[0, 0]:
             return low, True, None
     return (low, False, failures[-1]) if failures else (high, True, None)

@@ -1,11 +1,23 @@
 """What must hold for any model, and a sample of the validation suite's random models."""
 
+from contextlib import ExitStack, contextmanager
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import fpsolve as fp
+from fpsolve.model.dynamics import Dynamics
+from fpsolve.model.thresholds import Thresholds
+from fpsolve.solve.scalar import free_response, interrogation, stationary
+from fpsolve.solve.scalar.densities import to_density
+from fpsolve.solve.scalar.equation import Equation
+from fpsolve.solve.scalar.fluxes import Fluxes
+from fpsolve.solve.scalar.planning.passage import FirstPassage
+from fpsolve.solve.scalar.resolution import Resolution
+from fpsolve.solve.scalar.special.horizon import Horizon
 from validation import honesty
 
 
@@ -54,8 +66,36 @@ def answers(world, observer, unit=1.0, side=1):
     ]
 
 
+@contextmanager
+def unclipped():
+    """Collect, for each density made, its most negative value over its peak and its estimate."""
+    found = []
+
+    def recording(density, states, error, *rest):
+        found.append((-density.values.min() / density.values.max(), error))
+        return to_density(density, states, error, *rest)
+
+    with ExitStack() as stack:
+        for module in (interrogation, stationary, free_response):
+            stack.enter_context(mock.patch.object(module, "to_density", recording))
+        yield found
+
+
 @given(models(), logs(0.01, 3))
-def test_mass_and_positivity(build, t):
+def test_densities_and_fluxes_are_positive_before_any_clipping(build, t):
+    world, observer = build()
+    with unclipped() as found:
+        fp.interrogate(world, 0, observer=observer).density(t)
+        fp.stationary(world, observer=observer)
+        fp.free_response(world, (-1, 1.3), observer=observer).density(min(t, 0.05))
+    assert len(found) == 3 and all(dip <= error <= 1e-6 for dip, error in found)
+    equation = Equation(Dynamics.of(world, observer), Thresholds(-1.0, 1.3))
+    fluxes = Fluxes.of(Horizon(FirstPassage(equation, np.inf)).follow(Resolution.first(1e-6)))
+    assert fluxes.values.min() > -1e-6 * fluxes.values.max()
+
+
+@given(models(), logs(0.01, 3))
+def test_mass(build, t):
     world, observer = build()
     response = fp.free_response(world, (-1, 1.3), observer=observer)
     total, level = sum(world.hazard), world.hazard[1] / sum(world.hazard)
@@ -64,10 +104,9 @@ def test_mass_and_positivity(build, t):
         (fp.interrogate(world, 0, observer=observer).density(t), [plus, 1 - plus]),
         (fp.stationary(world, observer=observer).density, [level, 1 - level]),
     ):
-        assert density.p.min() >= 0 and density.weights.min() > 0
+        assert density.weights.min() > 0
         assert density.p @ density.weights == pytest.approx(mass, abs=1e-8)
     undecided = response.density(t)
-    assert undecided.p.min() >= 0
     assert (undecided.p * undecided.weights).sum() + response.cdf(t) == pytest.approx(1, abs=1e-6)
     assert np.diff(response.cdf(np.geomspace(1e-6, 1e3, 2000), "error")).min() >= 0
 
@@ -89,4 +128,4 @@ def test_functions_of_time_in_other_units(unit):
 @pytest.mark.parametrize("seed", range(20))
 def test_the_error_estimate_is_honest(seed):
     _, tol, estimate, error, doubt = honesty.trial(seed)
-    assert doubt < estimate <= tol and error < 3 * estimate
+    assert doubt < estimate <= tol and error < honesty.WORST_RATIO * estimate

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...model import checks
 from ...numerics.arrays import Array
-from ...numerics.search.ascent import Summit, climb, polish
+from ...numerics.search.ascent import Maximum, climb, polish
 from ...results.fit import Fit, Prediction
 from ...sample.draws import check_seed
 from ..parallel import progress_bar, workers
@@ -77,7 +77,7 @@ def fit(
             bar.update()
 
         likelihood = Likelihood(model, data, names, limits, run, tick)
-        tops: list[Summit] = []
+        tops: list[Maximum] = []
         for point, logs in _screen(likelihood, starts, seed):
             tops.append(climb(partial(likelihood, tol=_LOOSE), point, logs, tops))
         top = polish(partial(likelihood, tol=_FINE), max(tops, key=lambda top: top.value))
@@ -151,7 +151,7 @@ def _check_hopeless(likelihood: Likelihood, logs: Array, tried: int) -> None:
     )
 
 
-def _report(likelihood: Likelihood, top: Summit) -> Fit:
+def _report(likelihood: Likelihood, top: Maximum) -> Fit:
     names, data = likelihood.names, likelihood.trials
     answers, outcomes = likelihood.answers(top.point), likelihood.outcomes(top.point, None) or {}
     total = sum(score(a, c, outcomes).sum() for a, c in zip(answers, data.conditions, strict=True))
