@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..sample.draws import check_seed, check_trials
+from ..sample.arguments import check_seed, check_trials
 from ..study.cross_check import cross_check
 
 if TYPE_CHECKING:

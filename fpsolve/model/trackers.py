@@ -1,6 +1,6 @@
 """The observers of a continuum, and which of them goes with which world."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from . import checks
@@ -39,21 +39,42 @@ def check_continuum(world: Any, given: Any) -> None:
     world.check_history(given)
 
 
-def check_tracker(observer: Any) -> "DeltaRule | Bayesian":
-    """Return an observer that a continuum can have; None is the ideal one."""
-    observer = Bayesian() if observer is None else observer
-    if not isinstance(observer, DeltaRule | Bayesian):
-        raise TypeError(
-            f"observer must be DeltaRule(rate) or Bayesian() for a Continuum, not {observer!r}"
-        )
-    if isinstance(observer, Bayesian) and (
-        isinstance(observer.hazard, tuple) or observer != Bayesian(observer.hazard)
-    ):
-        raise ValueError(
-            f"observer = {observer!r} has options that mean nothing for a Continuum; "
-            "give it one assumed hazard at most"
-        )
-    return observer
+@dataclass(frozen=True)
+class Tracker:
+    """What an observer of a continuum does. The solver and the sampler know no more than this.
+
+    Attributes
+    ----------
+    observer : DeltaRule or Bayesian
+    rate : float or None
+        The learning rate of a single guess; None if it holds a whole posterior.
+    assumed : Continuum
+        The world as it takes it to be.
+    """
+
+    observer: DeltaRule | Bayesian
+    rate: float | None
+    assumed: Any
+
+    @classmethod
+    def of(cls, world: Any, observer: Any, given: Any) -> "Tracker":
+        """Check a question's arguments; an observer of None is the ideal one."""
+        check_continuum(world, given)
+        observer = Bayesian() if observer is None else observer
+        if isinstance(observer, DeltaRule):
+            return cls(observer, observer.rate, world)
+        if not isinstance(observer, Bayesian):
+            raise TypeError(
+                f"observer must be DeltaRule(rate) or Bayesian() for a Continuum, not {observer!r}"
+            )
+        if isinstance(observer.hazard, tuple) or observer != Bayesian(observer.hazard):
+            raise ValueError(
+                f"observer = {observer!r} has options that mean nothing for a Continuum; "
+                "give it one assumed hazard at most"
+            )
+        if observer.hazard is not None:
+            world = replace(world, hazard=observer.hazard, kernel=None)
+        return cls(observer, None, world)
 
 
 def refuse_continuum(world: Any, observer: Any) -> None:

@@ -2,22 +2,26 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.checks import frozen
 from ..model.observer import Observer
 from ..model.schedule import Schedule
 from ..model.state_dynamics import StateDynamics
-from ..numerics.arrays import Array
-from ..sample.draws import check_seed, check_trials
-from ..sample.questions import check_values
+from ..numerics.arrays import TINY, Array
+from ..sample import driver
+from ..sample.arguments import check_seed, check_trials
+from ..sample.limits import check_values, check_work
+from ..sample.states.ensemble import Switching, split_step
 from .inputs import Inputs
-from .rates import Rates, simulate
+from .rates import RateEnsemble, Rates
+
+_STEP = 0.25  # in units of the fastest rate; empirical, trading time against the splitting's bias
+_STAGES = 4  # evaluations of the recurrence in a Runge–Kutta step
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ class Circuit(ABC):
         """For (…, populations) rates with mean 0."""
 
     @abstractmethod
-    def _pace(self, end: float) -> tuple[Array, float, bool]:
+    def _setup(self, end: float) -> tuple[Array, float, bool]:
         """For a simulation: the first rates, the fastest rate, and whether it is nonlinear."""
 
     def _input(self, state: int | None) -> Array:
@@ -113,20 +117,24 @@ class Circuit(ABC):
         """
         t, trials = np.atleast_1d(checks.times("times", times)), check_trials(trials)
         check_values(trials * len(t) * self._size)
-        inputs, gain = self._inputs, self.observer.gain
-        history = StateDynamics.of(inputs.chain, None, inputs.numbered(given))
+        history = StateDynamics.of(self._inputs.chain, None, self._inputs.numbered(given))
         unique, inverse = np.unique(t, return_inverse=True)
-        start, fastest, curved = self._pace(unique[-1])
-        step = 0.25 / (fastest or 1e-300) * min(1e5 / trials, 1) ** 0.25
-        rates, states = simulate(
-            self._recurrence, gain * inputs.means, gain * inputs.loading, history, start, unique,
-            step, curved, trials, check_seed(seed),
-        )  # fmt: skip
-        labels = frozen(inputs.labels)
-        return Rates(
-            self.world, self.observer, given, frozen(t), labels,
-            frozen(labels[states[:, inverse]]), frozen(rates[:, inverse]),
-        )  # fmt: skip
+        start, fastest, nonlinear = self._setup(unique[-1])
+        step = _STEP / (fastest or TINY) * driver.allowed_bias(trials) ** 0.5
+        work = _STAGES * trials * self._size
+        check_work(unique[-1] / step + len(unique), work, "use a shorter time")
+        rng, gain = np.random.default_rng(check_seed(seed)), self.observer.gain
+        inputs = gain * self._inputs.means.T, gain * self._inputs.loading
+
+        def begin(size: int) -> RateEnsemble:
+            hidden, x = Switching(history, size, rng), np.repeat(start[:, None], size, axis=1)
+            longest_step = partial(split_step, step, 1.0)
+            return RateEnsemble(hidden, x, *inputs, longest_step, self._recurrence, nonlinear)
+
+        visits = driver.visit(begin, unique, trials, trials)
+        states, rates = driver.record(visits, lambda e: (e.hidden.states, e.x.T), inverse)
+        labels = np.array(self._inputs.labels)
+        return Rates(self.world, self.observer, given, t, labels, labels[states], rates)
 
     @staticmethod
     def _last_axis(name: str, values: ArrayLike, length: int) -> Array:

@@ -133,7 +133,7 @@ class Nonlinear(Circuit):
         now, ultimately = normalised(rates + weights), normalised(rest + weights)
         return np.asarray((np.exp(now) * (now - ultimately)).sum(axis=-1))
 
-    def _pace(self, end: float) -> tuple[Array, float, bool]:
+    def _setup(self, end: float) -> tuple[Array, float, bool]:
         prior = self._inputs.chain.prior
         if not prior.all():
             raise ValueError(
@@ -142,12 +142,9 @@ class Nonlinear(Circuit):
             )
         evidence = max(np.ptp(self._inputs.means), (self._inputs.loading**2).sum(axis=1).max())
         switching = (self._rates.sum(axis=1) + self._rates.max(axis=0)).max()
-        curved = bool(self._rates.any())
-        return (
-            np.log(prior) - np.log(prior).mean(),
-            curved * evidence + switching + self.leak,
-            curved,
-        )
+        nonlinear = bool(self._rates.any())
+        fastest = (evidence if nonlinear else 0.0) + switching + self.leak
+        return np.log(prior) - np.log(prior).mean(), fastest, nonlinear
 
 
 @dataclass(frozen=True)
@@ -229,7 +226,7 @@ class Linear(Circuit):
         bowl = (self.leak + self.excitation) * (rates**2).sum(axis=-1)
         return np.asarray(bowl - 2 * rates @ self._input(state))
 
-    def _pace(self, end: float) -> tuple[Array, float, bool]:
+    def _setup(self, end: float) -> tuple[Array, float, bool]:
         total, difference = self._eigenvalues
         # A sum that has grown by e²⁵ leaves the differences only five digits.
         if total * end > 25 + max(difference * end, 0) or max(total, difference) * end > 600:

@@ -9,7 +9,7 @@ from ..model import checks
 from ..model.multi_state import MultiState
 from ..model.schedule import Schedule, check_schedule
 from ..model.state_dynamics import StateDynamics
-from ..model.two_state import TwoState
+from ..model.world import Belief
 from ..numerics.arrays import Array
 
 
@@ -35,11 +35,12 @@ class Inputs:
 
     @classmethod
     def of(cls, world: Any) -> "Inputs":
-        if isinstance(world, MultiState):
+        kind = getattr(world, "belief_kind", None)
+        if kind is Belief.VECTOR:
             evidence = StateDynamics.of(world).evidence
             means = evidence - evidence.min(axis=1, keepdims=True)
-            return cls(tuple(range(len(means))), means, world.means / world.noise, world)
-        if not isinstance(world, TwoState):
+            return cls(world.states, means, world.means / world.noise, world)
+        if kind is not Belief.SCALAR:
             raise TypeError(f"world must be a TwoState or a MultiState, not {world!r}")
         if any(map(callable, world.drift + world.noise)) or world.noise[0] != world.noise[1]:
             raise ValueError(
@@ -48,7 +49,7 @@ class Inputs:
         (plus, minus), noise = np.array(world.drift, float), np.array(world.noise, float)
         rates = [[0, world.hazard[0]], [world.hazard[1], 0]]
         chain = MultiState([0, 0], rates, prior=[world.prior, 1 - world.prior])
-        return cls((1, -1), np.diag([plus, 0.0 - minus]), np.diag(noise / 2**0.5), chain)
+        return cls(world.states, np.diag([plus, 0.0 - minus]), np.diag(noise / 2**0.5), chain)
 
     def index(self, state: Any) -> int:
         if checks.number("state", state) not in self.labels:

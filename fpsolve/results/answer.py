@@ -1,4 +1,4 @@
-"""What all answers have in common."""
+"""What all results have in common."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,8 +8,48 @@ import numpy as np
 from ..model.schedule import Schedule
 
 
+class Result:
+    """The base of frozen dataclasses whose arrays are read-only, also after pickling."""
+
+    def __post_init__(self) -> None:
+        self.__setstate__(vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            if isinstance(value, np.ndarray):
+                value = value[()]  # a view, or a number if there is no axis
+                if np.ndim(value):
+                    value.flags.writeable = False
+            vars(self)[name] = value
+
+
+class _PartialField:
+    """The descriptor behind `only_for`."""
+
+    def __init__(self, kind: str) -> None:
+        self.kind = kind
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __set__(self, result: Result, value: Any) -> None:
+        vars(result)[self.name] = value
+
+    def __get__(self, result: Result | None, owner: type) -> Any:
+        if result is None:  # the dataclass asks for the default
+            return None
+        if vars(result)[self.name] is None:
+            raise AttributeError(f"{self.name} is defined for {self.kind} only")
+        return vars(result)[self.name]
+
+
+def only_for(kind: str) -> Any:
+    """A field that only one `kind` of result has. Left at None, it raises `AttributeError`."""
+    return _PartialField(kind)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Answer:
+class Answer(Result):
     """An answer remembers the world, the observer and the history that it is about."""
 
     world: Any
@@ -19,19 +59,11 @@ class Answer:
     def _describe(self, **values: Any) -> str:
         parts = []
         for name, value in values.items():
-            form = "{:.1e}" if "error" in name else "{:.6g}"
-            shown = np.array2string(
-                np.asarray(value), separator=", ", threshold=6, edgeitems=2, max_line_width=999,
-                formatter={"all": form.format},
-            )  # fmt: skip
+            form = "{:.1e}" if name in ("error_estimate", "standard_error") else "{:.6g}"
+            with np.printoptions(threshold=6, edgeitems=2, formatter={"all": form.format}):
+                shown = np.array2string(np.asarray(value), max_line_width=999, separator=", ")
             parts.append(f"{name}={shown}")
         return f"{type(self).__name__}({', '.join(parts)})"
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        for value in state.values():  # pickling forgets that an array was read-only
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
-        self.__dict__.update(state)
 
 
 def two_states_only(p_upper: Any) -> Any:

@@ -1,18 +1,17 @@
 """One observer's posterior over a continuum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..model.checks import frozen
 from ..model.observers import Bayesian
 from ..numerics.arrays import Array
 from ..numerics.space.panels import Panels, gauss
+from .belief_plots import draw_estimates, draw_log_density
 from .beliefs import Beliefs
-from .continuum_plots import draw_estimates, draw_posterior
 from .style import table
 
 if TYPE_CHECKING:
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ContinuumBeliefs(Beliefs):
-    """`Beliefs` about a `Continuum`.
+    """`Beliefs` with what a `Continuum` adds to them.
 
     Attributes
     ----------
@@ -39,7 +38,7 @@ class ContinuumBeliefs(Beliefs):
         Absolute in probabilities, and relative to the span in the mean.
     """
 
-    _panels: Panels
+    _panels: Panels = field(kw_only=True)
 
     @classmethod
     def of(
@@ -47,10 +46,7 @@ class ContinuumBeliefs(Beliefs):
     ) -> "ContinuumBeliefs":
         """From log densities at the nodes, which are overwritten."""
         logs += np.log(panels.weights)
-        logs.flags.writeable = False
-        return cls(
-            world, Bayesian(), given, frozen(times), frozen(panels.nodes), logs, error, panels
-        )
+        return cls(world, Bayesian(), given, times, panels.nodes, logs, error, _panels=panels)
 
     @property
     def weights(self) -> Array:
@@ -66,9 +62,8 @@ class ContinuumBeliefs(Beliefs):
 
     @property
     def std(self) -> Array:
-        return np.asarray(
-            np.sqrt((self.posterior * (self.states - self.mean[:, None]) ** 2).sum(1))
-        )
+        squares = (self.states - self.mean[:, None]) ** 2
+        return np.asarray(np.sqrt((self.posterior * squares).sum(axis=1)))
 
     @property
     def estimate(self) -> Array:
@@ -78,18 +73,14 @@ class ContinuumBeliefs(Beliefs):
     def _estimate(self) -> Array:
         logs = self.log_posterior - np.log(self.weights)
         flat = logs.min(axis=1) > logs.max(axis=1) - 1e-9
-        return np.where(flat, self.mean, _summits(self._panels, logs))
+        return np.where(flat, self.mean, _highest_points(self._panels, logs))
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each time: estimate, mean, std, and the true state if it is known."""
-        columns = {
-            "time": self.times,
-            "estimate": self.estimate,
-            "mean": self.mean,
-            "std": self.std,
-        }
-        truth = {} if self.given is None else {"state": self.given.state_at(self.times)}
-        return table(columns | truth)
+        columns = {name: getattr(self, name) for name in ("estimate", "mean", "std")}
+        if self.given is not None:
+            columns["state"] = self.given.state_at(self.times)
+        return table({"time": self.times} | columns)
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw the log posterior over time and θ, with the true path on it if it is known.
@@ -98,7 +89,7 @@ class ContinuumBeliefs(Beliefs):
         ``Axes.pcolormesh``, or to ``Axes.plot``.
         """
         logs = self.log_posterior - np.log(self.weights)
-        return draw_posterior(ax, self.times, self.states, logs, self.given, style)
+        return draw_log_density(ax, self.times, self.states, logs, self.given, style)
 
     def plot_estimate(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw the most probable θ and the posterior mean against time, beside the true path."""
@@ -109,11 +100,11 @@ class ContinuumBeliefs(Beliefs):
         return self._describe(times=self.times, mean=self.mean, error_estimate=self.error_estimate)
 
 
-def _summits(panels: Panels, logs: Array) -> Array:
+def _highest_points(panels: Panels, logs: Array) -> Array:
     """Where the polynomials through each row of `logs` are highest."""
     rows, order = np.arange(len(logs))[:, None], panels.order
     values = panels.by_panel(logs)
-    # The summit may be just over an edge from the highest node, or on a rival peak.
+    # The maximum may be just over an edge from the highest node, or on a rival peak.
     ranked = np.argsort(-values.max(axis=2), axis=1)[:, :4]
     tried = np.hstack([ranked, ranked[:, :1] + np.array([-1, 1])]).clip(0, values.shape[1] - 1)
     values = np.maximum(values[rows, tried] - logs.max(axis=1)[:, None, None], -1e6)

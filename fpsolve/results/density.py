@@ -1,15 +1,17 @@
-"""The joint density of a scalar belief and the true state."""
+"""The joint density of a belief and the true state, solved or sampled."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model.checks import frozen
 from ..numerics.arrays import Array
+from .answer import Result, only_for
 from .estimate import binomial_error
-from .style import axes, draw_pair, legend_above, table
+from .labels import SIGNS, column_names, legend_names
+from .style import axes, draw_pair, legend_above, table, visible
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,56 +19,55 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class JointDensity:
-    """p±(y), solved or sampled."""
+class JointDensity(Result):
+    """Densities `p` of (states, points), at beliefs `y` that have quadrature `weights`.
+
+    A solved one has an `error_estimate`, and a sampled one has `trials` and a `standard_error`.
+    """
 
     y: Array
     p: Array
     weights: Array
+    _trials: int | None = field(default=None, kw_only=True)
+    _labels: tuple[int, ...] = field(default=SIGNS, kw_only=True)
 
-    def __post_init__(self) -> None:
-        for name in ("y", "p", "weights"):
-            object.__setattr__(self, name, frozen(getattr(self, name)))
+    @property
+    def trials(self) -> int:
+        if self._trials is None:
+            raise AttributeError("a solved density has no trials; see its error_estimate")
+        return self._trials
 
-    def to_frame(self) -> "pd.DataFrame":
-        """One row for each point: y, p_plus, p_minus, weight."""
-        return table(
-            {"y": self.y, "p_plus": self.p[0], "p_minus": self.p[1], "weight": self.weights}
-        )
+    @property
+    def standard_error(self) -> Array:
+        """The standard error of each entry of `p`."""
+        return np.asarray(binomial_error(self.p * self.weights, self.trials) / self.weights)
 
-    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw each state's density. Keywords go to ``Axes.plot``."""
-        ax = axes(ax, "belief $y$", "probability density")
-        visible = np.flatnonzero(self.p.sum(axis=0) >= 1e-5 * self.p.max())
-        shown = slice(max(visible[0] - 1, 0), visible[-1] + 2)
-        lines = {
-            f"state {name}": p[shown]
-            for name, p in zip(("+1", "−1"), self.p, strict=True)
-            if p.any()
-        }
-        draw_pair(ax, self.y[shown], lines, style, marker="o" if len(self.y) == 1 else None)
-        legend_above(ax)
-        ax.autoscale(axis="y")
-        ax.set_ylim(bottom=0)
-        return ax
+    def _labelled(self, states: tuple[int, ...]) -> Any:
+        """The same density, with the `states` as its world names them."""
+        labelled = copy(self)
+        vars(labelled)["_labels"] = states
+        return labelled
+
+    def _extent(self) -> str:
+        return f"{len(self.y)} points from {self.y[0]:.4g} to {self.y[-1]:.4g}"
 
     def __repr__(self) -> str:
-        return (
-            f"{type(self).__name__}({len(self.y)} points from {self.y[0]:.4g} to {self.y[-1]:.4g}, "
-            f"mass={(self.p * self.weights).sum():.6f})"
-        )
+        mass = (self.p * self.weights).sum()
+        sampled = f", trials={self._trials}" if self._trials else ""
+        return f"{type(self).__name__}({self._extent()}, mass={mass:.6f}{sampled})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Density(JointDensity):
-    """p±(y): the density of the belief y jointly with each true state.
+    """p±(y): the density of the belief y jointly with each of two true states.
 
     Attributes
     ----------
     y : (points,)
-        Increasing and unevenly spaced. A belief that has not yet spread is a single point.
+        Increasing and unevenly spaced; if sampled, the middles of equal bins. A belief that has
+        not yet spread is a single point.
     p : (states, points)
-        State +1 first.
+        State +1 first, or state 0 of a `MultiState`.
     weights : (points,)
         Quadrature weights: ``(p * weights).sum()`` is the mass, and ``(p * weights * y).sum()``
         the mean.
@@ -74,29 +75,34 @@ class Density(JointDensity):
         Relative to the peak.
     """
 
-    error_estimate: float
+    error_estimate: float = only_for("a solved density")
     _logarithm: Callable[..., Any] | None = None  # solves for ln p, given a state and a quality
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Histogram(JointDensity):
-    """A sampled `Density`: `y` are the middles of bins, and `weights` their widths."""
-
-    trials: int
-
     @classmethod
-    def of(cls, y: Array, states: Array) -> "Histogram":
-        """From each trial's belief, and the index of its state."""
+    def of(cls, y: Array, states: Array) -> "Density":
+        """The histogram of each trial's belief, and the index of its state."""
+        trials = len(y)
         if y.min() == y.max():
-            return cls(
-                y[:1], np.bincount(states, minlength=2)[:, None] / len(y), np.ones(1), len(y)
-            )
-        edges = np.linspace(y.min(), y.max(), int(np.clip(2 * np.cbrt(len(y)), 8, 200)))
+            shares = np.bincount(states, minlength=2) / trials
+            return cls(y[:1].copy(), shares[:, None], np.ones(1), _trials=trials)
+        edges = np.linspace(y.min(), y.max(), int(np.clip(2 * np.cbrt(trials), 8, 200)))
         counts = np.array([np.histogram(y[states == s], edges)[0] for s in range(2)])
         widths = np.diff(edges)
-        return cls(edges[:-1] + widths / 2, counts / (len(y) * widths), widths, len(y))
+        return cls(edges[:-1] + widths / 2, counts / (trials * widths), widths, _trials=trials)
 
-    @property
-    def standard_error(self) -> Array:
-        """The standard error of each entry of `p`."""
-        return np.asarray(binomial_error(self.p * self.weights, self.trials) / self.weights)
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each point: y, p_plus and p_minus (or p_0 and p_1), weight."""
+        p = dict(zip(column_names(self._labels), self.p, strict=True))
+        return table({"y": self.y, **p, "weight": self.weights})
+
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draw each state's density. Keywords go to ``Axes.plot``."""
+        ax = axes(ax, "belief $y$", "probability density")
+        shown = visible(self.p.sum(axis=0), 1e-5 * self.p.max())
+        named = zip(legend_names(self._labels), self.p, strict=True)
+        lines = {name: p[shown] for name, p in named if p.any()}
+        draw_pair(ax, self.y[shown], lines, style, marker="o" if len(self.y) == 1 else None)
+        legend_above(ax)
+        ax.autoscale(axis="y")
+        ax.set_ylim(bottom=0)
+        return ax

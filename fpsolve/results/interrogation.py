@@ -1,50 +1,35 @@
-"""Accuracy at set times."""
+"""Accuracy at set times, solved or sampled."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..model import checks
-from .answer import Answer, two_states_only
-from .style import axes, draw, table
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.axes import Axes
+from .answer import two_states_only
+from .estimate import binomial_error
+from .time_course import TimeCourse
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AccuracyCurve(Answer):
-    """Accuracy against time, solved or sampled."""
+class AccuracyCurve(TimeCourse):
+    """Accuracy against time."""
 
-    times: Any
     accuracy: Any
     _p_upper: Any
 
-    _xlabel = "time"
+    _quantity = "accuracy"
 
     @property
     def p_upper(self) -> Any:
         """The probability of choosing +1 at each time."""
         return two_states_only(self._p_upper)
 
-    def _columns(self) -> dict[str, Any]:
-        columns = {"time": self.times, "accuracy": self.accuracy, "p_upper": self._p_upper}
-        return {name: np.atleast_1d(v) for name, v in columns.items() if v is not None}
-
-    def to_frame(self) -> "pd.DataFrame":
-        """One row for each time."""
-        return table(self._columns())
-
-    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw accuracy against time. Keywords, such as `label`, go to ``Axes.plot``."""
-        ax = axes(ax, self._xlabel, "accuracy")
-        times, first = np.unique(self.times, return_index=True)
-        marker = "o" if len(times) < 12 else None
-        draw(ax, times, np.ravel(self.accuracy)[first], repr(self.observer), style, marker=marker)
-        return ax
+    def density(self, t: float) -> Any:
+        """The density of the belief at any time `t`, solved or sampled on demand as this was."""
+        density = self._density(checks.number("t", t, minimum=0))  # type: ignore[attr-defined]
+        return density._labelled(self.world.states)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,14 +47,20 @@ class Interrogation(AccuracyCurve):
     error_estimate: float
     _density: Callable[[float], Any]
 
-    def density(self, t: float) -> Any:
-        """The density of the belief at any time `t`, solved on demand to the same tolerance."""
-        return self._density(checks.number("t", t, minimum=0))
 
-    def __repr__(self) -> str:
-        return self._describe(
-            times=self.times, accuracy=self.accuracy, error_estimate=self.error_estimate
-        )
+@dataclass(frozen=True, eq=False, repr=False)
+class SampledInterrogation(AccuracyCurve):
+    """The answer of `sample.interrogate`: `times`, `accuracy`, `p_upper` and `trials`."""
+
+    trials: int
+    _density: Callable[[float], Any]
+
+    _legend = "sampled"
+
+    @property
+    def standard_error(self) -> Any:
+        """The standard error of the accuracy at each time."""
+        return binomial_error(self.accuracy, self.trials)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,3 +72,18 @@ class SinceSwitch(Interrogation):
     @property
     def lags(self) -> Any:
         return self.times
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SampledSinceSwitch(SampledInterrogation):
+    """The answer of `sample.since_switch`, whose times are lags."""
+
+    _xlabel = SinceSwitch._xlabel
+    lags = SinceSwitch.lags
+
+    @property
+    def standard_error(self) -> Any:
+        # With unequal hazards a long lag has the trials of only one new state behind it.
+        plus, minus = self.world.hazard
+        balance = np.tanh((minus - plus) * self.times / 2)
+        return binomial_error(self.accuracy, self.trials / (1 + balance**2))

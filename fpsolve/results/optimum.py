@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..model.checks import frozen
 from ..numerics.arrays import Array
 from .answer import Answer
-from .style import axes, draw, table
+from .style import axes, draw, marker_for, table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,6 +49,20 @@ class Optimum(Number):
     uncertainty : float
         That of the parameter.
     """
+
+    @classmethod
+    def of(
+        cls,
+        names: tuple[str, str],
+        best: float,
+        tried: dict[float, float],
+        result: Any,
+        **details: Any,
+    ) -> "Optimum":
+        """From the names of the parameter and the objective, and the objective at each value."""
+        details |= {"observer": result.observer, "error_estimate": result.error_estimate}
+        details |= {names[0]: best, names[1]: tried[best], "result": result}
+        return cls(best, details | {"_names": names, "_tried": frozen(sorted(tried.items()))})
 
     def to_frame(self) -> "pd.DataFrame":
         """The values that were tried, and what each achieved."""
@@ -98,15 +113,8 @@ class SpeedAccuracy(Answer):
         """Draw accuracy against the mean decision time."""
         ax = axes(ax, "mean decision time", "accuracy")
         order = np.argsort(self.thresholds)
-        marker = "o" if len(order) < 12 else None
-        draw(
-            ax,
-            self.mean_time[order],
-            self.accuracy[order],
-            repr(self.observer),
-            style,
-            marker=marker,
-        )
+        times, accuracy = self.mean_time[order], self.accuracy[order]
+        draw(ax, times, accuracy, repr(self.observer), style, marker=marker_for(order))
         if self.mean_time.max() > 1000 * np.median(self.mean_time):
             ax.set_xscale("log")
         return ax

@@ -1,13 +1,17 @@
-"""Single trials of a scalar belief."""
+"""Single trials."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..model.schedule import Schedule
 from ..numerics.arrays import Array
-from .answer import Answer
-from .style import axes, draw, shade_states, table
+from .answer import Answer, only_for
+from .belief_plots import draw_estimates, draw_log_density, draw_log_odds, draw_probabilities
+from .beliefs import Posterior
+from .labels import column_names
+from .style import table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,49 +19,104 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Paths(Answer):
-    """The answer of `sample.paths` for two states.
+class Paths(Answer, Posterior):
+    """The answer of `sample.paths`.
 
     Attributes
     ----------
     times : (times,)
     states : (trials, times)
-        The true state, +1 or −1.
+        The true state.
     evidence : (trials, times)
-        The log-likelihood ratio of all the evidence so far, undiscounted.
+        For a `TwoState`, the log-likelihood ratio of all the evidence so far, undiscounted.
     y : (trials, times), or (observers, trials, times) for a list of observers
-        The beliefs.
+        For a `TwoState`, the beliefs.
+    log_posterior, posterior : (trials, times, states)
+    log_ratios : (trials, times, states, states)
+        For a `MultiState`, in place of `evidence` and `y`.
     """
 
     times: Array
     states: Array
-    evidence: Array
-    y: Array
+    evidence: Array = only_for("a TwoState or a Continuum")  # noqa: RUF009
+    y: Array = only_for("a TwoState or a Continuum")  # noqa: RUF009
+    log_posterior: Array = only_for("a MultiState or a Continuum")  # noqa: RUF009
 
-    def _by_observer(self) -> list[tuple[Any, Array]]:
+    def _by_observer(self, values: Array) -> list[tuple[str, Array]]:
+        """Each observer's name, with its (trials, times) part of `values`."""
         if isinstance(self.observer, tuple):
-            return list(zip(self.observer, self.y, strict=True))
-        return [(self.observer, self.y)]
+            return list(zip(map(repr, self.observer), values, strict=True))
+        return [(repr(self.observer), values)]
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each observer, trial and time."""
-        pairs = self._by_observer()
-        trial, time = np.meshgrid(np.arange(len(self.states)), self.times, indexing="ij")
-        shared = {"trial": trial, "time": time, "state": self.states, "evidence": self.evidence}
-        return table(
-            {"observer": np.repeat([repr(observer) for observer, _ in pairs], trial.size)}
-            | {name: np.tile(values.ravel(), len(pairs)) for name, values in shared.items()}
-            | {"y": self.y.ravel()}
-        )
+        """One row for each trial and time, and for each observer if there is a `y`."""
+        columns = trial_columns(self.times, self.states)
+        if not hasattr(self, "y"):
+            posterior = self.posterior.reshape(self.states.size, -1).T
+            columns.update(zip(column_names(self.world.states), posterior, strict=True))
+            return table(columns)
+        names = [name for name, _ in self._by_observer(self.y)]
+        columns["evidence"] = self.evidence.ravel()
+        columns = {name: np.tile(column, len(names)) for name, column in columns.items()}
+        observers = np.repeat(names, self.states.size)
+        return table({"observer": observers, **columns, "y": self.y.ravel()})
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw the first trial's beliefs, on a ground that is grey while the state is −1."""
-        ax = axes(ax, "time", "belief $y$")
-        order = np.argsort(self.times)
-        shade_states(ax, self.times[order], self.states[0, order] < 0)
-        for observer, y in self._by_observer():
-            draw(ax, self.times[order], y[0, order], repr(observer), style, linewidth=1)
-        return ax
+        """Draw the first trial's beliefs, with its true state."""
+        if not hasattr(self, "y"):
+            posterior = np.exp(self.log_posterior[0])
+            return draw_probabilities(ax, self.times, posterior, self.states[0], style)
+        lines = [(name, y[0]) for name, y in self._by_observer(self.y)]
+        return draw_log_odds(ax, self.times, lines, self.states[0], style, linewidth=1)
 
     def __repr__(self) -> str:
         return self._describe(trials=len(self.states), times=self.times)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ContinuumPaths(Paths):
+    """`Paths` with what a `Continuum` adds to them.
+
+    Attributes
+    ----------
+    states, evidence : (trials, times)
+        The true θ, and ξ.
+    y, estimate : (trials, times), or (observers, trials, times) for a list of observers
+        A Bayesian observer's posterior mean and most probable θ. For a `DeltaRule` both are its
+        guess.
+    cells : (cells,)
+        The middles of the equal cells that the posterior is held on.
+    log_posterior : (times, cells)
+        In the first trial, of the first Bayesian observer. None if there is no such observer.
+    """
+
+    estimate: Array
+    cells: Array
+    _first: Schedule  # the first trial's history, with its exact switch times
+    log_posterior: Any = None
+
+    @property
+    def posterior(self) -> Array:
+        raise AttributeError("posterior is defined for a MultiState only; use log_posterior")
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each observer, trial and time."""
+        return super().to_frame().assign(estimate=self.estimate.ravel())
+
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draw the first trial's log posterior with the true path on it, or else its estimates."""
+        if self.log_posterior is None:
+            return self.plot_estimate(ax, **style)
+        logs = self.log_posterior - np.log(self.cells[1] - self.cells[0])
+        return draw_log_density(ax, self.times, self.cells, logs, self._first, style)
+
+    def plot_estimate(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draw each observer's estimate in the first trial, beside the true path."""
+        lines = {name: estimate[0] for name, estimate in self._by_observer(self.estimate)}
+        return draw_estimates(ax, self.times, lines, self._first, style)
+
+
+def trial_columns(times: Array, states: Array) -> dict[str, Array]:
+    """The first columns of a table with one row for each trial and time."""
+    trial, time = np.meshgrid(np.arange(len(states)), times, indexing="ij")
+    return {"trial": trial.ravel(), "time": time.ravel(), "state": states.ravel()}

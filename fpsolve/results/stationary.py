@@ -1,6 +1,7 @@
 """The long run."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from .answer import Answer, two_states_only
@@ -16,7 +17,12 @@ class LongRun(Answer):
 
     accuracy: Any
     _p_upper: Any
-    density: Any
+    _density: Any  # or a function that solves for it, where that needs finer lattices
+
+    @cached_property
+    def density(self) -> Any:
+        density = self._density() if callable(self._density) else self._density
+        return density._labelled(self.world.states)
 
     @property
     def p_upper(self) -> Any:
@@ -49,3 +55,18 @@ class Stationary(LongRun):
 
     def __repr__(self) -> str:
         return self._describe(accuracy=self.accuracy, error_estimate=self.error_estimate)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SampledStationary(LongRun):
+    """The answer of `sample.stationary`: `accuracy`, `p_upper`, `density` and `trials`."""
+
+    trials: int
+
+    @property
+    def standard_error(self) -> float:
+        """The standard error of the accuracy."""
+        return float(self.accuracy.standard_error)
+
+    def __repr__(self) -> str:
+        return self._describe(accuracy=self.accuracy, standard_error=self.standard_error)

@@ -2,6 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from ..numerics.arrays import Array, midpoints
+
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
@@ -70,10 +74,27 @@ def table(columns: dict[str, Any]) -> "pd.DataFrame":
     return pd.DataFrame(columns)
 
 
-def shade_states(ax: "Axes", times: Any, shaded: Any) -> None:
-    """Grey the times at which the state is −1, and mark the line between the two choices."""
-    ax.fill_between(
-        times, 0, 1, where=shaded, step="mid", transform=ax.get_xaxis_transform(),
-        color="0.9", linewidth=0, label="state −1" if shaded.any() else None,
-    )  # fmt: skip
-    ax.axhline(0, color="0.6", linewidth=0.6)
+def colour_map(
+    ax: "Axes", x: Array, y: Array, values: Array, label: str, style: dict[str, Any]
+) -> None:
+    """Colour the cells around uneven points, and add a colour bar."""
+    across, up = (np.concatenate([v[:1], midpoints(v), v[-1:]]) for v in (x, y))
+    options: dict[str, Any] = {"cmap": "viridis", "rasterized": True} | style
+    mesh = ax.pcolormesh(across, up, values, **options)
+    ax.figure.colorbar(mesh, ax=ax, label=label)
+
+
+def marker_for(x: Any) -> str | None:
+    """Mark the points of a line that has too few of them to look like a curve."""
+    return "o" if np.isfinite(x).sum() < 12 else None
+
+
+def label_prefix(style: dict[str, Any]) -> str:
+    """Take the user's label out of `style`, to go before the name of each of several lines."""
+    return f"{style.pop('label')}, " if "label" in style else ""
+
+
+def visible(values: Array, least: float) -> slice:
+    """The range in which `values` reach `least`, with one more point on each side."""
+    first, last = np.flatnonzero(values >= least)[[0, -1]]
+    return slice(max(first - 1, 0), last + 2)

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..model import checks
-from ..model.checks import frozen
-from ..numerics.arrays import Array
-from .answer import Answer
-from .continuum_plots import colour_map
-from .estimate import binomial_error
-from .style import axes, draw, table
+from ..numerics.arrays import Array, midpoints
+from .answer import only_for
+from .density import JointDensity
+from .style import axes, colour_map, draw, table, visible
+from .time_course import TimeCourse
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GuessDensity:
+class TrackingDensity(JointDensity):
     """The density of a guess y jointly with the true θ.
 
     Attributes
@@ -32,21 +31,22 @@ class GuessDensity:
     p : (states, points)
         The density in y, times the probability that each state stands for. So ``(p *
         weights).sum()`` is the mass, and ``p.sum(axis=0)`` is the density of y alone.
+    error_estimate : float
+        Relative to the peak.
     """
 
-    y: Array
-    p: Array
-    weights: Array
     states: Array
     state_weights: Array
+    error_estimate: float = only_for("a solved density")
 
-    def __post_init__(self) -> None:
-        for name in GuessDensity.__annotations__:
-            object.__setattr__(self, name, frozen(getattr(self, name)))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self.__post_init__()
+    @classmethod
+    def of(cls, y: Array, states: Array) -> "TrackingDensity":
+        """The histogram of each trial's guess and true state."""
+        bins = [int(np.clip(np.cbrt(len(y)), 4, 100)) if np.ptp(v) else 1 for v in (states, y)]
+        counts, theta, guess = np.histogram2d(states, y, bins)
+        widths = np.diff(guess)
+        p = counts / (len(y) * widths)
+        return cls(midpoints(guess), p, widths, midpoints(theta), np.diff(theta), _trials=len(y))
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each state and point: state, y, p, weight."""
@@ -68,79 +68,28 @@ class GuessDensity:
         else:
             ax = axes(ax, r"state $\theta$", "guess $y$")
             alone = self.p.sum(axis=0)
-            first, last = np.flatnonzero(alone >= 1e-3 * alone.max())[[0, -1]]
-            shown = slice(max(first - 1, 0), last + 2)
+            shown = visible(alone, 1e-3 * alone.max())
             values = self.p.T[shown] / self.state_weights
             colour_map(ax, self.states, self.y[shown], values, "probability density", style)
         return ax
 
-    def __repr__(self) -> str:
-        return (
-            f"{type(self).__name__}({len(self.states)} states × {len(self.y)} points from "
-            f"{self.y[0]:.4g} to {self.y[-1]:.4g}, mass={(self.p * self.weights).sum():.6f})"
-        )
+    def _extent(self) -> str:
+        return f"{len(self.states)} states × {super()._extent()}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TrackingDensity(GuessDensity):
-    """A solved `GuessDensity`, whose `error_estimate` is relative to the peak."""
-
-    error_estimate: float
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class TrackingHistogram(GuessDensity):
-    """A sampled `GuessDensity`: `y` and `states` are the middles of bins."""
-
-    trials: int
-
-    @classmethod
-    def of(cls, y: Array, states: Array) -> "TrackingHistogram":
-        """From each trial's guess and true state."""
-        bins = [int(np.clip(np.cbrt(len(y)), 4, 100)) if np.ptp(v) else 1 for v in (states, y)]
-        counts, across, up = np.histogram2d(states, y, bins)
-        theta, guess = ((edges[1:] + edges[:-1]) / 2 for edges in (across, up))
-        return cls(
-            guess, counts / (len(y) * np.diff(up)), np.diff(up), theta, np.diff(across), len(y)
-        )
-
-    @property
-    def standard_error(self) -> Array:
-        """The standard error of each entry of `p`."""
-        return np.asarray(binomial_error(self.p * self.weights, self.trials) / self.weights)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class ErrorCurve(Answer):
+class ErrorCurve(TimeCourse):
     """The mean squared error against time."""
 
-    times: Any
     mean_squared_error: Any
     _density: Callable[[float], Any]
+
+    _quantity = "mean_squared_error"
+    _plotted_from_zero = True
 
     def density(self, t: float) -> Any:
         """The joint density of the guess and the state at any time `t` or ``inf``, on demand."""
         return self._density(checks.number("t", t, minimum=0, infinite=True))
-
-    def _columns(self) -> dict[str, Any]:
-        return {"time": self.times, "mean_squared_error": self.mean_squared_error}
-
-    def to_frame(self) -> "pd.DataFrame":
-        """One row for each time."""
-        return table({name: np.atleast_1d(values) for name, values in self._columns().items()})
-
-    def _draw(
-        self, ax: "Axes | None", style: dict[str, Any], **defaults: Any
-    ) -> tuple["Axes", str]:
-        ax = axes(ax, "time", "mean squared error")
-        times, first = np.unique(self.times, return_index=True)
-        errors, finite = np.ravel(self.mean_squared_error)[first], np.isfinite(times)
-        colour = draw(ax, times[finite], errors[finite], repr(self.observer), style, **defaults)
-        if not finite.all():
-            ax.axhline(errors[-1], color=colour, linestyle=":", linewidth=1)
-        ax.autoscale(axis="y")
-        ax.set_ylim(bottom=0)
-        return ax, colour
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -157,16 +106,6 @@ class Tracking(ErrorCurve):
 
     error_estimate: float
 
-    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw the error against time, and its stationary value, if asked for, as a dotted line."""
-        return self._draw(ax, style, marker="o" if np.size(self.times) < 12 else None)[0]
-
-    def __repr__(self) -> str:
-        shown = self._describe(
-            times=self.times, mse=self.mean_squared_error, error=self.error_estimate
-        )
-        return shown.replace("mse=", "mean_squared_error=").replace(" error=", " error_estimate=")
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SampledTracking(ErrorCurve):
@@ -174,21 +113,3 @@ class SampledTracking(ErrorCurve):
 
     standard_error: Any
     trials: int
-
-    def _columns(self) -> dict[str, Any]:
-        return super()._columns() | {"standard_error": self.standard_error}
-
-    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw the error against time, with bars of two standard errors."""
-        ax, colour = self._draw(ax, style, linestyle="", marker="o", markersize=3)
-        t, errors, spread = np.atleast_1d(self.times, self.mean_squared_error, self.standard_error)
-        shown = np.isfinite(t)
-        if shown.any():
-            ax.errorbar(t[shown], errors[shown], 2 * spread[shown], fmt="none", ecolor=colour, lw=1)
-        return ax
-
-    def __repr__(self) -> str:
-        shown = self._describe(
-            times=self.times, mse=self.mean_squared_error, standard_error=self.standard_error
-        )
-        return shown.replace("mse=", "mean_squared_error=")

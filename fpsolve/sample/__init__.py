@@ -1,10 +1,11 @@
 """The same questions, answered by simulating the stochastic differential equation.
 
-The sampler shares the model classes with the solver and nothing else, so each checks the other.
+The sampler shares the model with the solver (coefficients, breaks in time, the observer's flow)
+and the classes of results. It shares no grid or integrator, so each checks the other's numerics.
 """
 
 from .continuum.questions import track
 from .questions import free_response, interrogate, paths, stationary
-from .since_switch import since_switch
+from .scalar.since_switch import since_switch
 
 __all__ = ["free_response", "interrogate", "paths", "since_switch", "stationary", "track"]

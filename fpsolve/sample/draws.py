@@ -1,40 +1,10 @@
-"""The sampler's sources of randomness, and its limits."""
+"""The sampler's sources of randomness."""
 
 from typing import Any
 
 import numpy as np
 
-from ..model import checks
-from ..numerics.arrays import Array
-
-MAX_TRIALS = 10_000_000
-MAX_WORK = 2e10  # trials × steps: about a quarter of an hour
-MAX_STEPS = 5_000_000
-MAX_VALUES = 50_000_000  # that `paths` stores
-
-
-def check_trials(trials: Any) -> int:
-    return checks.count("trials", trials, maximum=MAX_TRIALS)
-
-
-def check_seed(seed: Any) -> int:
-    """An integer that repeats a run, from an integer, a Generator or None."""
-    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
-        return int(np.random.default_rng(seed).integers(2**63))
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer):
-        raise TypeError(f"seed must be a whole number, a Generator or None, not {seed!r}")
-    if seed < 0:
-        raise ValueError(f"seed must be 0 or more, not {seed}")
-    return int(seed)
-
-
-def check_work(steps: float, trials: float, remedy: str) -> None:
-    """Refuse a simulation that would not end in reasonable time."""
-    if steps > MAX_STEPS or steps * trials > MAX_WORK:
-        raise ValueError(
-            f"the simulation would take about {steps:.1g} steps of {trials:,.0f} trials, past the "
-            f"limit of {MAX_STEPS:.0g} steps or {MAX_WORK:.0g} in all; {remedy}"
-        )
+from ..numerics.arrays import TINY, Array
 
 
 class Draws:
@@ -42,6 +12,9 @@ class Draws:
 
     def __init__(self, seed: int | list[int]) -> None:
         self.rng = np.random.default_rng(seed)
+
+    def commit(self, duration: float) -> None:
+        """Be told of the `duration` until the next set time."""
 
     def waits(self, who: Array) -> Array:
         """Unit exponential times until the next switch."""
@@ -78,10 +51,9 @@ class RepeatableDraws(Draws):
         self._time = np.full(len(self._used), duration)
 
     def increments(self, who: Array | slice, size: int, dt: Any) -> Array:
-        share = np.minimum(dt / np.maximum(self._time[who], 1e-300), 1)
-        step = share * self._left[who] + np.sqrt(dt * (1 - share)) * self._fine.standard_normal(
-            size
-        )
+        share = np.minimum(dt / np.maximum(self._time[who], TINY), 1)
+        noise = self._fine.standard_normal(size)
+        step = share * self._left[who] + np.sqrt(dt * (1 - share)) * noise
         self._left[who] -= step
         self._time[who] -= dt
         return np.asarray(step)

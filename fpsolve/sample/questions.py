@@ -1,35 +1,38 @@
-"""The sampler's public questions."""
+"""The sampler's public questions, and its choice of a step for each kind of world."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.checks import frozen
-from ..model.continuum import Continuum
 from ..model.dynamics import Dynamics
-from ..model.multi_state import MultiState
 from ..model.observer import Observer
-from ..model.observers import Leaky
+from ..model.reduction import simplest_dynamics
 from ..model.schedule import Schedule
-from ..model.state_dynamics import StateDynamics
-from ..model.thresholds import Thresholds, check_deadline
+from ..model.world import Belief, belief_kind
 from ..numerics.arrays import Array
-from ..results.density import Histogram
 from ..results.estimate import proportion
-from ..results.law import TWO_STATE_OUTCOMES
+from ..results.interrogation import SampledInterrogation
 from ..results.paths import Paths
-from ..results.sampled import SampledInterrogation, SampledResponse, SampledStationary
-from ..results.state_answers import relabelled
-from ..results.state_paths import StatePaths
-from . import runs
+from ..results.sampled_response import SampledResponse
+from ..results.stationary import SampledStationary
+from .arguments import as_given, check_seed, check_trials, each_observer
 from .continuum import questions as continuum
-from .draws import MAX_VALUES, Draws, RepeatableDraws, check_seed, check_trials
-from .states import questions as many
-from .walkers import Walkers
+from .limits import check_values
+from .scalar.sampler import ScalarSampler
+from .states.sampler import StateSampler
+
+_SAMPLERS: dict[Belief, Any] = {Belief.SCALAR: ScalarSampler, Belief.VECTOR: StateSampler}
+
+
+def _sampler(
+    world: Any, observer: Any, given: Any, trials: Any, seed: Any
+) -> ScalarSampler | StateSampler:
+    dynamics = simplest_dynamics(world, observer, given)
+    sampler = _SAMPLERS[belief_kind(dynamics.world)]
+    return sampler(dynamics, check_trials(trials), check_seed(seed))
 
 
 def interrogate(
@@ -45,28 +48,21 @@ def interrogate(
 
     `seed` is a whole number, a NumPy Generator, or None for a fresh run.
     """
-    if isinstance(world, MultiState):
-        return _of_states(interrogate, world, observer, given, trials, seed, times=times)
-    dynamics = Dynamics.of(world, observer, given)
-    t, trials, seed = checks.times("times", times), check_trials(trials), check_seed(seed)
+    sampler = _sampler(world, observer, given, trials, seed)
+    t, trials = checks.times("times", times), sampler.trials
     unique, inverse = np.unique(t, return_inverse=True)
-    shares = np.array([_choices(w) for w in runs.visit([dynamics], unique, trials, Draws(seed))])
-    accuracy, p_upper = (proportion(frozen(s[inverse].reshape(t.shape)), trials) for s in shares.T)
-    return SampledInterrogation(
-        dynamics.world, dynamics.observer, given, frozen(t), accuracy, p_upper, trials,
-        partial(_histogram, dynamics, trials, seed),
-    )  # fmt: skip
+    counts = np.zeros((len(unique), 2))
+    for k, ensemble in sampler.visit(unique):
+        counts[k] += ensemble.choice_counts()
+    shares = counts[inverse].reshape(*t.shape, 2) / trials
+    asked = world, sampler.dynamics.observer, given
+    return SampledInterrogation(*asked, t, *_shares(world, shares, trials), trials, sampler.density)
 
 
-def _choices(walkers: Walkers) -> tuple[float, float]:
-    """The shares of correct and of upper choices. A belief of 0 counts half for each."""
-    choices = np.sign(walkers.y[0])
-    return (1 + np.mean(choices * (1 - 2 * walkers.states))) / 2, (1 + np.mean(choices)) / 2
-
-
-def _histogram(dynamics: Dynamics, trials: int, seed: int, t: float) -> Histogram:
-    (walkers,) = runs.visit([dynamics], np.array([t]), trials, Draws(seed))
-    return Histogram.of(walkers.y[0], walkers.states)
+def _shares(world: Any, shares: Array, trials: int) -> tuple[Any, Any]:
+    """`accuracy` and `p_upper`, from the shares of right choices and of the first state."""
+    accuracy, first = (proportion(shares[..., i], trials) for i in range(2))
+    return accuracy, first if len(world.states) == 2 else None
 
 
 def free_response(
@@ -83,18 +79,9 @@ def free_response(
 
     If some trials never respond, a `deadline` is needed.
     """
-    if isinstance(world, MultiState):
-        rest = {"threshold": threshold, "deadline": deadline}
-        return _of_states(free_response, world, observer, given, trials, seed, **rest)
-    dynamics = Dynamics.of(world, observer, given)
-    thresholds, end = Thresholds.parse(threshold, dynamics.start), check_deadline(deadline)
-    times, channels = runs.respond(
-        dynamics, thresholds, end, check_trials(trials), check_seed(seed)
-    )
-    return SampledResponse(
-        dynamics.world, dynamics.observer, given, threshold, deadline,
-        frozen(times), frozen(channels), TWO_STATE_OUTCOMES,
-    )  # fmt: skip
+    sampler = _sampler(world, observer, given, trials, seed)
+    asked = world, sampler.dynamics.observer, given, threshold, deadline
+    return SampledResponse(*asked, *sampler.respond(threshold, deadline))
 
 
 def stationary(
@@ -106,18 +93,10 @@ def stationary(
     seed: Any = None,
 ) -> SampledStationary:
     """`fpsolve.stationary` by simulation: independent trials, each run until it has mixed."""
-    if isinstance(world, MultiState):
-        return _of_states(stationary, world, observer, given, trials, seed)
-    asked = Dynamics.of(world, observer, given)
-    dynamics, trials, seed = asked.long_run(), check_trials(trials), check_seed(seed)
-    (walkers,) = runs.visit(
-        [dynamics], np.array([runs.burn_in(dynamics, seed)]), trials, Draws(seed)
-    )
-    accuracy, p_upper = (proportion(share, trials) for share in _choices(walkers))
-    histogram = Histogram.of(walkers.y[0], walkers.states)
-    return SampledStationary(
-        asked.world, asked.observer, given, accuracy, p_upper, histogram, trials
-    )
+    sampler = _sampler(world, observer, given, trials, seed)
+    counts, density = sampler.stationary()
+    asked, trials = (world, sampler.dynamics.observer, given), sampler.trials
+    return SampledStationary(*asked, *_shares(world, counts / trials, trials), density, trials)
 
 
 def paths(
@@ -128,7 +107,7 @@ def paths(
     given: Schedule | None = None,
     trials: int = 1,
     seed: Any = None,
-) -> Paths | StatePaths:
+) -> Paths:
     """Single trials: the true state, the evidence and the belief at each of `times`.
 
     A list of observers all see the same switches and the same evidence, each with its own internal
@@ -142,48 +121,30 @@ def paths(
     >>> fp.sample.paths(world, times, observer=[fp.Bayesian(), fp.Leaky(3)], seed=0).y.shape
     (2, 1, 301)
     """
-    if isinstance(world, MultiState):
-        t = np.atleast_1d(checks.times("times", times))
-        check_values(check_trials(trials) * len(t) * len(world.rates))
-        return _of_states(paths, world, observer, given, trials, seed, times=t)
-    if isinstance(world, Continuum):
-        return continuum.paths(world, times, observer, given, trials, seed)
-    several = isinstance(observer, list | tuple)
-    listed: Sequence[Any] = observer if isinstance(observer, list | tuple) else [observer]
-    if not listed:
-        raise ValueError("observer is an empty list; give at least one")
-    observers = [Dynamics.of(world, one, given) for one in [*listed, Leaky(0)]]
-    t, trials = np.atleast_1d(checks.times("times", times)), check_trials(trials)
-    check_values(len(observers) * trials * len(t))
-    unique, inverse = np.unique(t, return_inverse=True)
-    y = np.empty((len(observers), trials, len(unique)))
-    states: Array = np.empty((trials, len(unique)), np.int8)
-    draws = RepeatableDraws(check_seed(seed), trials)
-    for k, walkers in enumerate(runs.visit(observers, unique, trials, draws)):
-        y[..., k], states[:, k] = walkers.y, 1 - 2 * walkers.states
-    y = y[..., inverse]
-    used = tuple(dynamics.observer for dynamics in observers[:-1])
-    return Paths(
-        observers[0].world, used if several else used[0], given, frozen(t),
-        frozen(states[:, inverse]), frozen(y[-1]), frozen(y[:-1] if several else y[0]),
-    )  # fmt: skip
+    samplers: dict[Belief, Any] = {
+        Belief.SCALAR: _log_odds_paths,
+        Belief.VECTOR: _posterior_paths,
+        Belief.FUNCTION: continuum.paths,
+    }
+    sample = samplers[belief_kind(world)]
+    t = np.atleast_1d(checks.times("times", times))
+    return sample(world, t, observer, given, check_trials(trials), check_seed(seed))
 
 
-def _of_states(
-    question: Any, world: MultiState, observer: Any, given: Any, trials: int, seed: Any, **rest: Any
-) -> Any:
-    """Put one of the questions above to a `MultiState`; with two states it is a `TwoState`."""
-    dynamics = StateDynamics.of(world, observer, given)
-    rest |= {"trials": check_trials(trials), "seed": check_seed(seed)}
-    if dynamics.size > 2:
-        return getattr(many, question.__name__)(dynamics, **rest)
-    pair, observer, history = dynamics.as_two_state()
-    return relabelled(question(pair, observer=observer, given=history, **rest), dynamics)
+def _log_odds_paths(
+    world: Any, times: Array, observer: Any, given: Any, trials: int, seed: int
+) -> Paths:
+    first, *others = listed = [Dynamics.of(world, one, given) for one in each_observer(observer)]
+    check_values((len(listed) + 1) * trials * len(times))
+    states, evidence, y = ScalarSampler(first, trials, seed).paths(times, others)
+    used = as_given(observer, tuple(dynamics.observer for dynamics in listed))
+    return Paths(world, used, given, times, 1 - 2 * states, evidence, as_given(observer, y))
 
 
-def check_values(values: int) -> None:
-    if values > MAX_VALUES:
-        raise ValueError(
-            f"the paths would hold {values:,} values and the limit is {MAX_VALUES:,}; "
-            "use fewer trials or times"
-        )
+def _posterior_paths(
+    world: Any, times: Array, observer: Any, given: Any, trials: int, seed: int
+) -> Paths:
+    check_values(len(world.states) * trials * len(times))
+    sampler = _sampler(world, observer, given, trials, seed)
+    states, logs = sampler.log_posteriors(times)
+    return Paths(world, sampler.dynamics.observer, given, times, states, log_posterior=logs)

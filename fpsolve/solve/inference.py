@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.continuum import Continuum
 from ..model.dynamics import Dynamics
 from ..model.multi_state import MultiState
+from ..model.observers import Bayesian
 from ..model.state_dynamics import StateDynamics
+from ..model.two_state import TwoState
+from ..model.world import Belief, belief_kind
 from ..numerics.arrays import Array
-from ..results.beliefs import Beliefs, TwoStateBeliefs
-from ..results.state_beliefs import StateBeliefs
+from ..results.beliefs import Beliefs, beliefs_of
 from .continuum import inference as continuum
 from .likelihoods import check_interval, check_log_likelihood, impossible
 from .states.single import filtered
@@ -47,29 +48,35 @@ def infer(world: Any, log_likelihood: ArrayLike, interval: float) -> Beliefs:
     array([ 1. ,  1.5, -0.5])
     """
     interval = checks.number("interval", interval, positive=True)
-    if isinstance(world, Continuum):
-        return continuum.solve(world, log_likelihood, interval)
-    if isinstance(world, MultiState):
-        return _infer_states(world, log_likelihood, interval)
-    dynamics = Dynamics.of(world)
+    solvers: dict[Belief, Any] = {
+        Belief.SCALAR: _two_states,
+        Belief.VECTOR: _many_states,
+        Belief.FUNCTION: continuum.solve,
+    }
+    return solvers[belief_kind(world)](world, log_likelihood, interval)
+
+
+def _two_states(world: TwoState, log_likelihood: ArrayLike, interval: float) -> Beliefs:
     logs = check_log_likelihood(log_likelihood, 2)
     check_interval(interval, max(world.hazard))
-    y = _log_odds(dynamics.start, logs[:, 0] - logs[:, 1], np.array(world.hazard) * interval)
-    if np.isnan(y).any():
-        raise impossible(int(np.isnan(y).argmax()))
-    times = interval * np.arange(1, len(y) + 1)
-    return TwoStateBeliefs.of(world, dynamics.observer, None, times, y, 1e-15 * math.sqrt(len(y)))
+    leaving = np.array(world.hazard) * interval
+    y = _log_odds(Dynamics.of(world).start, logs[:, 0] - logs[:, 1], leaving)
+    return _answer(world, y, interval)
 
 
-def _infer_states(world: MultiState, log_likelihood: ArrayLike, interval: float) -> StateBeliefs:
-    dynamics = StateDynamics.of(world)
-    logs = check_log_likelihood(log_likelihood, dynamics.size)
+def _many_states(world: MultiState, log_likelihood: ArrayLike, interval: float) -> Beliefs:
+    logs = check_log_likelihood(log_likelihood, len(world.states))
     check_interval(interval, world.rates.sum(axis=1).max())
-    logs = filtered(dynamics, logs, interval)
-    if np.isnan(logs).any():
-        raise impossible(int(np.isnan(logs[:, 0]).argmax()))
-    times, error = interval * np.arange(1, len(logs) + 1), 1e-15 * math.sqrt(logs.size)
-    return StateBeliefs.of(world, dynamics.observer, None, times, logs, error)
+    return _answer(world, filtered(StateDynamics.of(world), logs, interval), interval)
+
+
+def _answer(world: Any, values: Array, interval: float) -> Beliefs:
+    """From the belief after each step, which is NaN once every state is ruled out."""
+    if np.isnan(values).any():
+        raise impossible(int(np.isnan(values).nonzero()[0][0]))
+    times = interval * np.arange(1, len(values) + 1)
+    rounding = 1e-15 * math.sqrt(values.size)
+    return beliefs_of(world, Bayesian(), None, times, values, rounding)
 
 
 def _log_odds(y: float, ratios: Array, leaving: Array) -> Array:

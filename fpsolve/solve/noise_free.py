@@ -6,15 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.continuum import Continuum
-from ..model.dynamics import Dynamics
-from ..model.multi_state import MultiState
 from ..model.observer import Observer
+from ..model.reduction import simplest_dynamics
 from ..model.schedule import Schedule
-from ..model.state_dynamics import StateDynamics
+from ..model.world import Belief, belief_kind
 from ..numerics.refinement import warn_tolerance
-from ..results.beliefs import Beliefs, TwoStateBeliefs
-from ..results.state_beliefs import StateBeliefs
+from ..results.beliefs import Beliefs, beliefs_of
 from .continuum import noise_free as continuum
 from .scalar.trajectory import trajectory
 from .states import single
@@ -56,25 +53,13 @@ def noise_free(
     if given is None:
         raise TypeError("given must be a Schedule, such as Schedule([+1]), not None")
     t, tol = np.atleast_1d(checks.times("times", times, infinite=True)), checks.tolerance(tol)
-    if isinstance(world, Continuum):
+    if belief_kind(world) is Belief.FUNCTION:
         return continuum.solve(world, given, t, observer, tol)
-    if isinstance(world, MultiState):
-        return _states(StateDynamics.of(world, observer, given), t, tol)
-    dynamics = Dynamics.of(world, observer, given)
-    y, error = trajectory(dynamics, t, tol)
+    dynamics: Any = simplest_dynamics(world, observer, given)
+    if belief_kind(dynamics.world) is Belief.SCALAR:
+        values, error = trajectory(dynamics, t, tol)
+    else:
+        values, error = single.trajectory(dynamics, t)
     if error > tol:
         warn_tolerance(f"the error is estimated at {error:.1e}, above tol = {tol:g}")
-    return TwoStateBeliefs.of(world, dynamics.observer, given, t, y, error)
-
-
-def _states(dynamics: StateDynamics, t: checks.Array, tol: float) -> StateBeliefs:
-    if dynamics.size == 2:
-        world, observer, given = dynamics.as_two_state()
-        assert given is not None
-        pair = noise_free(world, given, t, observer=observer, tol=tol)
-        logs, error = pair.log_posterior, pair.error_estimate
-    else:
-        logs, error = single.trajectory(dynamics, t)
-        if error > tol:
-            warn_tolerance(f"the error is estimated at {error:.1e}, above tol = {tol:g}")
-    return StateBeliefs.of(dynamics.world, dynamics.observer, dynamics.given, t, logs, error)
+    return beliefs_of(world, dynamics.observer, given, t, values, error)

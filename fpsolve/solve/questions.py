@@ -1,14 +1,19 @@
 """The three main questions, each handed to the solver for its kind of world."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..model.multi_state import MultiState
 from ..model.observer import Observer
+from ..model.reduction import simplest_dynamics
 from ..model.schedule import Schedule
+from ..model.world import Belief, belief_kind
 from ..results.free_response import FreeResponse
 from ..results.interrogation import Interrogation
+from ..results.labels import outcomes_of
 from ..results.stationary import Stationary
 from .scalar import free_response as scalar_response
 from .scalar import interrogation as scalar_interrogation
@@ -48,9 +53,8 @@ def interrogate(
     >>> fp.interrogate(fp.TwoState(drift=5), [0.1, 1]).accuracy.round(5)
     array([0.67386, 0.75387])
     """
-    if isinstance(world, MultiState):
-        return states.interrogate(world, times, observer, given, tol)
-    return scalar_interrogation.solve(world, times, observer, given, tol)
+    solvers = {Belief.SCALAR: scalar_interrogation.solve, Belief.VECTOR: states.interrogate}
+    return _ask(solvers, world, observer, given, times=times, tol=tol)
 
 
 def free_response(
@@ -91,9 +95,10 @@ def free_response(
     >>> round(response.accuracy, 5), round(response.mean(), 5)
     (0.8808, 0.42134)
     """
-    if isinstance(world, MultiState):
-        return states.free_response(world, threshold, observer, given, deadline, tol)
-    return scalar_response.solve(world, threshold, observer, given, deadline, tol)
+    solvers = {Belief.SCALAR: scalar_response.solve, Belief.VECTOR: states.free_response}
+    found = _ask(solvers, world, observer, given, threshold=threshold, deadline=deadline, tol=tol)
+    density = partial(_labelled_density, found._density, world.states)
+    return replace(found, _outcomes=outcomes_of(world.states), _density=density)
 
 
 def stationary(
@@ -126,6 +131,17 @@ def stationary(
     >>> round(fp.stationary(fp.TwoState(drift=5)).accuracy, 5)
     0.754
     """
-    if isinstance(world, MultiState):
-        return states.stationary(world, observer, given, tol)
-    return scalar_stationary.solve(world, observer, given, tol)
+    solvers = {Belief.SCALAR: scalar_stationary.solve, Belief.VECTOR: states.stationary}
+    return _ask(solvers, world, observer, given, tol=tol)
+
+
+def _ask(solvers: dict[Belief, Any], world: Any, observer: Any, given: Any, **rest: Any) -> Any:
+    """Solve the simplest equivalent problem, and return the answer as one about `world`."""
+    simplest = simplest_dynamics(world, observer, given)
+    solve = solvers[belief_kind(simplest.world)]
+    answer = solve(simplest.world, observer=simplest.observer, given=simplest.given, **rest)
+    return answer if simplest.world is world else replace(answer, world=world, given=given)
+
+
+def _labelled_density(density: Callable[[float], Any], labels: tuple[int, ...], t: float) -> Any:
+    return density(t)._labelled(labels)

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.checks import frozen
 from ..model.continuum import Continuum
 from ..model.schedule import Schedule
-from ..model.trackers import DeltaRule, check_continuum, check_tracker
+from ..model.trackers import DeltaRule, Tracker
 from ..numerics.refinement import warn_tolerance
 from ..results.tracking import Tracking
 from .continuum import joint, moments
@@ -51,8 +50,8 @@ def track(
     >>> fp.track(world, [0, np.inf], observer=fp.DeltaRule(3)).mean_squared_error.round(5)
     array([0.33333, 0.14333])
     """
-    check_continuum(world, given)
-    if not isinstance(check_tracker(observer), DeltaRule):
+    rate = Tracker.of(world, observer, given).rate
+    if rate is None:
         raise ValueError(
             "the Bayesian observer's belief is a whole function of θ, so its ensemble has no "
             "finite grid to solve on; simulate it with sample.track or sample.paths, or give "
@@ -60,13 +59,11 @@ def track(
         )
     t, tol = checks.times("times", times, infinite=True), checks.tolerance(tol, 1e-4)
     unique, inverse = np.unique(t, return_inverse=True)
-    errors, error = moments.mean_squared_error(world, observer.rate, given, unique, tol)
+    errors, error = moments.mean_squared_error(world, rate, given, unique, tol)
     if error > tol:
         warn_tolerance(
             f"the error is estimated at {error:.1e}, above tol = {tol:g}. "
             "Accept it with a larger tol"
         )
-    return Tracking(
-        world, observer, given, frozen(t), frozen(errors[inverse].reshape(t.shape)),
-        partial(joint.density, world, observer.rate, given, tol), error,
-    )  # fmt: skip
+    density = partial(joint.density, world, rate, given, tol)
+    return Tracking(world, observer, given, t, errors[inverse].reshape(t.shape), density, error)

@@ -6,9 +6,14 @@ import numpy as np
 from scipy.linalg import expm
 
 from ...model.continuum import Continuum
-from ...numerics.arrays import Array
+from ...numerics.arrays import TINY, Array
 
 PILOT = 128  # cells on which the sizes and the rates of the jumps are judged
+_FORGOTTEN = 2e-4  # what is left of the start after the mixing time
+_HAZARD_TIMES = 8.5  # −ln of that, for uniform redraws
+_ASYMPTOTIC = 0.02  # once the transitions change this little, their decay is extrapolated
+_MAX_DOUBLINGS = 30  # of the time, from that of the fastest jump: a factor of 10⁹
+_FINE = 4 * PILOT  # cells of the long-run distribution, whose cost is their cube
 
 
 def generator(world: Continuum, cells: int) -> tuple[Array, Array, Array]:
@@ -18,18 +23,18 @@ def generator(world: Continuum, cells: int) -> tuple[Array, Array, Array]:
 
 
 def mixing_time(world: Continuum) -> float:
-    """The time after which θ has forgotten where it began, to two parts in ten thousand."""
+    """The time after which θ has forgotten where it began."""
     if world.kernel is None:
-        return 8.5 / world.hazard if world.hazard else 0.0
+        return _HAZARD_TIMES / world.hazard if world.hazard else 0.0
     rates = generator(world, PILOT)[1]
     if not rates.any():
         return 0.0
     t = 1 / np.abs(rates).max()
     moves = expm(t * rates)
-    for _ in range(30):
+    for _ in range(_MAX_DOUBLINGS):
         later = moves @ moves
-        if (change := np.abs(later - moves).sum(axis=1).max()) < 0.02:
-            return float(t * min(2, math.log(2e-4) / math.log(change + 1e-300)))
+        if (change := np.abs(later - moves).sum(axis=1).max()) < _ASYMPTOTIC:
+            return float(t * min(2, math.log(_FORGOTTEN) / math.log(change + TINY)))
         t, moves = 2 * t, later
     raise ValueError("kernel mixes too slowly to reach its stationary state; ask for a finite time")
 
@@ -40,5 +45,5 @@ def long_run(world: Continuum) -> Array | None:
         return None
     if world.kernel is None:
         return np.ones(1)
-    _, rates, prior = generator(world, 4 * PILOT)
+    _, rates, prior = generator(world, _FINE)
     return np.asarray(prior @ expm(2 * t * rates).clip(0))

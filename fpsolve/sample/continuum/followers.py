@@ -12,8 +12,24 @@ from scipy.linalg import expm
 
 from ...model.continuum import MAX_CELLS, Continuum
 from ...model.schedule import Schedule
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, log
 from .cells import PILOT, generator
+
+# Steps and cells. These are empirical: finer ones cost time, and coarser ones add a bias, which
+# `validation/continuum.py` measures for the ideal observer.
+_DELTA_STEP = 0.03  # of a delta rule's memory
+_STEPS_PER_MEMORY = 16  # of the ideal observer
+_STEPS_PER_JUMP = 4
+_LONGEST_STAY = 4  # mean times between jumps; the posterior is narrowest after a long stay
+_CELLS_PER_PRIOR = 2  # standard deviation
+_CELLS_PER_JUMP = 1.5  # of the root-mean-square size
+_CELLS_PER_STATIC_POSTERIOR = 1.5  # standard deviation; where the target jumps there is one
+
+# Rounding
+_UNDERFLOW = 1e-250  # a total this small may have lost its largest terms
+_RULED_OUT = -1e6  # stands for a log posterior of −inf, so that differences stay finite
+_FLAT = 1e-9  # a range of the log posterior that has no top
+_LEAST_CURVATURE = 1e-12
 
 
 class Delta:
@@ -23,7 +39,7 @@ class Delta:
 
     def __init__(self, world: Continuum, rate: float) -> None:
         self.middle, self.rate = sum(world.span) / 2, rate
-        self.longest_step = 0.03 / rate if rate else math.inf
+        self.longest_step = _DELTA_STEP / rate if rate else math.inf
 
     def begin(self, trials: int) -> None:
         self.y = np.full(trials, self.middle)
@@ -58,8 +74,7 @@ class Ideal:
 
     def begin(self, trials: int) -> None:
         self._masses, self._owed = np.tile(self._prior, (trials, 1)), 0.0
-        with np.errstate(divide="ignore"):
-            self._logs = np.log(self._masses) if self._static else np.zeros(0)
+        self._logs = log(self._masses) if self._static else np.zeros(0)
 
     def step(self, increments: Array, dt: float) -> None:
         scale = math.sqrt(dt / 2) / self.world.noise
@@ -72,7 +87,7 @@ class Ideal:
             masses = self._jumped(self._owed + dt / 2)
             masses *= np.exp(logs, out=logs)
         totals = masses.sum(axis=1, keepdims=True)
-        if not totals.min() > 1e-250:
+        if not totals.min() > _UNDERFLOW:
             raise ValueError(
                 "the evidence favours states that the observer's kernel and prior all but rule "
                 "out; add a small constant to kernel, so that every jump is possible"
@@ -84,29 +99,31 @@ class Ideal:
         if self._static or dt == 0:
             return self._masses
         if self.world.kernel is not None:
-            return np.asarray(self._masses @ self._moves(float(f"{dt:.10g}")))
+            rounded = float(f"{dt:.10g}")  # so that equal steps share one matrix
+            return np.asarray(self._masses @ self._moves(rounded))
         share = -math.expm1(-self.world.hazard * dt)
         return np.asarray((1 - share) * self._masses + share / self.size)
 
     def log_posterior(self) -> Array:
         if self._static:
+            # `paths` asks at every step, where SciPy's log_softmax would cost too much per call.
             logs = self._logs - self._logs.max(axis=1, keepdims=True)
             return np.asarray(logs - np.log(np.exp(logs).sum(axis=1, keepdims=True)))
-        with np.errstate(divide="ignore"):
-            return np.asarray(np.log(self._jumped(self._owed)))
+        return log(self._jumped(self._owed))
 
     def mean(self) -> Array:
         return np.asarray(self._jumped(self._owed) @ self.cells)
 
     def estimate(self) -> Array:
         """The top of the parabola through the highest cell and its neighbours."""
-        logs = self.log_posterior().clip(-1e6)
+        logs = self.log_posterior().clip(_RULED_OUT)
         best = logs.argmax(axis=1)
         inner = best.clip(1, self.size - 2)
         left, middle, right = (logs[np.arange(len(logs)), inner + k] for k in (-1, 0, 1))
-        shift = inner - best + (right - left) / np.maximum(4 * middle - 2 * (left + right), 1e-12)
+        curvature = np.maximum(4 * middle - 2 * (left + right), _LEAST_CURVATURE)
+        shift = inner - best + (right - left) / curvature
         top = self.cells[best] + shift.clip(-0.5, 0.5) * (self.cells[1] - self.cells[0])
-        return np.where(np.ptp(logs, axis=1) < 1e-9, self.cells.mean(), top)
+        return np.where(np.ptp(logs, axis=1) < _FLAT, self.cells.mean(), top)
 
 
 def _resolution(world: Continuum, given: Schedule | None, end: float) -> tuple[int, float]:
@@ -115,14 +132,14 @@ def _resolution(world: Continuum, given: Schedule | None, end: float) -> tuple[i
     theta, rates, _ = generator(world, PILOT)
     rates, means = rates.clip(0), world._tuning_at(theta)
     hazard = rates.sum() / PILOT
-    held = end if given is not None or not hazard else min(end, 4 / hazard)
+    held = end if given is not None or not hazard else min(end, _LONGEST_STAY / hazard)
     slope = (world._variation(panels) / panels.widths).max()
     prior = panels.weights * world._prior_at(panels.nodes)
     spread = math.sqrt(np.cov(panels.nodes, aweights=prior, bias=True))
     # A cell is one standard deviation of the narrowest posterior.
-    sharpness = math.hypot(slope * math.sqrt(held) / world.noise, 2 / spread)
+    sharpness = math.hypot(slope * math.sqrt(held) / world.noise, _CELLS_PER_PRIOR / spread)
     if not hazard:
-        return math.ceil(1.5 * span * sharpness), math.inf
+        return math.ceil(_CELLS_PER_STATIC_POSTERIOR * span * sharpness), math.inf
     jump, signal = (
         (rates * np.subtract.outer(v, v) ** 2).sum() / rates.sum() for v in (theta, means)
     )
@@ -130,5 +147,7 @@ def _resolution(world: Continuum, given: Schedule | None, end: float) -> tuple[i
         signal = max(signal, np.ptp(world._tuning_at(given.states)) ** 2)
     # A step is shorter than it takes to notice a jump, and much shorter than the observer's memory.
     noticing = signal / world.noise**2
-    step = 1 / max(noticing, 16 * math.sqrt(noticing * hazard), 4 * hazard)
-    return math.ceil(span * max(sharpness, 1.5 / math.sqrt(jump))), step
+    step = 1 / max(
+        noticing, _STEPS_PER_MEMORY * math.sqrt(noticing * hazard), _STEPS_PER_JUMP * hazard
+    )
+    return math.ceil(span * max(sharpness, _CELLS_PER_JUMP / math.sqrt(jump))), step

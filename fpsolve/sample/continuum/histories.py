@@ -5,10 +5,14 @@ from scipy.special import exprel
 
 from ...model.continuum import Continuum
 from ...model.schedule import Schedule
-from ...numerics.arrays import Array
+from ...numerics.arrays import TINY, Array
 from .cells import long_run
 
 _CELLS, _PROBES = 128, 6  # of the bound on a kernel, and the samples of it across each cell
+# The bound stands above the largest sample by a factor and a share of the mean, for what lies
+# between samples. Higher ones reject more jumps; lower ones refuse more kernels as spiked.
+_MARGIN, _FLOOR = 1.25, 0.01
+_PRIOR_PIECES = 256  # of each panel, on which a prior is taken as flat
 
 
 class Histories:
@@ -59,7 +63,7 @@ class Target:
         self.world, self.given = world, given
         masses = long_run(world) if settled and given is None else None
         if masses is None:
-            pieces = world._panels.split(1 if world.prior is None else 256).at_order(2)
+            pieces = world._panels.split(1 if world.prior is None else _PRIOR_PIECES).at_order(2)
             self._edges, masses = pieces.edges, pieces.totals(world._prior_at(pieces.nodes))
         else:
             self._edges = np.linspace(*world.span, len(masses) + 1)
@@ -79,16 +83,14 @@ class Target:
         if self.given is not None:
             rows = np.array([[0.0, *self.given.switches]]), np.array([self.given.states], float)
             return Histories(self.world, *rows, trials)
-        starts, states = (
-            [np.zeros(trials)],
-            [np.interp(rng.random(trials), self._below, self._edges)],
-        )
+        starts = [np.zeros(trials)]
+        states = [np.interp(rng.random(trials), self._below, self._edges)]
         while (starts[-1] <= end).any():
             old, (wait, aim, keep) = states[-1], rng.random((3, trials))
             cell = ((old - self.low) / self.width * len(self.bound)).astype(int)
             cell = cell.clip(0, len(self.bound) - 1)
             with np.errstate(divide="ignore", over="ignore"):
-                starts.append(starts[-1] + (1e-300 - np.log1p(-wait)) / self.rates[cell])
+                starts.append(starts[-1] + (TINY - np.log1p(-wait)) / self.rates[cell])
             new, who = old.copy(), np.flatnonzero(starts[-1] <= end)
             if who.size:
                 new[who] = self._jump(old[who], cell[who], aim[who], keep[who])
@@ -100,7 +102,7 @@ class Target:
             return self.low + self.width * aim
         first, last = self._running[cell * _CELLS], self._running[(cell + 1) * _CELLS]
         place = np.interp(first + aim * (last - first), self._running, np.arange(_CELLS**2 + 1))
-        place = (place - cell * _CELLS).clip(0, _CELLS * (1 - 1e-15))
+        place = (place - cell * _CELLS).clip(0, np.nextafter(_CELLS, 0))
         new = self.low + self.width * place / _CELLS
         ratio = self.world._kernel_at(new, old) / self.bound[cell, place.astype(int)]
         if ratio.max() > 1:
@@ -116,8 +118,7 @@ def _bound(world: Continuum) -> Array:
     """A value above the kernel on each cell of (old, new), from its largest there and next door."""
     size = _CELLS * _PROBES
     x = world.span[0] + np.ptp(world.span) * (np.arange(size) + 0.5) / size
-    tops = (
-        world._kernel_at(x, x[:, None]).reshape(_CELLS, _PROBES, _CELLS, _PROBES).max(axis=(1, 3))
-    )
+    samples = world._kernel_at(x, x[:, None])
+    tops = samples.reshape(_CELLS, _PROBES, _CELLS, _PROBES).max(axis=(1, 3))
     around = np.lib.stride_tricks.sliding_window_view(np.pad(tops, 1), (3, 3)).max(axis=(2, 3))
-    return np.asarray(1.25 * around + 0.01 * tops.mean())
+    return np.asarray(_MARGIN * around + _FLOOR * tops.mean())

@@ -9,8 +9,8 @@ from ...model.state_dynamics import StateDynamics, generator
 from ...numerics.arrays import Array
 from ...numerics.linear.sparse import BreakdownError
 from ...numerics.time.curve import Curve
+from ...results.labels import state_outcomes
 from ...results.law import Law, Outcome, TabulatedLaw, pool
-from ...results.state_answers import state_outcomes
 from .equation import Equation
 from .ladder import Level, Rung, climb, warn_if_missed
 from .problem import Problem

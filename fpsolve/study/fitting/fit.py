@@ -12,7 +12,7 @@ from ...model import checks
 from ...numerics.arrays import Array
 from ...numerics.search.ascent import Summit, climb, polish
 from ...results.fit import Fit, Prediction
-from ...sample.draws import check_seed
+from ...sample.arguments import check_seed
 from ..parallel import progress_bar, workers
 from .likelihood import Likelihood, chance, score
 from .trials import check_bounds, read

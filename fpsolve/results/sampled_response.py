@@ -1,8 +1,9 @@
-"""What the sampler returns. These carry a standard error, never an error estimate."""
+"""Response times and choices, from the sampler."""
 
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,82 +12,15 @@ from numpy.typing import ArrayLike
 from ..model import checks
 from ..numerics.arrays import Array
 from .answer import Answer, two_states_only
-from .estimate import Estimate, binomial_error, proportion, sample_mean
-from .interrogation import AccuracyCurve
+from .estimate import Estimate, proportion, sample_mean
+from .labels import outcomes_of
 from .law import Outcome, select
 from .overlays import check_delay, check_lapses, guesses
-from .stationary import LongRun
 from .style import axes, draw, table
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class SampledInterrogation(AccuracyCurve):
-    """The answer of `sample.interrogate`: `times`, `accuracy`, `p_upper` and `trials`."""
-
-    trials: int
-    _density: Callable[[float], Any]
-
-    @property
-    def standard_error(self) -> Any:
-        """The standard error of the accuracy at each time."""
-        return binomial_error(self.accuracy, self.trials)
-
-    def density(self, t: float) -> Any:
-        """A histogram of the belief at time `t`, simulated on demand."""
-        return self._density(checks.number("t", t, minimum=0))
-
-    def _columns(self) -> dict[str, Any]:
-        return super()._columns() | {"standard_error": np.atleast_1d(self.standard_error)}
-
-    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw accuracy against time, with bars of two standard errors."""
-        ax = axes(ax, self._xlabel, "accuracy")
-        t, accuracy = np.atleast_1d(self.times, self.accuracy)
-        colour = draw(ax, t, accuracy, "sampled", style, linestyle="", marker="o", markersize=3)
-        ax.errorbar(t, accuracy, 2 * self.standard_error, fmt="none", ecolor=colour, linewidth=1)
-        return ax
-
-    def __repr__(self) -> str:
-        return self._describe(
-            times=self.times, accuracy=self.accuracy, standard_error=self.standard_error
-        )
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class SampledSinceSwitch(SampledInterrogation):
-    """The answer of `sample.since_switch`, whose times are lags."""
-
-    _xlabel = "time since the last switch"
-
-    @property
-    def lags(self) -> Any:
-        return self.times
-
-    @property
-    def standard_error(self) -> Any:
-        # With unequal hazards a long lag has the trials of only one new state behind it.
-        plus, minus = self.world.hazard
-        balance = np.tanh((minus - plus) * self.times / 2)
-        return binomial_error(self.accuracy, self.trials / (1 + balance**2))
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class SampledStationary(LongRun):
-    """The answer of `sample.stationary`: `accuracy`, `p_upper`, `density` and `trials`."""
-
-    trials: int
-
-    @property
-    def standard_error(self) -> float:
-        """The standard error of the accuracy."""
-        return float(self.accuracy.standard_error)
-
-    def __repr__(self) -> str:
-        return self._describe(accuracy=self.accuracy, standard_error=self.standard_error)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,7 +41,10 @@ class SampledResponse(Answer):
     deadline: float | None
     times: Array
     _channels: Array  # −1 where undecided
-    _outcomes: Mapping[Outcome, tuple[int, ...]]
+
+    @cached_property
+    def _outcomes(self) -> Mapping[Outcome, tuple[int, ...]]:
+        return outcomes_of(self.world.states)
 
     @property
     def trials(self) -> int:
@@ -139,9 +76,8 @@ class SampledResponse(Answer):
     def cdf(self, t: ArrayLike, outcome: Outcome = None) -> Any:
         """The share of trials that had responded by `t` with `outcome`."""
         times = np.sort(self.times[self._ended_in(outcome)])
-        return proportion(
-            np.searchsorted(times, checks.floats("t", t), "right") / self.trials, self.trials
-        )
+        count = np.searchsorted(times, checks.floats("t", t), "right")
+        return proportion(count / self.trials, self.trials)
 
     def pdf(self, t: ArrayLike, outcome: Outcome = None) -> Any:
         """A moving histogram: the share of trials near `t`, per unit time."""
@@ -182,7 +118,7 @@ class SampledResponse(Answer):
         """Add a non-decision time to each trial, as for the solver's answer."""
         t0, spread = check_delay(t0, spread)
         waits = t0 + spread * (self._rng(seed).random(self.trials) - 0.5)
-        return replace(self, times=checks.frozen(self.times + waits))
+        return replace(self, times=self.times + waits)
 
     def with_lapses(self, rate: float, until: float, *, seed: Any = 0) -> "SampledResponse":
         """Turn a share `rate` of the trials into guesses, as for the solver's answer."""
@@ -190,7 +126,7 @@ class SampledResponse(Answer):
         shares, lapse = guesses(self._outcomes), rng.random(self.trials) < rate
         times = np.where(lapse, until * rng.random(self.trials), self.times)
         channels = np.where(lapse, rng.choice(len(shares), self.trials, p=shares), self._channels)
-        return replace(self, times=checks.frozen(times), _channels=checks.frozen(channels))
+        return replace(self, times=times, _channels=channels)
 
     def _rng(self, seed: Any) -> np.random.Generator:
         """Mixed with the trials themselves, so that no two samples or overlays share draws."""
@@ -214,9 +150,10 @@ class SampledResponse(Answer):
         All three are NaN for an undecided trial.
         """
         choice = np.full(self.trials, np.nan)
-        for outcome in self._outcomes:
-            if outcome not in (None, "correct", "error"):
-                choice[self._ended_in(outcome)] = {"upper": 1, "lower": -1}.get(outcome, outcome)  # type: ignore[arg-type]
+        states = self.world.states
+        choices = ("upper", "lower") if len(states) == 2 else states
+        for state, outcome in zip(states, choices, strict=True):
+            choice[self._ended_in(outcome)] = state
         correct = np.where(self._channels < 0, np.nan, self._ended_in("correct"))
         return table({"rt": self.times, "choice": choice, "correct": correct})
 
@@ -228,15 +165,8 @@ class SampledResponse(Answer):
         for outcome in ("correct", "error"):
             counts = np.histogram(self.times[self._ended_in(outcome)], edges)[0]
             middles, heights = edges[1:] - edges[1] / 2, counts / (self.trials * edges[1])
-            draw(
-                ax,
-                middles,
-                heights,
-                f"{prefix}, {outcome}",
-                style,
-                drawstyle="steps-mid",
-                linewidth=1,
-            )
+            label = f"{prefix}, {outcome}"
+            draw(ax, middles, heights, label, style, drawstyle="steps-mid", linewidth=1)
         return ax
 
     def __repr__(self) -> str:

@@ -1,0 +1,36 @@
+"""The arguments that only the sampler's questions take."""
+
+from typing import Any
+
+import numpy as np
+
+from ..model import checks
+from .limits import MAX_TRIALS
+
+
+def check_trials(trials: Any) -> int:
+    return checks.count("trials", trials, maximum=MAX_TRIALS)
+
+
+def check_seed(seed: Any) -> int:
+    """An integer that repeats a run, from an integer, a Generator or None."""
+    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(seed).integers(2**63))
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer):
+        raise TypeError(f"seed must be a whole number, a Generator or None, not {seed!r}")
+    if seed < 0:
+        raise ValueError(f"seed must be 0 or more, not {seed}")
+    return int(seed)
+
+
+def each_observer(observer: Any) -> list[Any]:
+    """One observer or a list of them, as a list."""
+    observers = list(observer) if checks.is_sequence(observer) else [observer]
+    if not observers:
+        raise ValueError("observer is an empty list; give at least one")
+    return observers
+
+
+def as_given(observer: Any, values: Any) -> Any:
+    """The `values` for each of a list of observers, or the one value for a single `observer`."""
+    return values if checks.is_sequence(observer) else values[0]

@@ -1,0 +1,149 @@
+"""One step of many trials of a scalar belief.
+
+A step is split: half the discounting, all the evidence, half the discounting. The discounting takes
+its exact flow, because an Euler step explodes on sinh. A trial whose state switches within a step
+stops at the exact moment, and goes on from there.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...model.dynamics import Dynamics
+from ...model.timeline import Segment
+from ...numerics.arrays import Array
+from ..draws import Draws
+
+_GAUSS = 0.5 + np.array([-1, 1]) * 3**0.5 / 6  # the two-point rule, for a coefficient's mean
+_INSIDE = 1e-6  # of the way from a wall to 0, for the slope of f there
+_JUST_AFTER = 1 + 2e-13  # a segment may end a few roundings before the switch that it stands for
+
+
+class Move(NamedTuple):
+    """The part of a step in which the trials `who` each stay in one state.
+
+    `start` and `dt` are one for all, or one for each. Only the trials in `short`, if that is given,
+    have a `dt` below the largest.
+    """
+
+    who: Array | slice
+    start: Any
+    dt: Any
+    short: Array | None = None
+
+
+class ScalarEnsemble:
+    """The trials' hidden states, and each observer's beliefs about them.
+
+    Attributes
+    ----------
+    y : (observers, trials)
+    states : (trials,)
+        The index of each trial's state.
+    reflects : (2,)
+        Whether the lower and the upper wall act.
+    """
+
+    def __init__(self, observers: Sequence[Dynamics], trials: int, draws: Draws) -> None:
+        self.observers, self.draws, self.t = observers, draws, 0.0
+        self.world, self.given = observers[0].world, observers[0].given
+        self.y = np.repeat([[dynamics.start] for dynamics in observers], trials, axis=1)
+        self.states = (draws.rng.random(trials) >= observers[0].occupancy(0.0)[0]).astype(np.intp)
+        self.reflects = np.ones(2, bool)
+        self.hazard = np.zeros(2) if self.given else np.array(self.world.hazard)
+        self._switch_at = self._waits(np.arange(trials))
+
+    def keep(self, kept: Array) -> None:
+        self.y, self.states = self.y[:, kept], self.states[kept]
+        self._switch_at = self._switch_at[kept]
+
+    def switch_for_good(self) -> None:
+        """Flip every trial's state, and let none switch again."""
+        self.states ^= 1
+        self._switch_at[:] = np.inf
+
+    def _waits(self, who: Array) -> Array:
+        """The time from each of these trials' last switch to its next."""
+        with np.errstate(divide="ignore"):
+            return np.asarray(self.draws.waits(who) / self.hazard[self.states[who]])
+
+    def step(self, segment: Segment, end: float) -> None:
+        """Advance every trial to `end`, within one smooth segment."""
+        times = segment.inside(self.t + (end - self.t) * _GAUSS)
+        terms = [(d.evidence(times).mean(axis=0), _rms(d.noise(times))) for d in self.observers]
+        middle = float(times.mean())
+        who = np.flatnonzero(self._switch_at < end)
+        reached = np.minimum(self._switch_at, end) if who.size else end
+        self._move(Move(slice(None), self.t, reached - self.t, who), middle, terms)
+        while who.size:
+            start = self._switch_at[who]
+            self.states[who] ^= 1
+            self._switch_at[who] += self._waits(who)
+            dt = np.minimum(self._switch_at[who], end) - start
+            self._move(Move(who, start, dt), middle, terms)
+            who = who[self._switch_at[who] < end]
+        self.t = end
+        if self.given is not None:
+            self.states[:] = self.given.state_at(end * _JUST_AFTER) < 0
+
+    def _move(self, move: Move, middle: float, terms: list[tuple[Array, Array]]) -> None:
+        """`terms` holds each observer's drift and noise in each state."""
+        states, dt = self.states[move.who], move.dt
+        wiener = self.draws.increments(move.who, len(states), dt)
+        for y, dynamics, (drift, noise) in zip(self.y, self.observers, terms, strict=True):
+            observer, before = dynamics.observer, y[move.who]
+            spread = observer.gain * (noise[0] if noise[0] == noise[1] else noise[states])
+            change = drift[states] * dt + spread * wiener
+            if observer.internal_noise:
+                own = self.draws.rng.standard_normal(len(states))
+                change += observer.internal_noise * np.sqrt(dt) * own
+            variance = (spread**2 + observer.internal_noise**2) * dt
+            after = _split(dynamics, before, change, middle, dt, move.short)
+            if np.isfinite(dynamics.wall):  # last, or discounting would leave a gap at the wall
+                after = self._reflected(dynamics, before, after, variance, middle, dt)
+            self._watch(move, before, after, variance)
+            y[move.who] = after
+
+    def _watch(self, move: Move, before: Array, after: Array, variance: Any) -> None:
+        """Called at each move, for a subclass that looks between the steps."""
+
+    def _reflected(
+        self, dynamics: Dynamics, before: Array, after: Array, variance: Any, t: float, dt: Any
+    ) -> Array:
+        """Exact for one wall and f = 0: take off as much as the free path's extreme went past it.
+
+        The slope of f shrinks, by the end of the move, both the gap to the wall and the variance.
+        """
+        walls = dynamics.wall * np.array([-1.0, 1.0])
+        upper = before + after > 0
+        side = np.where(upper, 1.0, -1.0)
+        if dynamics.informed.linear_leak != 0:
+            inside = dynamics.discounting((1 - _INSIDE) * walls, t)
+            slopes = (dynamics.discounting(walls, t) - inside) / (_INSIDE * walls)
+            shrinkage = np.exp(slopes[upper.astype(int)] * dt)
+            before = side * dynamics.wall + shrinkage * (before - side * dynamics.wall)
+            variance = shrinkage * variance
+        excursion = 2 * variance * self.draws.rng.standard_exponential(len(side))
+        extreme = (side * (before + after) + np.sqrt((after - before) ** 2 + excursion)) / 2
+        low, high = np.where(self.reflects, dynamics.wall, np.inf)
+        past = np.maximum(extreme - np.where(upper, high, low), 0)
+        return np.asarray(np.clip(after - side * past, -low, high))
+
+
+def _rms(values: Array) -> Array:
+    return np.asarray(np.sqrt((values**2).mean(axis=0)))
+
+
+def _split(
+    dynamics: Dynamics, y: Array, change: Array, t: float, dt: Any, short: Array | None = None
+) -> Array:
+    """The beliefs after the evidence's `change`, between two halves of the discounting."""
+    if dynamics.informed.linear_leak == 0:
+        return np.asarray(y + change)
+    if short is None or not np.ndim(dt):
+        flow = dynamics.informed.flow
+        return flow(flow(y, t, dt / 2) + change, t, dt / 2)
+    after = _split(dynamics, y, change, t, dt.max())  # one dt for all is much cheaper
+    after[short] = _split(dynamics, y[short], change[short], t, dt[short])
+    return after

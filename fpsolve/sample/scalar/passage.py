@@ -1,0 +1,97 @@
+"""Trials of a scalar belief that run until they reach a threshold."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...model.dynamics import Dynamics
+from ...model.thresholds import Thresholds
+from ...model.timeline import Segment, timeline
+from ...numerics.arrays import Array
+from ..bridge import bridge_crossing
+from ..draws import Draws
+from .ensemble import Move, ScalarEnsemble
+from .step_size import StepControl
+
+_OUT_OF_REACH = 12  # gap × rest / variance, past which a bridge crosses with a chance under e⁻²⁴
+# Functions of time are scanned for breaks up to a horizon. A far one saves scans, and a near one is
+# scanned more finely: it starts at so many time scales, and grows by a factor when it is reached.
+_FIRST_HORIZON = 64
+_HORIZON_GROWTH = 16
+
+
+class ScalarPassage(ScalarEnsemble):
+    """A batch of `size` trials, with steps that suit all the `trials` asked for."""
+
+    def __init__(
+        self, dynamics: Dynamics, thresholds: Thresholds, trials: int, size: int, draws: Draws
+    ) -> None:
+        super().__init__([dynamics], size, draws)
+        self.dynamics, self.thresholds, self.dt = dynamics, thresholds, 0.0
+        self._control = StepControl(trials, thresholds)
+
+    def steps(self, deadline: float) -> Iterator[tuple[float, Array, Array]]:
+        """The channel is 2 for an upper response, plus the index of the true state."""
+        for segment, closes in self._segments(deadline):
+            while self.t < segment.end:
+                self._step_and_watch(segment)
+                yield self.t, self._times, self._channels
+            if closes:
+                upper = self.y[0] > self.thresholds.meeting(segment.end)
+                yield self.t, np.full(len(upper), segment.end), 2 * upper + self.states
+
+    def _segments(self, deadline: float) -> Iterator[tuple[Segment, bool]]:
+        """Segments until the deadline, each with whether the thresholds meet at its end."""
+        scale = self.dynamics.time_scale(self.thresholds.at(0.0))
+        varies = self.dynamics.varies or self.thresholds.moving
+        reached, horizon = 0.0, min(_FIRST_HORIZON * scale, deadline) if varies else deadline
+        while reached < deadline:
+            line = timeline(self.dynamics, horizon, self.thresholds, scale=scale)
+            for segment in line.segments:
+                if segment.end > reached:
+                    yield segment, line.closed and segment.end == line.end
+            if line.failure is not None:
+                raise line.failure
+            reached, horizon = horizon, min(_HORIZON_GROWTH * horizon, deadline)
+
+    def _step_and_watch(self, segment: Segment) -> None:
+        end = self._control.next_time(self, segment, segment.end)
+        first, last = self.thresholds.at(segment.inside(np.array([self.t, end])))
+        behind_wall = (first + last) * [-1, 1] > 2 * self.dynamics.wall
+        self.reflects = ~np.isfinite(first + last) | behind_wall
+        self._lines = [  # each threshold that can be reached, as its level now and its slope
+            (upper, first[upper], (last[upper] - first[upper]) / (end - self.t))
+            for upper in (0, 1)
+            if not self.reflects[upper]
+        ]
+        self._times = np.full(len(self.states), np.inf)
+        self._channels = np.empty(len(self.states), np.intp)
+        self.step(segment, end)
+        self.dt = self._control.dt
+
+    def _watch(self, move: Move, before: Array, after: Array, variance: Any) -> None:
+        """Note each trial's first crossing."""
+        for upper, first, slope in self._lines:
+            last, side = first, 2 * upper - 1
+            if slope:
+                first = first + slope * (move.start - self.t)
+                last = first + slope * move.dt
+            gap, rest = side * (first - before), side * (last - after)
+            with np.errstate(invalid="ignore"):  # a belief may start at infinity
+                near = np.flatnonzero((gap * rest <= _OUT_OF_REACH * variance) | (gap <= 0))
+            if not near.size:
+                continue
+            start, dt, spread = (_pick(x, near) for x in (move.start, move.dt, variance))
+            hit, fraction = bridge_crossing(self.draws.rng, gap[near], rest[near], spread)
+            trial = near[hit] if isinstance(move.who, slice) else move.who[near[hit]]
+            times = start[hit] + dt[hit] * fraction
+            sooner = times < self._times[trial]
+            trial = trial[sooner]
+            self._times[trial] = times[sooner]
+            self._channels[trial] = 2 * upper + self.states[trial]
+
+
+def _pick(values: Any, trials: Array) -> Array:
+    """The entries of these `trials`, from one value for all or one for each."""
+    return np.asarray(values[trials]) if np.ndim(values) else np.full(len(trials), values)
