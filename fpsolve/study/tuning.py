@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,37 @@ from numpy.typing import ArrayLike
 
 from ..model import checks
 from ..model.dynamics import Dynamics
-from ..model.multi_state import MultiState
 from ..model.observer import Observer
 from ..model.observers import Leaky
+from ..model.reduction import simplest_dynamics
 from ..model.schedule import Schedule
-from ..model.state_dynamics import StateDynamics
 from ..model.two_state import log_odds
+from ..model.world import Belief, belief_kind
+from ..numerics.arrays import TINY
 from ..numerics.search.maximum import NoMaximumError, maximise
 from ..results.optimum import Optimum, SpeedAccuracy
 from ..solve.questions import free_response, interrogate, stationary
+
+_TIGHTER = 10  # than `tol`, for each solve, as the search takes differences of their answers
+_LEAST_TOL = 1e-10  # below which the solver warns
+_ERROR_SHARE = 0.1  # a tolerance is a bound; this share of it is taken for the actual noise
+_LATTICE_TOL = 1e-3  # the default for three states
+_MAX_THRESHOLDS = 10_000
+
+# Where a search starts. These are empirical, and a poor start costs only a few more solves.
+_LEAK_EXPONENT = 0.3  # of diffusion/hazard, for a leak in hazards; it errs low for strong evidence
+_THRESHOLD_SHARE = 0.4  # of the belief's spread within one delay
+_MAX_FIRST_THRESHOLD = 2.0
+_WALL_SHARE = 0.25
+
+# Where it gives up, in e-folds from there. Wider ranges reach problems that are slow to solve.
+_RANGE = 9.0
+_RANGE_OF_LOW_THRESHOLDS = 6.0
+_RANGE_OF_NEGATIVE_LEAKS = 4.0  # at which the belief grows by e²⁷ in the time asked
+
+# Steps in ln θ towards a mean time. It can grow as exp(θ²), so they are shorter upwards.
+_STEP_RANGE = -1.0, 0.5
+_MAX_STEPS = 60
 
 
 def best_leak(
@@ -62,53 +84,61 @@ def best_leak(
     name, duration = ("time", time) if mean_time is None else ("mean_time", mean_time)
     if duration is not None:
         duration = checks.number(name, duration, positive=True, infinite=mean_time is None)
-    long_run = duration is None or math.isinf(duration)
-    duration = duration or math.inf
-    typical = (
-        sum(world.hazard)
-        * max(1.0, dynamics.diffusion(0.0).max() / (sum(world.hazard) or 1)) ** 0.3
-    )
-    inner = max(tol / 10, 1e-10)
-    threshold = math.sqrt(2 * dynamics.diffusion(0.0).max() * min(duration, 1e100)) or 1.0
+    duration, tol = duration or math.inf, _inner_tolerance(tol)
+    hazard, diffusion = sum(world.hazard), dynamics.diffusion(0.0).max()
+    typical = hazard * max(1.0, diffusion / (hazard or 1)) ** _LEAK_EXPONENT
+    threshold = math.sqrt(2 * diffusion * duration) or 1.0
 
     def solve(leak: float) -> Any:
-        nonlocal threshold
-        options: dict[str, Any] = {"observer": Leaky(leak), "given": given, "tol": inner}
-        if long_run:
+        nonlocal threshold  # each search for it starts from the last
+        options: dict[str, Any] = {"observer": Leaky(leak), "given": given, "tol": tol}
+        if math.isinf(duration):
             return stationary(world, **options)
         if mean_time is None:
             return interrogate(world, duration, **options)
         response = _with_mean_time(
-            lambda x: free_response(world, x, **options), duration, threshold, inner
+            partial(free_response, world, **options), duration, threshold, tol
         )
         threshold = response.threshold
         return response
 
-    if long_run:
-        if not all(world.hazard) or given is not None:
-            raise ValueError(
-                "if the world never switches again, less leak is always better in the long run; "
-                "give a time"
-            )
-        search = (lambda u: typical * math.exp(u)), 0.0, (-9.0, 9.0)
-    else:  # the leak may be zero or negative
+    search = partial(_optimum, ("leak", "accuracy"), solve, lambda result: result.accuracy, tol)
+    if math.isfinite(duration):  # the leak may be zero or negative
         start = math.asinh(typical * duration)
-        search = (lambda u: math.sinh(u) / duration), start, (-4.0, start + 9)
-    return _optimum(("leak", "accuracy"), solve, lambda result: result.accuracy, *search, inner)
+        bounds = -_RANGE_OF_NEGATIVE_LEAKS, start + _RANGE
+        return search(lambda u: math.sinh(u) / duration, start, bounds)
+    if not all(world.hazard) or given is not None:
+        raise ValueError(
+            "if the world never switches again, less leak is always better in the long run; "
+            "give a time"
+        )
+    return search(lambda u: typical * math.exp(u), 0.0, (-_RANGE, _RANGE))
+
+
+def _inner_tolerance(tol: float | None) -> float:
+    return max(checks.tolerance(tol) / _TIGHTER, _LEAST_TOL)
 
 
 def _with_mean_time(solve: Callable[[float], Any], wanted: float, guess: float, tol: float) -> Any:
-    """The response whose threshold gives the `wanted` mean; ln mean is nearly linear in ln θ."""
-    x, slope, previous = math.log(guess), 2.0, None
-    for _ in range(60):
-        response = solve(math.exp(x))
-        miss = math.log(response.mean() / wanted)
-        if abs(miss) < max(0.1 * tol, 1e-10):
-            return response
-        if previous is not None:
-            slope = max((miss - previous[1]) / (x - previous[0]), 0.05)
-        previous = (x, miss)
-        x -= float(np.clip(miss / slope, -1, 0.5))
+    """The response whose threshold gives the `wanted` mean; ln mean is nearly linear in ln θ.
+
+    The root is bracketed first, since a free secant may leap to a threshold that is never reached.
+    """
+    from scipy.optimize import root_scalar
+
+    response = cache(lambda x: solve(math.exp(x)))
+
+    def miss(x: float) -> float:
+        gap = math.log(response(x).mean() / wanted)
+        return gap if abs(gap) >= max(_ERROR_SHARE * tol, _LEAST_TOL) else 0.0  # 0 ends the search
+
+    x = math.log(guess)
+    for attempt in range(_MAX_STEPS):
+        # The slope is 1 under drift and 2 under diffusion, so the first step tends to overshoot.
+        further = x + float(np.clip(-miss(x) * 2**attempt, *_STEP_RANGE))
+        if miss(x) * miss(further) <= 0:
+            return response(root_scalar(miss, bracket=(x, further)).root if miss(x) else x)
+        x = further
     raise ValueError(f"no threshold gives mean_time = {wanted:g}")
 
 
@@ -146,50 +176,43 @@ def best_threshold(
     """
     delay = checks.number("delay", delay, positive=True)
     penalty = checks.number("penalty", penalty, minimum=0)
-    dynamics: Dynamics | StateDynamics
-    if isinstance(world, MultiState):
-        dynamics = StateDynamics.of(world, observer, given)
-        if dynamics.size == 2:
-            dynamics = Dynamics.of(*dynamics.as_two_state())
-    else:
-        dynamics = Dynamics.of(world, observer, given)
-    # The threshold is sought above the belief's start, in steps of the spread within one delay.
-    if isinstance(dynamics, StateDynamics):
-        floor, top, unit = log_odds(dynamics.start.max()), math.inf, 1.0
-        noise = 0.1 * checks.tolerance(tol, 1e-3)
-    else:
+    dynamics: Any = simplest_dynamics(world, observer, given)
+    # The threshold is sought between the belief's start and any wall, in multiples of a unit.
+    if belief_kind(dynamics.world) is Belief.SCALAR:
         floor, top = abs(dynamics.start), dynamics.wall
-        tol = noise = max(checks.tolerance(tol) / 10, 1e-10)
-        span = min(delay, 1 / (sum(dynamics.world.hazard) or 1e-300))
-        spread = math.sqrt(2 * dynamics.diffusion(span).max() * span)
-        unit = min(0.4 * spread or 1.0, 2, (top - floor) / 4)
+        unit = min(_typical_threshold(dynamics, delay), _WALL_SHARE * (top - floor))
+        tol = noise = _inner_tolerance(tol)
+    else:
+        floor, top, unit = log_odds(dynamics.start.max()), math.inf, 1.0
+        noise = _ERROR_SHARE * checks.tolerance(tol, _LATTICE_TOL)
     if math.isinf(floor):
         raise ValueError("the observer starts certain, so it should respond at once; give start=0")
 
-    def solve(threshold: float) -> Any:
-        return free_response(
-            world, threshold, observer=observer, given=given, deadline=deadline, tol=tol
-        )
-
     return _optimum(
         ("threshold", "reward_rate"),
-        solve,
+        partial(free_response, world, observer=observer, given=given, deadline=deadline, tol=tol),
         lambda response: response.reward_rate(delay, penalty),
+        noise / delay,
         lambda u: min(floor + unit * math.exp(u), top),
         0.0,
-        (-6.0, min(9.0, math.log((top - floor) / unit))),
-        noise / delay,
+        (-_RANGE_OF_LOW_THRESHOLDS, min(_RANGE, math.log((top - floor) / unit))),
     )
+
+
+def _typical_threshold(dynamics: Dynamics, delay: float) -> float:
+    span = min(delay, 1 / (sum(dynamics.world.hazard) or TINY))
+    spread = math.sqrt(2 * dynamics.diffusion(span).max() * span)
+    return min(_THRESHOLD_SHARE * spread or 1.0, _MAX_FIRST_THRESHOLD)
 
 
 def _optimum(
     names: tuple[str, str],
     solve: Callable[[float], Any],
     objective: Callable[[Any], float],
+    noise: float,
     parameter: Callable[[float], float],
     start: float,
     bounds: tuple[float, float],
-    noise: float,
 ) -> Optimum:
     """Maximise `objective(solve(parameter(u)))` over a coordinate u in which features are wide."""
     tried: dict[float, float] = {}
@@ -200,7 +223,7 @@ def _optimum(
         return tried[parameter(u)]
 
     try:
-        u, doubt = maximise(value, start, bounds, 0.1 * noise)
+        u, doubt = maximise(value, start, bounds, _ERROR_SHARE * noise)
     except NoMaximumError as error:
         what, goal = names[0], names[1].replace("_", " ")
         trend = ("does not depend on it", "keeps rising with it", "keeps rising as it falls")
@@ -212,11 +235,8 @@ def _optimum(
     result = solve(best)
     tried[best] = float(objective(result))
     details = {"threshold": getattr(result, "threshold", None), "accuracy": float(result.accuracy)}
-    details |= {"observer": result.observer, "result": result}
-    details |= {"error_estimate": result.error_estimate, "uncertainty": parameter(u + doubt) - best}
-    details |= {names[0]: best, names[1]: tried[best]}
-    return Optimum(
-        best, details | {"_names": names, "_tried": checks.frozen(sorted(tried.items()))}
+    return Optimum.of(
+        names, best, tried, result, uncertainty=parameter(u + doubt) - best, **details
     )
 
 
@@ -238,19 +258,16 @@ def speed_accuracy(
     array([0.7311, 0.8808])
     """
     levels = np.atleast_1d(checks.floats("thresholds", thresholds))
-    if levels.ndim != 1 or not 0 < levels.size <= 10_000:
-        raise ValueError(f"thresholds must be a flat list of 1 to 10,000, not shape {levels.shape}")
+    if levels.ndim != 1 or not 0 < levels.size <= _MAX_THRESHOLDS:
+        raise ValueError(
+            f"thresholds must be a flat list of 1 to {_MAX_THRESHOLDS:,}, not shape {levels.shape}"
+        )
     responses = tuple(
         free_response(world, level, observer=observer, given=given, deadline=deadline, tol=tol)
         for level in levels.tolist()
     )
-    return SpeedAccuracy(
-        world,
-        responses[0].observer,
-        given,
-        checks.frozen(levels),
-        checks.frozen([response.mean() for response in responses]),
-        checks.frozen([response.accuracy for response in responses]),
-        responses,
-        max(response.error_estimate for response in responses),
-    )
+    means = np.array([response.mean() for response in responses])
+    accuracy = np.array([response.accuracy for response in responses])
+    error = max(response.error_estimate for response in responses)
+    asked = world, responses[0].observer, given
+    return SpeedAccuracy(*asked, levels, means, accuracy, responses, error)
