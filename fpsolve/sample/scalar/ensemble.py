@@ -124,11 +124,14 @@ class ScalarEnsemble:
             shrinkage = np.exp(slopes[upper.astype(int)] * dt)
             before = side * dynamics.wall + shrinkage * (before - side * dynamics.wall)
             variance = shrinkage * variance
-        excursion = 2 * variance * self.draws.rng.standard_exponential(len(side))
-        extreme = (side * (before + after) + np.sqrt((after - before) ** 2 + excursion)) / 2
+        swing = 2 * variance * self.draws.rng.standard_exponential(len(side))
+        swing += (after - before) ** 2
+        extreme = np.sqrt(swing, out=swing)  # in place, as large temporaries cost more than sums
+        extreme += side * (before + after)
+        extreme /= 2
         low, high = np.where(self.reflects, dynamics.wall, np.inf)
-        past = np.maximum(extreme - np.where(upper, high, low), 0)
-        return np.asarray(np.clip(after - side * past, -low, high))
+        extreme -= np.where(upper, high, low)
+        return np.asarray(np.clip(after - side * np.maximum(extreme, 0), -low, high))
 
 
 def _rms(values: Array) -> Array:
