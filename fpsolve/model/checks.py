@@ -1,11 +1,8 @@
 """Argument checks, whose messages name the argument, its value and the remedy."""
 
-import contextlib
 import math
 import numbers
 import reprlib
-from collections.abc import Iterator
-from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -14,7 +11,6 @@ from numpy.typing import ArrayLike
 from ..numerics.arrays import Array
 
 MAX_TIMES = 1_000_000
-_LOOSEST = ContextVar("loosest", default=0.0)
 
 
 def number(
@@ -99,28 +95,6 @@ def times(name: str, values: ArrayLike, *, infinite: bool = False) -> Array:
     if not infinite and np.isinf(array).any():
         raise ValueError(f"{name} must be finite; for the long-time limit use stationary()")
     return array
-
-
-def tolerance(tol: Any, default: float = 1e-6) -> float:
-    """Return the tolerance asked for, or for None the `default` (unless that is `loosened`)."""
-    if tol is None:
-        return max(default, _LOOSEST.get())
-    return number("tol", tol, positive=True, maximum=0.5, minimum=0)
-
-
-@contextlib.contextmanager
-def loosened(tol: float) -> Iterator[None]:
-    """Relax the default tolerance, for a search whose early answers need few digits."""
-    token = _LOOSEST.set(tol)
-    try:
-        yield
-    finally:
-        _LOOSEST.reset(token)
-
-
-def searching() -> bool:
-    """Whether the tolerance has been `loosened`."""
-    return _LOOSEST.get() > 0
 
 
 def frozen(values: ArrayLike) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, midpoints
 from ..numerics.breaks import find_breaks, scan_points
 from .dynamics import Dynamics
 from .functions import UndefinedError, stated_breaks
@@ -141,6 +141,12 @@ def smooth_segments(dynamics: Dynamics, times: Array) -> tuple[Segment, ...]:
     if line.failure is not None:
         raise line.failure
     return line.segments
+
+
+def scanned_times(dynamics: Dynamics, thresholds: Thresholds, end: float, scale: float) -> Array:
+    """Times up to `end` that no feature of the thresholds slips between, as far as can be told."""
+    stated = np.union1d(_stated(dynamics, thresholds), [0, end])
+    return np.concatenate([*_scans(0, end, scale, _SCAN), midpoints(stated[stated <= end])])
 
 
 def _scans(start: float, end: float, scale: float, size: int) -> list[Array]:

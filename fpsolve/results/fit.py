@@ -9,7 +9,7 @@ import numpy as np
 
 from ..numerics.arrays import Array
 from .estimate import binomial_error
-from .law import Law, Outcome, select
+from .law import Outcome
 from .style import axes, draw, table
 
 if TYPE_CHECKING:
@@ -17,15 +17,21 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+PLOT_MARGIN = 1.05  # on the latest time that is drawn
+
+
 @dataclass(frozen=True)
 class Prediction:
-    """One condition: which of its trials had each outcome, and what the fitted model expects."""
+    """One condition: which of its trials had each outcome, and what the fitted model expects.
+
+    That is each outcome's probability, or if the trials have `times`, its density at `curve_times`.
+    """
 
     condition: dict[str, Any]
     seen: dict[Outcome, Array]
-    times: Array | None
-    chances: dict[Outcome, float]
-    law: tuple[Law, Mapping[Outcome, tuple[int, ...]]] | None
+    expected: Mapping[Outcome, Any]
+    times: Array | None = None
+    curve_times: Array | None = None
 
     def __len__(self) -> int:
         return len(next(iter(self.seen.values())))
@@ -116,15 +122,12 @@ def _times(chosen: list[Prediction], ax: "Axes | None") -> "Axes":
         sum(map(len, chosen)),
     )
     bins = int(np.clip(3 * np.cbrt(total), 10, 80))
-    edges = np.linspace(0, 1.05 * np.nanquantile(times, 0.998), bins + 1)
-    t = np.linspace(0, edges[-1], 400)
+    edges = np.linspace(0, PLOT_MARGIN * np.nanquantile(times, 0.998), bins + 1)
+    t = np.asarray(chosen[0].curve_times)
     for outcome in _order(chosen[0].seen):
-        pdf = sum(
-            len(p) / total * np.exp(p.law[0].log_density(t)) @ select(p.law[1], outcome)
-            for p in chosen
-            if p.law is not None
-        )
-        colour = draw(ax, t, pdf, f"model, {outcome}", {})
+        pdf = sum(len(p) / total * p.expected[outcome] for p in chosen)
+        shown = t <= edges[-1]
+        colour = draw(ax, t[shown], np.asarray(pdf)[shown], f"model, {outcome}", {})
         counts = np.histogram(times[np.concatenate([p.seen[outcome] for p in chosen])], edges)[0]
         ax.stairs(
             counts / (total * edges[1]),
@@ -152,7 +155,7 @@ def _choices(chosen: list[Prediction], ax: "Axes | None") -> "Axes":
         x = [p.condition[varied[0]] if varied else 0 for p in group]
         shares = np.array([p.seen[outcome].mean() for p in group])
         errors = binomial_error(shares, np.array([len(p) for p in group]))
-        colour = draw(ax, x, [p.chances[outcome] for p in group], f"model{label}", {}, marker="_")
+        colour = draw(ax, x, [p.expected[outcome] for p in group], f"model{label}", {}, marker="_")
         ax.errorbar(x, shares, errors, fmt="o", markersize=4, color=colour, label=f"data{label}")
     ax.legend(frameon=False)
     return ax

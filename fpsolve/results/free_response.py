@@ -2,24 +2,29 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..numerics.arrays import Array
+from ..numerics.arrays import TINY, Array
 from ..numerics.refinement import warn_tolerance
+from . import tails
 from .answer import Answer
 from .law import Law, Outcome, pool, quantiles, select
-from .overlays import Delayed, Lapsing, check_delay, check_lapses, guesses
+from .overlays import Delay, Lapses, Overlay, check_delay, check_lapses
 from .style import axes, draw_pair, table
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-_IMPOSSIBLE = 1e-250
+_TABLE_SHARE, _PLOT_SHARE, _HEAVY_SHARE = 0.9999, 0.995, 0.9  # of the responses that are covered
+_EVEN_TIMES, _QUANTILE_TIMES = 301, 100
+# A density this many times its third-highest bin is a spike, and the axis is set by that bin.
+_SPIKE, _BINS, _HEADROOM = 8.0, 200, 1.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,13 +47,31 @@ class FreeResponse(Answer):
 
     threshold: Any
     deadline: float | None
-    p_undecided: float
     error_estimate: float
-    _law: Law
+    _decision: Law
     _outcomes: Mapping[Outcome, tuple[int, ...]]
-    _doubts: Mapping[Outcome, float]  # rare outcomes whose relative error is above the tolerance
+    _doubts: Mapping[Outcome, float]  # rare outcomes whose relative error is above `_tol`
+    _tol: float
     _density: Callable[[float], Any]
-    _overlays: tuple[tuple[str, tuple[float, float]], ...] = ()  # method names and arguments
+    _overlays: tuple[Overlay, ...] = ()
+
+    @cached_property
+    def _law(self) -> Law:
+        """That of the measured response."""
+        law = self._decision
+        for overlay in self._overlays:
+            law = overlay.on_law(law, self._outcomes)
+        return law
+
+    @property
+    def outcomes(self) -> tuple[Outcome, ...]:
+        """The names that the methods take, besides None."""
+        return tuple(name for name in self._outcomes if name is not None)
+
+    @property
+    def p_undecided(self) -> float:
+        no_response = np.append(np.zeros(len(self._outcomes[None]), bool), True)
+        return self._probability(self._law.undecided, no_response, "p_undecided")
 
     @property
     def accuracy(self) -> float:
@@ -62,20 +85,34 @@ class FreeResponse(Answer):
 
     def probability(self, outcome: Outcome = None) -> float:
         """The probability that a trial ends in `outcome`."""
-        return min(float(self._law.mass[select(self._outcomes, outcome)].sum()), 1.0)
+        mask = select(self._outcomes, outcome)
+        name = "the probability of " + _named(outcome)
+        return self._probability(self._mass(outcome), np.append(mask, False), name)
 
     def pdf(self, t: ArrayLike, outcome: Outcome = None) -> Any:
-        """The density of responding at `t` with `outcome`."""
-        return np.exp(self.logpdf(t, outcome))
+        """The density of responding at `t` with `outcome`, with an error relative to its peak."""
+        mask, t = select(self._outcomes, outcome), _points("t", t)
+        return np.exp(self._law.log_density(t.ravel())[:, mask]).sum(axis=1).reshape(t.shape)[()]
 
     def logpdf(self, t: ArrayLike, outcome: Outcome = None) -> Any:
-        """The logarithm of `pdf`, finite wherever such a response is possible.
+        """The logarithm of the density, within 1% of itself (and 0.01) however small that is.
 
-        Far from the peak, where the density is below its error, this follows its asymptotic form.
+        Far from the peak this takes a further solve, once. Where it cannot be had, it warns.
         """
         mask, t = select(self._outcomes, outcome), _points("t", t)
-        logs = self._law.log_density(t.ravel())[:, mask]
-        return np.logaddexp.reduce(logs, axis=1).reshape(t.shape)[()]
+        flat, known = t.ravel(), self._law.tails
+
+        def summed(logs: Array) -> Array:
+            return np.asarray(np.logaddexp.reduce(logs[..., mask], axis=-1))
+
+        if known is None:
+            return summed(self._law.log_density(flat)).reshape(t.shape)[()]
+        bounds = tails.tighten(
+            lambda rows, effort: summed(known.log_density(flat[rows], effort)),
+            len(flat),
+            known.efforts,
+        )
+        return tails.log_densities(bounds, flat).reshape(t.shape)[()]
 
     def cdf(self, t: ArrayLike, outcome: Outcome = None) -> Any:
         """The probability of having responded by `t` with `outcome`."""
@@ -89,7 +126,7 @@ class FreeResponse(Answer):
         if q.size and not 0 <= q.min() <= q.max() <= 1:
             raise ValueError(f"q must lie between 0 and 1, not from {q.min():g} to {q.max():g}")
         mask = self._given(outcome)
-        times = np.where(q == 0, getattr(self._law, "start", 0.0), self._law.end)
+        times = np.where(q == 0, self._law.start, self._law.end)
         inner = (q > 0) & (q < 1)
         times[inner] = quantiles(self._law, mask, q[inner])
         return times[()]
@@ -113,30 +150,21 @@ class FreeResponse(Answer):
         lasts until the deadline and earns nothing.
         """
         spent = checks.number("delay", delay, minimum=0)
-        spent += checks.number("penalty", penalty, minimum=0) * self.probability("error")
-        if self.p_undecided > self.error_estimate:
-            spent += self.p_undecided * (self.deadline or np.inf)
-        if self.probability() >= _IMPOSSIBLE:
-            spent += self.probability() * pool(self._law.mass, *self._law.moments)[0]
-        return self.accuracy / spent
+        spent += checks.number("penalty", penalty, minimum=0) * self._mass("error")
+        if self._law.undecided > self.error_estimate:
+            spent += self._law.undecided * (self.deadline or np.inf)
+        if self._mass() >= tails.IMPOSSIBLE:
+            spent += self._mass() * pool(self._law.mass, *self._law.moments)[0]
+        return self._mass("correct") / spent
 
     def delayed(self, t0: float, spread: float = 0.0) -> "FreeResponse":
         """Add a non-decision time, uniform from ``t0 − spread/2`` to ``t0 + spread/2``."""
-        t0, spread = check_delay(t0, spread)
-        overlays = (*self._overlays, ("delayed", (t0, spread)))
-        return replace(self, _law=Delayed(self._law, t0 - spread / 2, spread), _overlays=overlays)
+        return replace(self, _overlays=(*self._overlays, Delay(*check_delay(t0, spread))))
 
     def with_lapses(self, rate: float, until: float) -> "FreeResponse":
         """Make a share `rate` of the trials guesses, of any choice at any time up to `until`."""
-        rate, until = check_lapses(rate, until)
-        if rate == 0:
-            return self
-        return replace(
-            self,
-            p_undecided=(1 - rate) * self.p_undecided,
-            _law=Lapsing(self._law, rate, until, guesses(self._outcomes)),
-            _overlays=(*self._overlays, ("with_lapses", (rate, until))),
-        )
+        lapses = Lapses(*check_lapses(rate, until))
+        return replace(self, _overlays=(*self._overlays, lapses)) if lapses.rate else self
 
     def density(self, t: float) -> Any:
         """The density of the belief among the trials still undecided at `t`, solved on demand.
@@ -150,46 +178,65 @@ class FreeResponse(Answer):
             raise ValueError(f"t = {t:g} is after the deadline of {self.deadline:g}")
         return self._density(t)
 
-    def _instant_mass(self) -> float:
-        """The probability of the responses that come at single instants."""
-        law = self._law
-        while isinstance(law, Delayed | Lapsing):
-            if isinstance(law, Delayed) and law.spread:
-                return 0.0
-            law = law.law
-        return float(np.sum(getattr(law, "atoms", 0.0)))
+    def _mass(self, outcome: Outcome = None) -> float:
+        """A probability to the absolute tolerance."""
+        return min(float(self._law.mass[select(self._outcomes, outcome)].sum()), 1.0)
+
+    def _probability(self, mass: float, mask: Array, name: str) -> float:
+        """The same with its logarithm resolved too; `mask` has no response as its last channel."""
+        known = self._law.tails
+        if known is None or tails.is_resolved(mass, self.error_estimate):
+            return mass
+        bounds = tails.tighten(
+            lambda _, effort: np.logaddexp.reduce(known.log_mass(effort)[None, :, mask], axis=-1),
+            1,
+            known.efforts,
+        )
+        return tails.probability(bounds, name)
 
     def _moments(self, outcome: Outcome) -> tuple[float, float]:
         return pool(self._law.mass * self._given(outcome), *self._law.moments)
 
     def _given(self, outcome: Outcome) -> Array:
         """The mask of an outcome that can be conditioned on."""
-        name = "a response" if outcome is None else f"the outcome {outcome!r}"
-        probability = self.probability(outcome)
-        if probability < _IMPOSSIBLE:
+        mask, probability = select(self._outcomes, outcome), self._mass(outcome)
+        if probability < tails.IMPOSSIBLE:
             raise ValueError(
-                f"{name} has probability 0, or too near it to resolve, so its time has no "
-                "distribution; check probability(outcome) first"
+                f"{_named(outcome)} has probability 0, or too near it to resolve, so its time has "
+                "no distribution; check probability(outcome) first"
             )
-        if outcome in self._doubts:
+        doubt = self._doubts.get(outcome, 0.0)
+        if doubt and (doubt := doubt * self._weight_of_decisions(mask)) > self._tol:
             warn_tolerance(
-                f"{name} is rare (probability {probability:.1e}), and what is conditional on it "
-                f"has a relative error of up to {self._doubts[outcome]:.1e}"
+                f"{_named(outcome)} is rare (probability {probability:.1e}), and what is "
+                f"conditional on it has a relative error of up to {doubt:.1e}"
             )
-        return select(self._outcomes, outcome)
+        return mask
+
+    def _weight_of_decisions(self, mask: Array) -> float:
+        """The share of the decisions' relative error that is left among the guesses."""
+        decided, measured = self._decision.mass * mask, self._law.mass * mask
+        if not decided.any():
+            return 0.0
+        before, after = pool(decided, *self._decision.moments), pool(measured, *self._law.moments)
+        if np.isinf(before[0]):
+            return 1.0
+        leverage = ((sum(before) + sum(after)) / max(min(after), TINY**0.25)) ** 2
+        return float(min(decided.sum() / measured.sum() * leverage, 1))
 
     def _span(self, share: float) -> Array:
         """Times from 0 that cover all but the slowest responses, closest where most are."""
-        if self.probability() < _IMPOSSIBLE:
-            return np.linspace(0, self._law.knots[-1], 201)
-        anything = select(self._outcomes, None)
-        heavy = np.isinf(self._law.moments[0]).any()
-        marks = quantiles(self._law, anything, np.linspace(1e-3, 0.9 if heavy else share, 100))
-        return np.union1d(np.linspace(0, marks[-1], 301), marks)
+        if self._mass() < tails.IMPOSSIBLE:
+            return np.linspace(0, self._law.knots[-1], _EVEN_TIMES)
+        if np.isinf(self._law.moments[0]).any():
+            share = _HEAVY_SHARE
+        shares = np.linspace(1 / _QUANTILE_TIMES / 10, share, _QUANTILE_TIMES)
+        marks = quantiles(self._law, select(self._outcomes, None), shares)
+        return np.union1d(np.linspace(0, marks[-1], _EVEN_TIMES), marks)
 
     def to_frame(self, times: ArrayLike | None = None) -> "pd.DataFrame":
         """The pdf and cdf by outcome, at `times` or at times that cover 99.99% of the responses."""
-        t = self._span(0.9999) if times is None else np.atleast_1d(checks.times("times", times))
+        t = self._span(_TABLE_SHARE) if times is None else checks.times("times", times).ravel()
         columns = {"time": t}
         for name, function in (("pdf", self.pdf), ("cdf", self.cdf)):
             for outcome in self._outcomes:
@@ -199,24 +246,38 @@ class FreeResponse(Answer):
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw the densities of correct responses (solid) and errors (dashed)."""
         ax = axes(ax, "response time", "probability density")
-        t = self._span(0.995)
+        t = self._span(_PLOT_SHARE)
         draw_pair(ax, t, {outcome: self.pdf(t, outcome) for outcome in ("correct", "error")}, style)
         ax.autoscale()
         ax.set_xlim(left=0)
         # The density is infinite just after a threshold jumps inwards; that must not set the scale.
-        bins = np.linspace(0, t[-1], 201)
+        bins = np.linspace(0, t[-1], _BINS + 1)
         typical = np.sort(np.diff(self.cdf(bins)))[-3] / bins[1]
-        spiked = self.pdf(t).max() > 8 * typical > 0 and len(ax.lines) <= 2
-        ax.set_ylim(0, 1.5 * typical if spiked else None)
+        spiked = self.pdf(t).max() > _SPIKE * typical > 0 and len(ax.lines) <= 2
+        ax.set_ylim(0, _HEADROOM * typical if spiked else None)
         return ax
 
     def __repr__(self) -> str:
-        shown = {"accuracy": self.accuracy}
-        if self.probability() >= _IMPOSSIBLE:
+        shown = {"accuracy": self._mass("correct")}
+        if self._mass() >= tails.IMPOSSIBLE:
             shown["mean"] = pool(self._law.mass, *self._law.moments)[0]
         return self._describe(
-            **shown, p_undecided=self.p_undecided, error_estimate=self.error_estimate
+            **shown, p_undecided=self._law.undecided, error_estimate=self.error_estimate
         )
+
+
+def overlays_of(response: FreeResponse) -> tuple[Overlay, ...]:
+    """The delays and lapses that were added to a response, in order."""
+    return response._overlays
+
+
+def instant_mass(response: FreeResponse) -> float:
+    """The probability of the responses that come at single instants, and so have no density."""
+    return response._law.instant_mass
+
+
+def _named(outcome: Outcome) -> str:
+    return "a response" if outcome is None else f"the outcome {outcome!r}"
 
 
 def _points(name: str, values: ArrayLike) -> Array:

@@ -10,9 +10,9 @@ from functools import cached_property
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import TINY, Array
+from ..numerics.polynomials import gauss
 
 Outcome: TypeAlias = str | int | None
 
@@ -24,10 +24,12 @@ TWO_STATE_OUTCOMES: dict[Outcome, tuple[int, ...]] = {
     "upper": (0, 0, 1, 1),
     "lower": (1, 1, 0, 0),
 }
+#: Bounds are logarithms along an axis of three: the value, the least and the most it can be.
+VALUE, LEAST, MOST = range(3)
 
-_NODES, _WEIGHTS = leggauss(6)
-_NODES, _WEIGHTS = (1 + _NODES) / 2, _WEIGHTS / 2
 _CHUNK = 20_000  # times at once, to bound memory
+_MAX_ITERATIONS = 70  # for a quantile: enough for bisection alone to reach the last bit
+_SETTLED = 1e-13  # the relative change at which it is found
 
 
 def select(outcomes: Mapping[Outcome, tuple[int, ...]], outcome: Any) -> Array:
@@ -41,10 +43,30 @@ def select(outcomes: Mapping[Outcome, tuple[int, ...]], outcome: Any) -> Array:
     return np.array(outcomes[outcome], dtype=bool)
 
 
+class Tails(Protocol):
+    """What is known of a law where its absolute error leaves its logarithms without digits.
+
+    Each effort gives tighter bounds than the one before, at a higher price. The first is free.
+    """
+
+    @property
+    def efforts(self) -> int: ...
+
+    def log_density(self, t: Array, effort: int) -> Array:
+        """(times, 3, channels) bounds."""
+
+    def log_mass(self, effort: int) -> Array:
+        """(3, channels + 1) bounds on each channel's probability, and that of no response."""
+
+
 class Law(Protocol):
     @property
     def knots(self) -> Array:
         """Increasing times from 0, which span all the mass, with the densities smooth between."""
+
+    @property
+    def start(self) -> float:
+        """The earliest possible response."""
 
     @property
     def end(self) -> float:
@@ -55,44 +77,53 @@ class Law(Protocol):
         """The probability of each channel."""
 
     @property
+    def undecided(self) -> float:
+        """The probability of no response."""
+
+    @property
+    def instant_mass(self) -> float:
+        """The probability of the responses that come at single instants."""
+
+    @property
     def moments(self) -> tuple[Array, Array]:
         """Each channel's conditional mean and standard deviation."""
+
+    @property
+    def tails(self) -> Tails | None:
+        """None if the law's logarithms are right at any depth."""
 
     def log_density(self, t: Array) -> Array: ...
 
     def cumulative(self, t: Array) -> Array: ...
 
 
-@dataclass(frozen=True, eq=False)
-class TabulatedLaw:
-    """Densities given by their logarithms up to `end`, and atoms at single instants.
+class IntegratedLaw:
+    """A law whose probabilities and moments are integrals of its densities, so that all agree."""
 
-    All else is integrated from the densities, so that it agrees with them and never decreases.
-    `heavy` says that the tail is too heavy for a mean to exist.
-    """
-
-    logs: Callable[[Array], Array]
     knots: Array
     end: float
     atom_times: Array
-    atoms: Array
-    heavy: bool = False
+    atoms: Array  # (instants, channels)
+    heavy: Array | bool  # for each channel or all, whether the tail is too heavy for a mean
+    logs: Callable[[Array], Array]  # the log densities at possible times
+
+    start = 0.0
+    _rule = gauss(6)  # between knots; exact for the solver's polynomials times t²
+
+    @property
+    def instant_mass(self) -> float:
+        return float(self.atoms.sum())
 
     def log_density(self, t: Array) -> Array:
-        possible = (t > 0) & (t <= self.end) & np.isfinite(t)
-        logs = np.full((len(t), self.atoms.shape[1]), -np.inf)
-        index = np.flatnonzero(possible)
-        for start in range(0, len(index), _CHUNK):
-            chunk = index[start : start + _CHUNK]
-            logs[chunk] = self.logs(t[chunk])
-        return logs
+        return at_possible_times(self.logs, t, self.end, self.atoms.shape[1:])
 
     def _pieces(self, start: Array, end: Array) -> tuple[Array, Array]:
         """The Gauss points of each interval, and the mass that each stands for."""
         widths = (end - start)[:, None]
-        t = start[:, None] + widths * _NODES
-        density = np.exp(self.log_density(t.ravel())).reshape(*t.shape, self.atoms.shape[1])
-        return t, density * (widths * _WEIGHTS)[..., None]
+        t = start[:, None] + widths * self._rule.points
+        logs = at_possible_times(self.logs, t.ravel(), self.end, self.atoms.shape[1:])
+        density = np.exp(logs).reshape(*t.shape, self.atoms.shape[1])
+        return t, density * (widths * self._rule.weights)[..., None]
 
     @cached_property
     def _table(self) -> tuple[Array, Array, Array]:
@@ -107,13 +138,12 @@ class TabulatedLaw:
 
     @cached_property
     def moments(self) -> tuple[Array, Array]:
-        if self.heavy:
-            return np.full(self.mass.shape, np.inf), np.full(self.mass.shape, np.inf)
         t, pieces, _ = self._table
         unit = self.knots[-1]  # the square of a very long time would overflow
-        t, shares = t[:, None] / unit, pieces / np.maximum(self.mass, 1e-300)
+        t, shares = t[:, None] / unit, pieces / np.maximum(self.mass, TINY)
         mean = (t * shares).sum(axis=0)
-        return unit * mean, unit * np.sqrt(((t - mean) ** 2 * shares).sum(axis=0))
+        std = np.sqrt(((t - mean) ** 2 * shares).sum(axis=0))
+        return np.where(self.heavy, np.inf, unit * mean), np.where(self.heavy, np.inf, unit * std)
 
     def cumulative(self, t: Array) -> Array:
         before, within = self._table[2], np.clip(t, 0, self.knots[-1])
@@ -122,17 +152,45 @@ class TabulatedLaw:
         for start in range(0, len(t), _CHUNK):
             chunk = slice(start, start + _CHUNK)
             total[chunk] += self._pieces(self.knots[panel[chunk]], within[chunk])[1].sum(axis=1)
-        total = np.minimum(total, before[panel + 1])
+        # Where hardly anything is added, rounding could make the sums fall by their last digit.
+        order = np.argsort(within)
+        total[order] = np.maximum.accumulate(np.minimum(total, before[panel + 1])[order])
         return np.asarray(total + (t[:, None] >= self.atom_times) @ self.atoms)
+
+
+@dataclass(frozen=True, eq=False)
+class TabulatedLaw(IntegratedLaw):
+    """Computed densities up to `end`, and atoms at single instants."""
+
+    logs: Callable[[Array], Array]
+    knots: Array
+    end: float
+    atom_times: Array
+    atoms: Array
+    undecided: float = 0.0
+    heavy: bool = False
+    tails: Tails | None = None
+
+
+def at_possible_times(
+    logs: Callable[[Array], Array], t: Array, end: float, shape: tuple[int, ...]
+) -> Array:
+    """`logs` at the positive times up to `end`, and −inf at the others."""
+    found = np.full((len(t), *shape), -np.inf)
+    index = np.flatnonzero((t > 0) & (t <= end) & np.isfinite(t))
+    for start in range(0, len(index), _CHUNK):
+        chunk = index[start : start + _CHUNK]
+        found[chunk] = logs(t[chunk])
+    return found
 
 
 def pool(mass: Array, mean: Array, std: Array) -> tuple[float, float]:
     """The mean and the standard deviation of a mixture."""
     shares, mean, std = (a[mass > 0] for a in (mass / mass.sum(), mean, std))
-    centre = float(shares @ mean)
-    if np.isinf(centre):
+    if np.isinf(mean).any():
         return np.inf, np.inf
-    unit = max(centre, 1e-300)
+    centre = float(shares @ mean)
+    unit = max(centre, TINY)
     return centre, unit * float(np.sqrt(shares @ ((std / unit) ** 2 + (mean / unit - 1) ** 2)))
 
 
@@ -148,13 +206,13 @@ def quantiles(law: Law, mask: Array, q: Array) -> Array:
     panel = np.clip(np.searchsorted(table, target), 1, len(knots) - 1)
     low, high = knots[panel - 1], knots[panel]
     t = (low + high) / 2
-    for _ in range(70):  # Newton's method, with bisection where it leaves the bracket
+    for _ in range(_MAX_ITERATIONS):  # Newton's method, with bisection where it leaves the bracket
         gap = reached(t) - target
         low, high = np.where(gap < 0, t, low), np.where(gap < 0, high, t)
         slope = np.exp(law.log_density(t)[:, mask]).sum(axis=1)
         with np.errstate(over="ignore"):
-            newton = t - gap / np.maximum(slope, 1e-300)
+            newton = t - gap / np.maximum(slope, TINY)
         previous, t = t, np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
-        if (np.abs(t - previous) <= 1e-13 * t).all():
+        if (np.abs(t - previous) <= _SETTLED * t).all():
             break
     return t

@@ -1,19 +1,25 @@
 """What comes between a decision and a measured response: a delay, and lapses."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 
 from ..model import checks
-from ..numerics.arrays import Array
-from .law import Law, Outcome, pool
+from ..numerics.arrays import TINY, UNDERFLOW, Array, log
+from ..numerics.log_quadrature import log_integrals
+from ..numerics.polynomials import gauss
+from .law import MOST, VALUE, Law, Outcome, Tails, pool
+from .tails import within
 
-_NODES, _WEIGHTS = leggauss(8)
-_NODES, _WEIGHTS = (1 + _NODES) / 2, _WEIGHTS / 2
+_RULE = gauss(12)  # between a law's knots, where it integrates the law's own rule once more
+_UNIFORM_STD = 12**-0.5
+# The share of the cumulative probability below which a difference of it is replaced by a
+# quadrature of the density, and that quadrature's error: for an exact law, and for a computed one.
+_CANCELLED = {True: (1e-3, 1e-11), False: (1e-7, 1e-4)}
+_ULP = 2e-16
 
 
 def check_delay(t0: Any, spread: Any) -> tuple[float, float]:
@@ -26,9 +32,8 @@ def check_delay(t0: Any, spread: Any) -> tuple[float, float]:
 
 
 def check_lapses(rate: Any, until: Any) -> tuple[float, float]:
-    return checks.number("rate", rate, minimum=0, maximum=1), checks.number(
-        "until", until, positive=True
-    )
+    rate = checks.number("rate", rate, minimum=0, maximum=1)
+    return rate, checks.number("until", until, positive=True)
 
 
 def guesses(outcomes: Mapping[Outcome, tuple[int, ...]]) -> Array:
@@ -43,6 +48,31 @@ def guesses(outcomes: Mapping[Outcome, tuple[int, ...]]) -> Array:
         for kind, chance in ((correct, 1 / n), (~correct, 1 - 1 / n)):
             shares[choice & kind] = chance / (n * (choice & kind).sum())
     return shares
+
+
+class Delay(NamedTuple):
+    t0: float
+    spread: float
+
+    def on_law(self, law: Law, outcomes: Mapping[Outcome, tuple[int, ...]]) -> Law:
+        return Delayed(law, self.t0 - self.spread / 2, self.spread)
+
+    def on_answer(self, answer: Any) -> Any:
+        return answer.delayed(*self)
+
+
+class Lapses(NamedTuple):
+    rate: float
+    until: float
+
+    def on_law(self, law: Law, outcomes: Mapping[Outcome, tuple[int, ...]]) -> Law:
+        return Lapsing(law, self.rate, self.until, guesses(outcomes))
+
+    def on_answer(self, answer: Any) -> Any:
+        return answer.with_lapses(*self)
+
+
+Overlay: TypeAlias = Delay | Lapses
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +90,7 @@ class Delayed:
 
     @property
     def start(self) -> float:
-        return self.least + getattr(self.law, "start", 0.0)
+        return self.law.start + self.least
 
     @property
     def end(self) -> float:
@@ -71,34 +101,55 @@ class Delayed:
         return self.law.mass
 
     @property
+    def undecided(self) -> float:
+        return self.law.undecided
+
+    @property
+    def instant_mass(self) -> float:
+        return 0.0 if self.spread else self.law.instant_mass
+
+    @property
     def moments(self) -> tuple[Array, Array]:
         mean, std = self.law.moments
-        return mean + self.least + self.spread / 2, np.hypot(std, self.spread / 12**0.5)
+        return mean + self.least + self.spread / 2, np.hypot(std, self.spread * _UNIFORM_STD)
+
+    @property
+    def tails(self) -> Tails | None:
+        return self.law.tails and _DelayedTails(self, self.law.tails)
 
     def log_density(self, t: Array) -> Array:
         latest = t - self.least
         if not self.spread:
             return self.law.log_density(latest)
-        within = self.law.cumulative(latest) - self.law.cumulative(latest - self.spread)
-        logs = np.log(np.maximum(within, 1e-300) / self.spread)
+        so_far = self.law.cumulative(latest)
+        between = np.maximum(so_far - self.law.cumulative(latest - self.spread), 0)
+        logs = log(between / self.spread)
         # In the tails that difference has no digits left, so the density is averaged instead.
-        faint = within < 1e-7 * self.mass + 1e-290
-        rows = np.flatnonzero(faint.any(axis=1))
-        last = np.minimum(latest[rows], min(self.law.end, 1e300))
-        width = np.clip(np.minimum(last, self.spread - (latest[rows] - last)), 0, None)
-        points = last[:, None] - width[:, None] * _NODES
-        values = self.law.log_density(points.ravel()).reshape(*points.shape, logs.shape[1])
-        with np.errstate(divide="ignore"):
-            weights = np.log(width[:, None] * _WEIGHTS / self.spread)
-        averaged = np.logaddexp.reduce(values + weights[..., None], axis=1)
+        share, rtol = _CANCELLED[self.law.tails is None]
+        faint = between < share * so_far + UNDERFLOW
+        occurs = (self.mass > 0) | (self.law.log_density(latest - self.spread / 2) > -np.inf)
+        rows = np.flatnonzero((faint & (occurs | faint.all(axis=1, keepdims=True))).any(axis=1))
+        averaged = self.average(self.law.log_density, t[rows], rtol)
         logs[rows] = np.where(faint[rows], averaged, logs[rows])
         return logs
 
+    def average(self, logs: Callable[[Array], Array], t: Array, rtol: float) -> Array:
+        """The logarithm of the mean over the waits of ``exp(logs(t − wait))``."""
+        latest, span = t - self.least, (self.law.start, min(self.law.end, 1 / TINY))
+        low, high = np.clip(latest - self.spread, *span), np.clip(latest, *span)
+        # A window that rounding has shortened still stands for the whole spread.
+        whole = (latest - self.spread >= span[0]) & (latest <= span[1])
+        width = np.where(whole & (high > low), high - low, self.spread)
+        averaged = (log_integrals(logs, low, high, rtol).T - np.log(width)).T
+        lost = whole & (high == low)
+        averaged[lost] = logs(latest[lost])
+        return np.asarray(averaged)
+
     def _integral(self, start: Array, end: Array) -> Array:
         """Of the law's distribution function, over intervals that hold no knot."""
-        points = start[:, None] + (end - start)[:, None] * _NODES
+        points = start[:, None] + (end - start)[:, None] * _RULE.points
         values = self.law.cumulative(points.ravel()).reshape(*points.shape, len(self.mass))
-        return np.asarray(_WEIGHTS @ values * (end - start)[:, None])
+        return np.asarray(_RULE.weights @ values * (end - start)[:, None])
 
     @cached_property
     def _integrals(self) -> Array:
@@ -110,7 +161,7 @@ class Delayed:
         end = np.clip(t - self.least, -1, knots[-1] * 2 + self.spread)
         if not self.spread:
             # Times are rounded on the way in and out, which must not move them off an atom.
-            return self.law.cumulative(end + 2e-16 * np.abs(end + self.least))
+            return self.law.cumulative(end + _ULP * np.abs(end + self.least))
         start = end - self.spread
         first = np.searchsorted(knots, start).clip(0, len(knots) - 1)
         last = np.maximum(np.searchsorted(knots, end) - 1, first)
@@ -118,7 +169,33 @@ class Delayed:
         total = self._integrals[last] - self._integrals[first]
         total += self._integral(start, inner[0]) + self._integral(inner[1], end)
         width = (end - start)[:, None]  # which rounding may have taken away altogether
-        return np.where(width > 0, total / np.maximum(width, 1e-300), self.law.cumulative(end))
+        return np.where(width > 0, total / np.maximum(width, TINY), self.law.cumulative(end))
+
+
+@dataclass(frozen=True)
+class _DelayedTails:
+    delayed: Delayed
+    inner: Tails
+
+    @property
+    def efforts(self) -> int:
+        return self.inner.efforts
+
+    def log_density(self, t: Array, effort: int) -> Array:
+        delayed, bounds = self.delayed, partial(self.inner.log_density, effort=effort)
+        if not delayed.spread:
+            return bounds(t - delayed.least)
+        if effort:
+            return delayed.average(bounds, t, _CANCELLED[False][1])
+        # The free bounds are an absolute error, which varies little across the waits.
+        inner = bounds(np.minimum(t - delayed.least - delayed.spread / 2, delayed.law.end))
+        last = bounds(np.minimum(t - delayed.least, delayed.law.end))
+        error = np.maximum(*(np.exp(b[:, MOST]) - np.exp(b[:, VALUE]) for b in (inner, last)))
+        values = delayed.log_density(t)
+        return within(values, np.where(values > -np.inf, error, 0), axis=1)
+
+    def log_mass(self, effort: int) -> Array:
+        return self.inner.log_mass(effort)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +206,8 @@ class Lapsing:
     rate: float
     until: float
     shares: Array
+
+    start = 0.0
 
     @cached_property
     def knots(self) -> Array:
@@ -142,20 +221,57 @@ class Lapsing:
     def mass(self) -> Array:
         return (1 - self.rate) * self.law.mass + self.rate * self.shares
 
+    @property
+    def undecided(self) -> float:
+        return (1 - self.rate) * self.law.undecided
+
+    @property
+    def instant_mass(self) -> float:
+        return (1 - self.rate) * self.law.instant_mass
+
     @cached_property
     def moments(self) -> tuple[Array, Array]:
-        masses = np.array([(1 - self.rate) * self.law.mass, self.rate * self.shares]).T
-        mean, std = np.array([
-            pool(mass, np.array([mean, self.until / 2]), np.array([std, self.until / 12**0.5]))
-            for mass, mean, std in zip(masses, *self.law.moments, strict=True)
-        ]).T  # fmt: skip
+        masses = np.transpose([(1 - self.rate) * self.law.mass, self.rate * self.shares])
+        guessed = self.until / 2, self.until * _UNIFORM_STD
+        pooled = [
+            pool(mass, *np.transpose([decided, guessed]))
+            for mass, decided in zip(masses, np.transpose(self.law.moments), strict=True)
+        ]
+        mean, std = np.transpose(pooled)
         return mean, std
 
+    @property
+    def tails(self) -> Tails | None:
+        return self.law.tails and _LapsingTails(self, self.law.tails)
+
     def log_density(self, t: Array) -> Array:
-        guessing = np.outer((t >= 0) & (t <= self.until), self.rate * self.shares / self.until)
-        with np.errstate(divide="ignore"):
-            return np.logaddexp(self.law.log_density(t) + np.log1p(-self.rate), np.log(guessing))
+        return self.mixed(self.law.log_density(t), self.guessing(t))
+
+    def guessing(self, t: Array) -> Array:
+        """The (times, channels) density of a guess."""
+        return np.outer((t >= 0) & (t <= self.until), self.shares / self.until)
+
+    def mixed(self, logs: Array, guessed: Array) -> Array:
+        """The logarithm of the mixture of ``exp(logs)`` and what is `guessed`."""
+        return np.logaddexp(logs + log(1 - self.rate), log(self.rate * guessed))
 
     def cumulative(self, t: Array) -> Array:
         guessed = np.outer(np.clip(t / self.until, 0, 1), self.rate * self.shares)
         return (1 - self.rate) * self.law.cumulative(t) + guessed
+
+
+@dataclass(frozen=True)
+class _LapsingTails:
+    lapsing: Lapsing
+    inner: Tails
+
+    @property
+    def efforts(self) -> int:
+        return self.inner.efforts
+
+    def log_density(self, t: Array, effort: int) -> Array:
+        guessed = self.lapsing.guessing(t)[:, None]
+        return self.lapsing.mixed(self.inner.log_density(t, effort), guessed)
+
+    def log_mass(self, effort: int) -> Array:
+        return self.lapsing.mixed(self.inner.log_mass(effort), np.append(self.lapsing.shares, 0))

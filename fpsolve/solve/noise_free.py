@@ -9,6 +9,7 @@ from ..model import checks
 from ..model.observer import Observer
 from ..model.reduction import simplest_dynamics
 from ..model.schedule import Schedule
+from ..model.tolerance import tolerance
 from ..model.world import Belief, belief_kind
 from ..numerics.refinement import warn_tolerance
 from ..results.beliefs import Beliefs, beliefs_of
@@ -52,7 +53,7 @@ def noise_free(
     """
     if given is None:
         raise TypeError("given must be a Schedule, such as Schedule([+1]), not None")
-    t, tol = np.atleast_1d(checks.times("times", times, infinite=True)), checks.tolerance(tol)
+    t, tol = np.atleast_1d(checks.times("times", times, infinite=True)), tolerance(tol)
     if belief_kind(world) is Belief.FUNCTION:
         return continuum.solve(world, given, t, observer, tol)
     dynamics: Any = simplest_dynamics(world, observer, given)

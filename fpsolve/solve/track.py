@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ..model import checks
 from ..model.continuum import Continuum
 from ..model.schedule import Schedule
+from ..model.tolerance import tolerance
 from ..model.trackers import DeltaRule, Tracker
 from ..numerics.refinement import warn_tolerance
 from ..results.tracking import Tracking
@@ -57,7 +58,7 @@ def track(
             "finite grid to solve on; simulate it with sample.track or sample.paths, or give "
             "observer=DeltaRule(rate)"
         )
-    t, tol = checks.times("times", times, infinite=True), checks.tolerance(tol, 1e-4)
+    t, tol = checks.times("times", times, infinite=True), tolerance(tol, 1e-4)
     unique, inverse = np.unique(t, return_inverse=True)
     errors, error = moments.mean_squared_error(world, rate, given, unique, tol)
     if error > tol:

@@ -11,7 +11,7 @@ from scipy.special import betainc, ndtri
 from .. import sample
 from ..numerics.arrays import Array
 from ..results.estimate import binomial_error
-from ..results.free_response import FreeResponse
+from ..results.free_response import FreeResponse, overlays_of
 from ..results.interrogation import Interrogation, SinceSwitch
 from ..results.optimum import Optimum
 from ..results.stationary import Stationary
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 #: The chance that a right answer fails, all of a table's rows taken together.
 FALSE_ALARMS = 1e-3
-_MOST_TIMES = 20
+_MOST_TIMES, _MOST_OUTCOMES = 20, 11  # rows of a table that can still be read
 _ENOUGH = 1000  # trials for the mean of a skewed time to be nearly normal
 
 
@@ -238,25 +238,27 @@ def _density_rows(density: Any, histogram: Any) -> Iterator[Row]:
 
 @compare.register
 def _(result: FreeResponse, options: dict[str, Any]) -> tuple[Any, list[Row]]:
-    deadline, responds = result.deadline, result.probability() > 1e-9
+    deadline, responds = result.deadline, result.cdf(np.inf) > 1e-9
     heavy = responds and np.isinf(result.mean())
-    if heavy and result._overlays:
+    if heavy and overlays_of(result):
         raise ValueError("with an infinite mean, check the response before its delay and lapses")
-    if deadline is None and (heavy or result.p_undecided > 1e-9):  # a simulation has to stop
+    if deadline is None and (
+        heavy or 1 - result.cdf(np.inf) > max(1e-9, result.error_estimate)
+    ):  # a simulation has to stop
         deadline = float(result.ppf(0.9 if heavy else 1 - 1e-7))
     sampled = sample.free_response(
         result.world, result.threshold, observer=result.observer, given=result.given,
         deadline=deadline, **options,
     )  # fmt: skip
-    for name, arguments in result._overlays:
-        sampled = getattr(sampled, name)(*arguments)
+    for overlay in overlays_of(result):
+        sampled = overlay.on_answer(sampled)
     trials, slack = sampled.trials, result.error_estimate
     end = deadline if heavy and deadline else np.inf
     rows = [
         Row.share(
             f"P({outcome})", result.cdf(end, outcome), sampled.probability(outcome), trials, slack
         )
-        for outcome in list(result._outcomes)[1:12]
+        for outcome in result.outcomes[:_MOST_OUTCOMES]
     ]
     if deadline is not None:
         rows.append(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model import checks
+from ..model.tolerance import tolerance
 from ..numerics.polynomials import gauss
 from ..numerics.refinement import Refinable, WorkLimitError, refine
 from ..numerics.space.logarithm import LogDensity
@@ -53,7 +53,7 @@ def kl_divergence(p: Any, q: Any, *, state: int | None = None, tol: float | None
     >>> round(fp.kl_divergence(ideal, leaky), 3)
     0.028
     """
-    tol = checks.tolerance(tol)
+    tol = tolerance(tol)
     if state not in (None, 1, -1):
         raise ValueError(f"state must be +1, -1 or None, not {state!r}")
     for name, density in (("p", p), ("q", q)):

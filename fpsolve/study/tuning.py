@@ -14,6 +14,7 @@ from ..model.observer import Observer
 from ..model.observers import Leaky
 from ..model.reduction import simplest_dynamics
 from ..model.schedule import Schedule
+from ..model.tolerance import tolerance
 from ..model.two_state import log_odds
 from ..model.world import Belief, belief_kind
 from ..numerics.arrays import TINY
@@ -78,7 +79,7 @@ def best_leak(
     >>> round(best, 3), round(best.accuracy, 5)
     (3.459, 0.75274)
     """
-    dynamics, tol = Dynamics.of(world, Leaky(0), given), checks.tolerance(tol)
+    dynamics, tol = Dynamics.of(world, Leaky(0), given), tolerance(tol)
     if time is not None and mean_time is not None:
         raise ValueError("give time (interrogation) or mean_time (free response), not both")
     name, duration = ("time", time) if mean_time is None else ("mean_time", mean_time)
@@ -116,7 +117,7 @@ def best_leak(
 
 
 def _inner_tolerance(tol: float | None) -> float:
-    return max(checks.tolerance(tol) / _TIGHTER, _LEAST_TOL)
+    return max(tolerance(tol) / _TIGHTER, _LEAST_TOL)
 
 
 def _with_mean_time(solve: Callable[[float], Any], wanted: float, guess: float, tol: float) -> Any:
@@ -184,7 +185,7 @@ def best_threshold(
         tol = noise = _inner_tolerance(tol)
     else:
         floor, top, unit = log_odds(dynamics.start.max()), math.inf, 1.0
-        noise = _ERROR_SHARE * checks.tolerance(tol, _LATTICE_TOL)
+        noise = _ERROR_SHARE * tolerance(tol, _LATTICE_TOL)
     if math.isinf(floor):
         raise ValueError("the observer starts certain, so it should respond at once; give start=0")
 

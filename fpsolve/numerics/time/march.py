@@ -32,19 +32,20 @@ def march(
         Whether the masses are a point, or otherwise out of step with the coefficients. The outputs
         may not be resolved until `first_step` has passed.
     fast : bool
-        Whether a constant generator may take the fast path.
+        Whether a constant generator may be crossed in Krylov windows.
     """
     span = end - start
     elapsed = min(max(first_step, radau.SHORTEST * start), span)
     chain = system.generator
-    if not (fast and isinstance(chain, Chain)):
+    if not isinstance(chain, Chain):
         yield from _by_steps(system, masses, start, end, elapsed, rough)
         return
     begun, elapsed = False, min(elapsed, span / 2)
     while True:
         reach = span if span < 2 * _WINDOW * elapsed else _WINDOW * elapsed
         advance = slow_mode.finish(system, chain, masses, start + elapsed, end) if begun else None
-        advance = advance or krylov.window(system, chain, masses, start, elapsed, reach, not begun)
+        if fast and advance is None:
+            advance = krylov.window(system, chain, masses, start, elapsed, reach, not begun)
         advances: Iterable[Advance] = [advance] if advance else []
         if advance is None:
             stop = end if span < 2 * _DETOUR * elapsed else start + _DETOUR * elapsed

@@ -31,6 +31,10 @@ _STEP_SHARE = 0.05  # of the tolerance, for each of the twenty or so steps that 
 _SQUARE, _STIFF = 1000.0, 0.003
 _EMPTY = 1e-6  # of the mass that matters: errors in less are taken as absolute
 
+# Where errors are relative: the e-folds in a step of a warm-up, and the error of a mass's
+# polynomial beside its largest value, which it has at about six e-folds a step.
+_E_FOLDS, _RELATIVE = 4.0, 3e-4
+
 _RESOLVED = 1e-5  # the relative error in the coefficients' polynomial over a warm-up
 _MAX_QUARTERINGS = 12  # of a warm-up that does not resolve them
 _DAMPING = 30.0  # of the modes that a warm-up is to kill, in each of its steps
@@ -93,6 +97,8 @@ def warm_up(system: System, masses: Array, start: float, end: float) -> Advance:
     """
     end = _resolved_until(system, start, end)
     count = int(np.clip(round(-np.log(system.tolerance) / np.log(_DAMPING)), _FEWEST, _MOST))
+    if system.floor:  # a front at that depth rises by as many e-folds in the time so far
+        count = max(count, int(-np.log(system.floor) / _E_FOLDS))
     size = (end - start) / count
     outputs = []
     for k in range(count):
@@ -141,6 +147,8 @@ def _judge(system: System, stages: Array, outputs: Array, t: float) -> tuple[flo
     """A step's error in the masses, that in the outputs, and the worse as a share of its due."""
     levels = len(system.grids.parts)
     total = float(np.abs(stages[0]).sum()) / levels
+    if system.floor:
+        return 0.0, *_judge_relative(system, stages, outputs, t, total)
     within = float(interpolation_error(stages).sum()) / levels
     error = (_SQUARE * within / max(total, _EMPTY * system.share) + _STIFF) * within
     output_errors = interpolation_error(outputs)
@@ -149,3 +157,16 @@ def _judge(system: System, stages: Array, outputs: Array, t: float) -> tuple[flo
         (output_errors / system.allowed(np.abs(outputs).max(axis=0), t, total)).max(),
     )
     return error, output_errors, excess if np.isfinite(excess) else np.inf
+
+
+def _judge_relative(
+    system: System, stages: Array, outputs: Array, t: float, total: float
+) -> tuple[Array, float]:
+    """The outputs' errors, and the worst of all relative errors as a share of its due."""
+    sizes = np.abs(stages).max(axis=0) + max(system.floor * total, TINY)
+    output_errors = interpolation_error(outputs)
+    excess = max(
+        (interpolation_error(stages) / sizes).max() / _RELATIVE,
+        (output_errors / system.allowed(np.abs(outputs).min(axis=0), t, total)).max(),
+    )
+    return output_errors, excess if np.isfinite(excess) else np.inf

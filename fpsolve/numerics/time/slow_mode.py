@@ -41,7 +41,8 @@ def finish(system: System, chain: Chain, masses: Array, start: float, end: float
         return None
 
     alive = np.abs(held) > _EMPTY * system.tolerance * total
-    edges = _panels(start, end, rates[alive].min(), rates.max())
+    lifetimes = _LIFETIMES - np.log(system.floor or 1)
+    edges = _panels(start, end, lifetimes / max(rates[alive].min(), UNDERFLOW), rates.max())
     decayed = (mode * np.exp(-rates * t[:, None, None]) for t in sample_times(edges) - start)
     values = np.array([system.observe(chain, panel) for panel in decayed])
     errors = interpolation_error(values.swapaxes(0, 1))
@@ -65,9 +66,9 @@ def _slowest_mode(system: System, chain: Chain, masses: Array, shift: float) -> 
     return np.asarray(mode / np.maximum(_totals(system, chain, mode), TINY))
 
 
-def _panels(start: float, end: float, slowest: float, fastest: float) -> Array:
-    """Edges that follow exponentials with rates in that range, until `end` or extinction."""
-    span = min(end - start, _LIFETIMES / max(slowest, UNDERFLOW))
+def _panels(start: float, end: float, longest: float, fastest: float) -> Array:
+    """Edges that follow exponentials up to the `fastest` rate, until `end` or for `longest`."""
+    span = min(end - start, longest)
     soon = min(span, _FIRST_PANEL / max(fastest, UNDERFLOW))
     elapsed = np.geomspace(soon, span, 2 + int(_PANELS_PER_E_FOLD * np.log(span / soon)))
     last = end if span == end - start else min(end, start + span)

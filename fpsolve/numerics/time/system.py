@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import TINY, Array
 from ..space.chain import Chain
 from ..space.grid import Hierarchy
 from .curve import Curve
 
+_RELATIVE = 3e-3  # in an output above the floor: a step then spans about four of its e-folds
 _LEAST_SIZE = 1e-3  # reached when a millionth of the trials is left
 
 
@@ -34,6 +35,8 @@ class System:
         is far smaller than the masses suggest.
     share : float
         The part of the mass that matters, if most of it leaves at once.
+    floor : float
+        If positive, errors are relative instead, in every mass above this share of the total.
     """
 
     grids: Hierarchy
@@ -43,6 +46,7 @@ class System:
     per_time: Array
     scales: Array | float = np.inf
     share: float = 1.0
+    floor: float = 0.0
 
     def size(self, total: Any) -> Any:
         """The mass against which errors are measured, when the mass `total` is left.
@@ -53,6 +57,9 @@ class System:
 
     def allowed(self, outputs: Array, t: Any, total: Any) -> Array:
         """The error allowed in `outputs` at time `t`, when the mass `total` is left."""
+        if self.floor:
+            least = max(self.floor * total, TINY) / np.where(self.per_time, t, 1)
+            return np.asarray(_RELATIVE * (np.abs(outputs) + least))
         typical = self.size(total) / np.where(self.per_time, t, 1)
         return self.tolerance * np.maximum(np.minimum(typical, self.scales), np.abs(outputs))
 

@@ -90,6 +90,8 @@ def evolve(plan: Plan, equation: Equation, masses: Array) -> Evolution:
 
 def negligible(plan: Plan) -> float:
     """The mass at which a run may stop."""
+    if plan.resolution.floor:
+        return float(np.exp(-plan.resolution.extinction))
     return _NEGLIGIBLE * plan.resolution.tol * plan.share
 
 
@@ -105,7 +107,14 @@ def advances(plan: Plan, equation: Equation, masses: Array) -> Iterator[Advance]
         segment = leg.segment
         rates = generator(plan, equation, segment)
         system = System(
-            grids, rates, observe, resolution.time, _IS_FLUX, resolution.scales, plan.share
+            grids,
+            rates,
+            observe,
+            resolution.time,
+            _IS_FLUX,
+            resolution.scales,
+            plan.share,
+            resolution.floor,
         )
         start, end, fast = segment.start, segment.end, resolution.fast
         steps = march(system, masses, start, end, leg.first_step, rough=leg.rough, fast=fast)

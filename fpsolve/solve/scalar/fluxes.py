@@ -5,12 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
+from ...model.schedule import Schedule
+from ...model.two_state import TwoState
 from ...numerics.arrays import Array, midpoints
 from ...numerics.space.extrapolation import extrapolate
 from ...numerics.time.curve import POINTS, QUADRATURE, Curve, sample_times
-from .equation import Equation
 from .evolve import FLUXES, MASSES, negligible
 from .phase import History
+from .planning.thresholds import active_sides
+from .special.jumps import no_responses
 
 
 @dataclass(frozen=True)
@@ -71,10 +74,9 @@ class Fluxes:
         error += np.abs(self.values).max(axis=1) * self.unresolved[:, None]
         return Curve(self.edges, self.values, error)
 
-    def by_channel(self, equation: Equation, values: Array) -> Array:
+    def by_channel(self, channels: "Channels", values: Array) -> Array:
         """One of the arrays above, as (times, channels)."""
-        middles = np.repeat(midpoints(self.edges), len(POINTS))
-        return channels(equation, middles, values, absent=0.0)
+        return channels.of_masses(np.repeat(midpoints(self.edges), len(POINTS)), values, absent=0.0)
 
 
 def joined(history: History) -> tuple[Curve, Array, Array, Array]:
@@ -91,18 +93,52 @@ def joined(history: History) -> tuple[Curve, Array, Array, Array]:
     return curve, responds, swept | np.isin(curve.edges[:-1], [curve.edges[0], *rough]), swept
 
 
-def channels(equation: Equation, t: Array, values: Array, absent: float) -> Array:
-    """Spread values by side and component over a law's four channels: side and true state."""
-    dynamics, by_side = equation.dynamics, values.reshape(len(t), 2, -1)
-    if dynamics.given is not None:
-        current = np.equal.outer(dynamics.given.state_at(t), dynamics.world.states)[:, None]
-        return np.where(current, by_side, absent).reshape(len(t), 4)
-    spread = np.full((len(t), 2, 2), absent)
-    spread[:, :, dynamics.states] = by_side
-    return spread.reshape(len(t), 4)
+@dataclass(frozen=True)
+class Channels:
+    """Spreads values by side and component over a law's four channels: side and true state.
+
+    `open_sides` says, for the time from each of `breaks` on, which sides can respond at all.
+    """
+
+    states: Array
+    given: Schedule | None
+    breaks: Array
+    open_sides: Array
+
+    @classmethod
+    def of(cls, history: History) -> "Channels":
+        equation = history.last.equation
+        segments = history.line.segments if equation.varies else history.line.segments[:1]
+        sides = [
+            np.logical_and(active_sides(equation, segment), not no_responses(equation, segment))
+            if equation.varies
+            else active_sides(equation, segment)
+            for segment in segments
+        ]
+        breaks = np.array([segment.start for segment in segments])
+        return cls(equation.dynamics.states, equation.dynamics.given, breaks, np.array(sides))
+
+    @property
+    def possible(self) -> Array:
+        """Which channels can have any mass."""
+        return np.outer(self.open_sides.any(axis=0), np.isin([0, 1], self.states)).ravel()
+
+    def of_masses(self, t: Array, values: Array, absent: float) -> Array:
+        by_side = values.reshape(len(t), 2, -1)
+        if self.given is not None:
+            current = np.equal.outer(self.given.state_at(t), TwoState.states)[:, None]
+            return np.where(current, by_side, absent).reshape(len(t), 4)
+        spread = np.full((len(t), 2, 2), absent)
+        spread[:, :, self.states] = by_side
+        return spread.reshape(len(t), 4)
+
+    def of_densities(self, t: Array, values: Array, absent: float) -> Array:
+        """The same, with `absent` also where a side cannot respond."""
+        is_open = self.open_sides[np.searchsorted(self.breaks[1:], t, side="right")]
+        return np.where(is_open.repeat(2, axis=1), self.of_masses(t, values, absent), absent)
 
 
-def atoms(equation: Equation, history: History) -> tuple[Array, Array]:
+def atoms(history: History, channels: Channels) -> tuple[Array, Array]:
     """The instants at which trials end all at once, and the (instants, channels) masses."""
     times, masses = [], []
     for phase in history.phases[1:]:
@@ -113,4 +149,4 @@ def atoms(equation: Equation, history: History) -> tuple[Array, Array]:
         masses.append(history.closing)
     if not times:
         return np.zeros(0), np.zeros((0, 4))
-    return np.array(times), channels(equation, np.array(times), np.maximum(masses, 0), absent=0.0)
+    return np.array(times), channels.of_masses(np.array(times), np.maximum(masses, 0), absent=0.0)

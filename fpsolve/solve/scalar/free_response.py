@@ -1,5 +1,6 @@
 """Let the observer respond when its belief reaches a threshold."""
 
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -9,18 +10,22 @@ from ...model import checks
 from ...model.dynamics import Dynamics
 from ...model.schedule import Schedule
 from ...model.thresholds import Thresholds, check_deadline
+from ...model.tolerance import searching, tolerance
+from ...numerics.refinement import warn_if_missed
 from ...numerics.space.reconstruction import Reconstruction
 from ...results.density import Density
 from ...results.free_response import FreeResponse
-from ...results.law import TWO_STATE_OUTCOMES
+from ...results.law import TWO_STATE_OUTCOMES, Law, Outcome
+from ..wiener.recognise import closed_form
 from .densities import SMALLEST_MASS, density_attempt, point_density, to_density
 from .equation import Equation
 from .evolve import negligible
 from .planning.passage import FirstPassage
 from .resolution import Attempt, Resolution, resolve
-from .response_times import Responses, responses
+from .response_times import doubts, responses
 from .special.horizon import Horizon
 from .special.zero_noise import noiseless_belief, require_noise
+from .tails.efforts import SolvedTails
 
 _REMEMBERED = 256  # solves: a few points of a search, for all the conditions of an experiment
 
@@ -31,31 +36,40 @@ def solve(
     """`free_response` for two states."""
     dynamics = Dynamics.of(world, observer, given)
     thresholds = Thresholds.parse(threshold, dynamics.start)
-    end, tol = check_deadline(deadline), checks.tolerance(tol)
+    end, tol = check_deadline(deadline), tolerance(tol)
     require_noise(dynamics)
     equation = Equation(dynamics, thresholds)
-    # A search often changes only the delay. Users' functions may have state, so they never count.
-    numbers_only = dynamics.observer.smooth and not equation.varies
-    respond = _remembered if numbers_only and checks.searching() else _respond
-    found, error = respond(FirstPassage(equation, end), tol)
+    law: Law
+    rare: dict[Outcome, float]
+    if exact := closed_form(dynamics, thresholds, end):
+        (law, error), rare = exact, {}
+        warn_if_missed(error, tol, "that is the limit of rounding. Accept it with a larger tol")
+    else:
+        # A search often changes only the delay. Users' functions may have state, so never count.
+        numbers_only = dynamics.observer.smooth and not equation.varies
+        respond = _remembered if numbers_only and searching() else _respond
+        law, error, rare = respond(FirstPassage(equation, end), tol)
     return FreeResponse(
         dynamics.world,
         dynamics.observer,
         given,
         tuple(threshold) if checks.is_sequence(threshold) else threshold,
         None if np.isinf(end) else end,
-        found.undecided,
         error,
-        found.law,
+        law,
         TWO_STATE_OUTCOMES,
-        {name: value for name, value in found.errors.items() if value > max(tol, error)},
+        rare,
+        max(tol, error),
         partial(_density, equation, tol),
     )
 
 
-def _respond(passage: FirstPassage, tol: float) -> tuple[Responses, float]:
+def _respond(passage: FirstPassage, tol: float) -> tuple[Law, float, dict[Outcome, float]]:
+    """The law, its error, and the relative errors of the rare outcomes that exceed that."""
     horizon = Horizon(passage)
-    return resolve(lambda fine: responses(passage.equation, horizon.follow(fine)), tol, "rates")
+    found, error = resolve(lambda resolution: responses(horizon.follow(resolution)), tol, "rates")
+    law = replace(found.law, tails=SolvedTails(passage, found, error))
+    return law, error, doubts(found, max(tol, error))
 
 
 _remembered = lru_cache(_REMEMBERED)(_respond)

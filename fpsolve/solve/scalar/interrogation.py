@@ -11,6 +11,7 @@ from ...model import checks
 from ...model.dynamics import Dynamics
 from ...model.schedule import Schedule
 from ...model.timeline import Segment, smooth_segments
+from ...model.tolerance import tolerance
 from ...numerics.arrays import Array
 from ...numerics.space.extrapolation import extrapolate
 from ...numerics.time.curve import Curve
@@ -33,7 +34,7 @@ def solve(
 ) -> Interrogation:
     """`interrogate` for two states."""
     dynamics = Dynamics.of(world, observer, given)
-    t, tol = checks.times("times", times), checks.tolerance(tol)
+    t, tol = checks.times("times", times), tolerance(tol)
     upper, error = _upper_by_state(dynamics, t.ravel(), tol)
     accuracy, p_upper = choices(upper, dynamics.occupancy(t.ravel()), t.shape)
     density = partial(_density, dynamics, tol)

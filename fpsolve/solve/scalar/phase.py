@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...model.timeline import Segment
+from ...model.timeline import Segment, Timeline
 from ...numerics.arrays import Array
 from ...numerics.space.extrapolation import extrapolate
 from ...numerics.space.reconstruction import Reconstruction
@@ -36,12 +36,14 @@ class History:
 
     Attributes
     ----------
+    line : the segments of time that were solved along
     end : no response comes later
     closing : the (sides, components) mass that the meeting of the thresholds absorbs
     paused : the last density, if a pause came after the last phase
     """
 
     phases: tuple[Phase, ...]
+    line: Timeline
     end: float
     closing: Array | None = None
     paused: Reconstruction | None = None

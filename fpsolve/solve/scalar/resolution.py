@@ -24,6 +24,7 @@ _MASSES_ARE_EASIER = 100  # than rates, which are derivatives of the density at 
 _DENSITY_FINENESS = 2.2  # at 1e-6: a density is interpolated between the nodes of the base grid
 _DENSITY_ORDER = 8  # of that interpolation
 _LEAST_FINENESS = 0.65  # below it the levels no longer converge regularly
+_DEEP_TOLERANCE = 1e-3  # of a density near its peak, in a solve for its logarithm
 _DEPTH_MARGIN = 8.0  # e-folds beyond tol, as the action leaves out a density's prefactor
 
 # The shares of tol that each source of error may use.
@@ -61,6 +62,8 @@ class Resolution:
     margin : a factor on that distance
     scales : the sizes of the outputs, as far as an earlier attempt has shown them
     fast : whether constant coefficients may take the fast path
+    floor : if positive, each mass above this share of the total is held to a relative error
+    extinction : the e-folds after which the mass that is left no longer matters to any answer
     """
 
     tol: float
@@ -71,6 +74,16 @@ class Resolution:
     margin: float = 1.0
     scales: Array | float = np.inf
     fast: bool = True
+    floor: float = 0.0
+    extinction: float = 45.0
+
+    @classmethod
+    def deep(cls, depth: float, extinction: float) -> "Resolution":
+        """Settings for logarithms, down to e^−depth of what is left."""
+        loose, floor = cls.first(_DEEP_TOLERANCE), float(np.exp(-depth))
+        return replace(
+            loose, tol=FINEST_TOLERANCE, depth=depth, fast=False, floor=floor, extinction=extinction
+        )
 
     @classmethod
     def first(cls, tol: float, goal: Goal = "rates") -> "Resolution":

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.arrays import SMALL, TINY, Array
-from ...results.law import TWO_STATE_OUTCOMES, Law, Outcome, TabulatedLaw
-from .equation import Equation
+from ...results.law import TWO_STATE_OUTCOMES, Outcome, TabulatedLaw, pool
 from .evolve import FLUXES, OUTPUTS
-from .fluxes import Fluxes, atoms
+from .fluxes import Channels, Fluxes, atoms
 from .phase import History
 from .plan import Kind
 from .resolution import Attempt
-from .special.tails import Continued
+from .tails.bulk import Bulk
 
 _COMMON = 1e-2  # rarer outcomes are refined too, but their error is reported only on use
 _ANY = 1e-6  # the same for a response of any kind, which is what most questions are about
@@ -23,36 +22,37 @@ _MASKS = np.array(list(TWO_STATE_OUTCOMES.values())).T  # (channels, outcomes)
 
 @dataclass(frozen=True)
 class Responses:
-    """The law of the responses, the mass that never responds, and each outcome's relative error."""
+    """The law of the responses, what it was read from, and each outcome's relative error."""
 
-    law: Law
-    undecided: float
-    errors: dict[Outcome, float]
+    law: TabulatedLaw
+    history: History
+    fluxes: Fluxes
+    bulk: Bulk
+    errors: Array
 
 
-def responses(equation: Equation, history: History) -> Attempt[Responses]:
+def responses(history: History) -> Attempt[Responses]:
     """Read the law off the runs, and weigh its errors as `tol` is meant."""
-    fluxes = Fluxes.of(history)
+    fluxes, channels = Fluxes.of(history), Channels.of(history)
     unbounded = history.last.plan.domain.where(Kind.UNBOUNDED).any()
     heavy = bool(unbounded and np.isinf(history.end) and fluxes.escaped > _ESCAPING)
-    logs, (instants, masses) = Continued.of(equation, history, fluxes), atoms(equation, history)
-    law = TabulatedLaw(logs, np.union1d(logs.knots, instants), history.end, instants, masses, heavy)
     # With a heavy tail, what wandered off the grid would have come back to respond.
     undecided = 0.0 if heavy else max(fluxes.escaped, 0)
     if not history.all_responded:
         undecided += max(fluxes.remaining, 0)
+    bulk, (instants, masses) = Bulk.of(history, fluxes, channels, heavy), atoms(history, channels)
+    knots = np.union1d(bulk.knots, instants)
+    law = TabulatedLaw(bulk, knots, history.end, instants, masses, min(undecided, 1.0), heavy)
 
-    mass, absolute, relative = _outcome_errors(equation, fluxes, law, history.last.finished)
+    mass, absolute, relative = _outcome_errors(channels, fluxes, law, history.last.finished)
     counted = mass > np.where([name is None for name in TWO_STATE_OUTCOMES], _ANY, _COMMON)
     space, time = np.maximum(absolute, relative[:, counted].max(axis=1, initial=0))
     space += sum(phase.error for phase in history.phases)
     time += sum(phase.run.error for phase in history.phases)
     edge = max(phase.run.stray for phase in history.phases) + heavy * fluxes.escaped
-
-    errors = dict(zip(TWO_STATE_OUTCOMES, relative.sum(axis=0).tolist(), strict=True))
     rare_space, rare_time = relative[:, mass > SMALL].max(axis=1, initial=0)
     return Attempt(
-        Responses(law, float(min(undecided, 1)), errors),
+        Responses(law, history, fluxes, bulk, relative.sum(axis=0)),
         max(space, _defect(history, fluxes, law, mass[0])),
         time,
         edge,
@@ -61,7 +61,32 @@ def responses(equation: Equation, history: History) -> Attempt[Responses]:
     )
 
 
-def _defect(history: History, fluxes: Fluxes, law: Law, responded: float) -> float:
+def doubts(found: Responses, allowed: float) -> dict[Outcome, float]:
+    """The relative errors of the outcomes whose conditional moments may be off by over `allowed`.
+
+    Besides the solve's own error, they hold all by which the law departs from the solve's values.
+    """
+    law, fluxes, errors = found.law, found.fluxes, found.errors.copy()
+    computed = fluxes.by_channel(found.bulk.channels, fluxes.values) @ _MASKS
+    pieces = fluxes.weights[:, None] * computed
+    rare = np.flatnonzero(
+        (pieces.sum(axis=0) < _COMMON) & (found.bulk.channels.possible @ _MASKS > 0)
+    )
+    for k in rare if not law.heavy else []:
+        if not (masses := law.mass * _MASKS[:, k]).any():
+            continue
+        times = np.append(fluxes.times, law.atom_times)
+        shares = np.append(pieces[:, k], law.atoms @ _MASKS[:, k]) / masses.sum()
+        mean, std = pool(masses, *law.moments)
+        with np.errstate(over="ignore", invalid="ignore"):
+            offsets = (times - mean) / max(std, _LEAST_SPREAD * mean)
+            gaps = shares.sum() - 1, shares @ offsets * std / mean, shares @ (offsets**2 - 1) / 2
+        errors[k] += np.nan_to_num(np.abs(gaps).max(), nan=np.inf)
+    named = zip(TWO_STATE_OUTCOMES, errors.tolist(), strict=True)
+    return {outcome: error for outcome, error in named if error > allowed}
+
+
+def _defect(history: History, fluxes: Fluxes, law: TabulatedLaw, responded: float) -> float:
     """By how much the trials fail to add up to 1."""
     remaining = fluxes.remaining if history.closing is None else 0.0
     defect = abs(responded + fluxes.escaped + remaining - 1)
@@ -71,7 +96,7 @@ def _defect(history: History, fluxes: Fluxes, law: Law, responded: float) -> flo
 
 
 def _outcome_errors(
-    equation: Equation, fluxes: Fluxes, law: TabulatedLaw, stopped: bool
+    channels: Channels, fluxes: Fluxes, law: TabulatedLaw, stopped: bool
 ) -> tuple[Array, Array, Array]:
     """Each outcome's mass; the error in all mass; and each outcome's worst relative error.
 
@@ -80,7 +105,7 @@ def _outcome_errors(
     """
     resolved_space = fluxes.space_error * ~fluxes.unresolved[:, None, None]
     density, *errors = (
-        fluxes.by_channel(equation, values) @ _MASKS
+        fluxes.by_channel(channels, values) @ _MASKS
         for values in (fluxes.values, resolved_space, fluxes.time_error)
     )
     weights, end = fluxes.weights[:, None], fluxes.times[-1]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ...model import checks
 from ...model.dynamics import Dynamics
 from ...model.observer import Observer
+from ...model.tolerance import tolerance
 from ...numerics.arrays import Array
 from ...numerics.space.extrapolation import extrapolate
 from ...numerics.space.reconstruction import Reconstruction
@@ -54,7 +55,7 @@ def since_switch(
     """
     asked = Dynamics.of(world, observer)
     dynamics = asked.switching_long_run()
-    t, tol = checks.times("lags", lags), checks.tolerance(tol)
+    t, tol = checks.times("lags", lags), tolerance(tol)
     require_noise(dynamics)
     upper, error = resolve(partial(_attempt, dynamics, t.ravel()), tol, "masses")
     shares = dynamics.occupancy_since_switch(t.ravel())

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...model import checks
 from ...model.dynamics import Dynamics
 from ...model.schedule import Schedule
+from ...model.tolerance import tolerance
 from ...numerics.arrays import Array
 from ...numerics.linear.banded import equilibrium
 from ...numerics.space.extrapolation import extrapolate
@@ -36,7 +36,7 @@ class Equilibrium:
 
 def solve(world: Any, observer: Any, given: Schedule | None, tol: Any) -> Stationary:
     """`stationary` for two states."""
-    asked, tol = Dynamics.of(world, observer, given), checks.tolerance(tol)
+    asked, tol = Dynamics.of(world, observer, given), tolerance(tol)
     shares = asked.long_run().occupancy(0.0)
     if (belief := resting_belief(asked)) is None:
         upper, density = _spread(Equation(asked.long_run()), tol)

@@ -1,5 +1,6 @@
 """The three main questions about three states or more: what can be solved, and how well."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,7 @@ from ...model import checks
 from ...model.multi_state import MultiState
 from ...model.state_dynamics import StateDynamics
 from ...model.thresholds import check_deadline
+from ...model.tolerance import tolerance
 from ...results.free_response import FreeResponse
 from ...results.interrogation import Interrogation
 from ...results.labels import state_outcomes
@@ -48,7 +50,9 @@ def free_response(
     law, undecided, error, doubts = passage.solve(dynamics, theta, end, tol, slack)
     asked = world, dynamics.observer, given, threshold, deadline
     later = partial(density, dynamics, theta, slack * tol)
-    return FreeResponse(*asked, undecided, error, law, state_outcomes(dynamics.size), doubts, later)
+    law = replace(law, undecided=undecided)  # type: ignore[type-var]
+    outcomes = state_outcomes(dynamics.size)
+    return FreeResponse(*asked, error, law, outcomes, doubts, slack * tol, later)
 
 
 def stationary(world: MultiState, observer: Any, given: Any, tol: float | None) -> Stationary:
@@ -77,4 +81,4 @@ def _tolerance(dynamics: StateDynamics, question: str, tol: Any, end: float) -> 
             f"ask about a shorter time, or use fp.sample.{question}"
         )
     default = 1e-3 if n == 3 or (n == 4 and symmetric) else 3e-3
-    return checks.tolerance(tol, default), _SHAPES / default
+    return tolerance(tol, default), _SHAPES / default

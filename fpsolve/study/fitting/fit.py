@@ -2,24 +2,36 @@
 
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...model import checks
+from ...model.tolerance import scoring
 from ...numerics.arrays import Array
+from ...numerics.refinement import collected_warnings, warn_tolerance
 from ...numerics.search.ascent import Maximum, climb, polish
-from ...results.fit import Fit, Prediction
+from ...results.fit import PLOT_MARGIN, Fit, Prediction
 from ...sample.arguments import check_seed
 from ..parallel import progress_bar, workers
-from .likelihood import Likelihood, chance, score
-from .trials import check_bounds, read
+from .likelihood import Likelihood
+from .scores import chance, score
+from .trials import Condition, Trials, check_bounds, read
 
 _LOOSE = 1e-3  # the tolerance while searching; the errors are some hundred times smaller
 _FINE = 1e-5  # and while polishing
-_MOST_POINTS = 512
+_POINTS_PER_AXIS, _POINTS_PER_START = 4, 2  # in the first Latin hypercube
+# A box is given up after so many impossible points; sooner if some trial was possible at none.
+_MOST_POINTS, _MOST_IF_NEVER = 512, 100
+# Times are in the model's unit if they are within the first factor of its best median. They are in
+# another if they are off by the second at most points, and on the far side of this many seconds.
+_SAME_UNIT, _OTHER_UNIT, _LONG_RESPONSE, _UNIT_POINTS = 30, 50, 20, 5
+_FLAT = 0.05  # a curvature at which the whole box is within a quarter of a standard error
+_INVOLVED = 0.01  # a parameter's part in a flat direction
+_AT_LIMIT = 1e-4  # of the box
+_CURVE_TIMES = 200  # even ones, and as many quantiles of the data, at which a fit is drawn
 
 
 def fit(
@@ -87,7 +99,7 @@ def fit(
 def _screen(likelihood: Likelihood, starts: int, seed: int) -> list[tuple[Array, Array]]:
     """The best points of a Latin hypercube, with more drawn while none is possible."""
     rng, dimensions = np.random.default_rng(seed), len(likelihood.names)
-    size, tried = 4 * dimensions + 2 * starts, 0
+    size, tried = _POINTS_PER_AXIS * dimensions + _POINTS_PER_START * starts, 0
     while True:
         strata = rng.permuted(np.tile(np.arange(size)[:, None], dimensions), axis=0)
         points = (strata + rng.random(strata.shape)) / size
@@ -95,7 +107,7 @@ def _screen(likelihood: Likelihood, starts: int, seed: int) -> list[tuple[Array,
         totals = logs.sum(axis=1)
         order = [i for i in np.argsort(-totals) if np.isfinite(totals[i])]
         if not tried:
-            _check_unit(likelihood, points[order[:1] + list(range(5))], bool(order))
+            _check_unit(likelihood, points[order[:1] + list(range(_UNIT_POINTS))], bool(order))
         tried += size
         if order:
             return [(points[i], logs[i]) for i in order[:starts]]
@@ -115,11 +127,13 @@ def _check_unit(likelihood: Likelihood, points: Array, first_is_best: bool) -> N
     ratios = []
     for point in points:
         ratios.append(seen / likelihood.typical_time(point, _LOOSE))
-        if first_is_best and 1 / 30 < ratios[0] < 30:
+        if first_is_best and 1 / _SAME_UNIT < ratios[0] < _SAME_UNIT:
             return
     finite = np.array(ratios)[np.isfinite(ratios)]
     ratio = float(np.median(finite)) if finite.size else 1.0
-    if (ratio > 50 and seen > 20) or (ratio < 1 / 50 and seen / ratio > 50 and seen < 20):
+    too_long = ratio > _OTHER_UNIT and seen > _LONG_RESPONSE
+    too_short = ratio < 1 / _OTHER_UNIT and seen / ratio > _OTHER_UNIT and seen < _LONG_RESPONSE
+    if too_long or too_short:
         units = (
             ("milliseconds", "seconds", "divide")
             if ratio > 1
@@ -136,7 +150,7 @@ def _check_hopeless(likelihood: Likelihood, logs: Array, tried: int) -> None:
     """Give up on a box in which nothing is possible, with the reason."""
     possible = np.isfinite(logs)
     never = np.asarray(~possible.any(axis=0))
-    if tried < (_MOST_POINTS if not never.any() else 100):
+    if tried < (_MOST_POINTS if not never.any() else _MOST_IF_NEVER):
         return
     if not possible.any() and likelihood.refusal is not None:
         raise likelihood.refusal
@@ -152,43 +166,69 @@ def _check_hopeless(likelihood: Likelihood, logs: Array, tried: int) -> None:
 
 
 def _report(likelihood: Likelihood, top: Maximum) -> Fit:
-    names, data = likelihood.names, likelihood.trials
-    answers, outcomes = likelihood.answers(top.point), likelihood.outcomes(top.point, None) or {}
-    total = sum(score(a, c, outcomes).sum() for a, c in zip(answers, data.conditions, strict=True))
-    values, widths = likelihood.parameters(top.point), np.diff(likelihood.limits)[:, 0]
-
-    free = np.isfinite(np.diag(top.curvature))
-    covariance = np.full(top.curvature.shape, np.nan)
-    curvatures, axes = np.linalg.eigh(top.curvature[np.ix_(free, free)])
-    flat = curvatures < 0.05  # the whole box is within a quarter of a standard error
-    covariance[np.ix_(free, free)] = axes[:, ~flat] / curvatures[~flat] @ axes[:, ~flat].T
-    loose = np.flatnonzero(free)[(np.abs(axes[:, flat]) > 0.01).any(axis=1)]
-    covariance[loose, loose] = np.inf
-    covariance *= np.outer(widths, widths)
-
-    doubts = [
-        f"{name} = {likelihood.limits[i, int(u > 0.5)]:g} is at its limit; consider a wider one"
-        for i, (name, u) in enumerate(zip(names, top.point, strict=True))
-        if min(u, 1 - u) < 1e-4
-    ]
-    if loose.size:
-        doubts.append(f"the trials do not determine {', '.join(names[i] for i in loose)}")
-    if not top.converged:
-        doubts.append("the search did not converge; try more starts or narrower limits")
-    for doubt in doubts:
+    data, outcomes = likelihood.trials, likelihood.outcomes(top.point) or {}
+    pairs = list(zip(likelihood.answers(top.point), data.conditions, strict=True))
+    with collected_warnings() as unresolved:
+        total = float(sum(score(answer, condition, outcomes).sum() for answer, condition in pairs))
+    if unresolved:
+        warn_tolerance(f"the estimates may be off, because at the optimum {unresolved[0]}")
+    covariance = _covariance(top.curvature)
+    for doubt in _doubts(likelihood, top, covariance):
         warnings.warn(doubt, UserWarning, stacklevel=3)
 
-    predictions = tuple(
-        Prediction(
-            c.values,
-            {outcome: c.codes == code for code, outcome in outcomes.items()},
-            c.times,
-            {outcome: chance(answer, outcome) for outcome in outcomes.values()},
-            None if c.times is None else (answer._law, answer._outcomes),
-        )
-        for c, answer in zip(data.conditions, answers, strict=True)
-    )
+    curve_times = _curve_times(data)
+    with collected_warnings(), scoring(_LOOSE):  # a picture needs no digits in the tails
+        predictions = tuple(_prediction(*pair, outcomes, curve_times) for pair in pairs)
+    widths = np.diff(likelihood.limits)[:, 0]
     return Fit(
-        values, checks.frozen(covariance), float(total), top.converged, len(data),
-        likelihood.evaluations, predictions,
-    )  # fmt: skip
+        likelihood.parameters(top.point),
+        checks.frozen(covariance * np.outer(widths, widths)),
+        total,
+        top.converged,
+        len(data),
+        likelihood.evaluations,
+        predictions,
+    )
+
+
+def _covariance(curvature: Array) -> Array:
+    """NaN for a parameter at its limit, and an infinite variance for one that is undetermined."""
+    free, covariance = np.isfinite(np.diag(curvature)), np.full(curvature.shape, np.nan)
+    values, axes = np.linalg.eigh(curvature[np.ix_(free, free)])
+    flat = values < _FLAT
+    covariance[np.ix_(free, free)] = axes[:, ~flat] / values[~flat] @ axes[:, ~flat].T
+    loose = np.flatnonzero(free)[(np.abs(axes[:, flat]) > _INVOLVED).any(axis=1)]
+    covariance[loose, loose] = np.inf
+    return covariance
+
+
+def _doubts(likelihood: Likelihood, top: Maximum, covariance: Array) -> Iterator[str]:
+    for name, u, limits in zip(likelihood.names, top.point, likelihood.limits, strict=True):
+        if min(u, 1 - u) < _AT_LIMIT:
+            yield f"{name} = {limits[round(u)]:g} is at its limit; consider a wider one"
+    if loose := np.array(likelihood.names)[np.isinf(np.diag(covariance))].tolist():
+        yield f"the trials do not determine {', '.join(loose)}"
+    if not top.converged:
+        yield "the search did not converge; try more starts or narrower limits"
+
+
+def _curve_times(data: Trials) -> Array:
+    """Times that cover the responses, and are closest where most of them are."""
+    times = np.concatenate(
+        [c.times for c in data.conditions if c.times is not None] or [np.zeros(0)]
+    )
+    if not (times := times[np.isfinite(times)]).size:
+        return np.zeros(1)
+    shares = np.linspace(0, 1, _CURVE_TIMES)
+    return np.union1d(PLOT_MARGIN * times.max() * shares, np.quantile(times, shares))
+
+
+def _prediction(
+    answer: Any, condition: Condition, outcomes: dict[float, Any], curve_times: Array
+) -> Prediction:
+    """Numbers only, so that a fit holds none of the user's functions."""
+    seen = {outcome: condition.codes == code for code, outcome in outcomes.items()}
+    if condition.times is None:
+        return Prediction(condition.values, seen, {o: chance(answer, o) for o in seen})
+    densities = {outcome: answer.pdf(curve_times, outcome) for outcome in seen}
+    return Prediction(condition.values, seen, densities, condition.times, curve_times)

@@ -1,27 +1,26 @@
 """Each trial's log-likelihood at points of the parameter box."""
 
-import contextlib
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...model import checks
-from ...model.multi_state import MultiState
+from ...model.tolerance import Search, Site, call_within, scoring
+from ...model.two_state import TwoState
 from ...numerics.arrays import Array
 from ...numerics.refinement import collected_warnings
 from ...results.free_response import FreeResponse
-from ...results.interrogation import Interrogation
-from ...results.law import select
-from ...results.stationary import Stationary
 from ..parallel import Runner
+from .scores import check_answer, score
 from .trials import Condition, Trials
 
 _PACKAGE = Path(__file__).parents[2]
 _INSIDE = 1e-9  # a limit itself, such as a rate of 0, is often singular
+_RESPONDS = 1e-6  # the share of trials that a median time needs
 
 
 @dataclass
@@ -40,11 +39,11 @@ class Likelihood:
     evaluations: int = 0
     refusal: ValueError | None = None
     _outcomes: dict[float, Any] | None = field(default=None, repr=False)
+    _sites: frozenset[Site] | None = field(default=None, repr=False)
 
     def parameters(self, point: Array) -> dict[str, float]:
-        values = (
-            self.limits[:, 0] + np.clip(point, _INSIDE, 1 - _INSIDE) * np.diff(self.limits)[:, 0]
-        )
+        low, high = self.limits.T
+        values = low + np.clip(point, _INSIDE, 1 - _INSIDE) * (high - low)
         return dict(zip(self.names, values.tolist(), strict=True))
 
     def answers(self, point: Array) -> list[Any]:
@@ -54,37 +53,40 @@ class Likelihood:
     def typical_time(self, point: Array, tol: float) -> float:
         """The model's median response time in the largest condition; NaN if it has none."""
         largest = max(self.trials.conditions, key=lambda condition: len(condition.rows))
-        answer = _ask(self.model, self.parameters(point) | largest.values, tol)
+        answer = _ask(self.model, self.parameters(point) | largest.values, self._search(tol))
+        if not isinstance(answer, FreeResponse):
+            return np.nan
         with collected_warnings():
-            return (
-                answer.median()
-                if isinstance(answer, FreeResponse) and answer.probability() > 1e-6
-                else np.nan
-            )
+            return answer.median() if answer.cdf(np.inf) > _RESPONDS else np.nan
 
-    def outcomes(self, point: Array, tol: float | None) -> dict[float, Any] | None:
+    def outcomes(self, point: Array) -> dict[float, Any] | None:
         """What the codes mean, which depends on what the model returns."""
         if self._outcomes is None:
-            answer = _ask(
-                self.model, self.parameters(point) | self.trials.conditions[0].values, tol
-            )
+            arguments = self.parameters(point) | self.trials.conditions[0].values
+            answer = _ask(self.model, arguments, Search())
             if isinstance(answer, ValueError):
                 self.refusal = self.refusal or answer
                 return None
-            _check_answer(answer, self.trials.rt is not None)
-            many = isinstance(answer.world, MultiState)
-            self._outcomes = self.trials.outcomes(len(answer.world.prior) if many else None)
+            check_answer(answer, self.trials.rt is not None)
+            states = answer.world.states
+            self._outcomes = self.trials.outcomes(
+                None if states == TwoState.states else len(states)
+            )
         return self._outcomes
 
-    def __call__(self, points: Array, tol: float | None) -> Array:
+    def __call__(self, points: Array, tol: float) -> Array:
         """(points, trials) log-likelihoods; −inf throughout where the solver refuses the model."""
         logs = np.full((len(points), len(self.trials)), -np.inf)
-        known = [i for i, point in enumerate(points) if self.outcomes(point, tol) is not None]
+        known = [i for i, point in enumerate(points) if self.outcomes(point) is not None]
         tasks = [(i, condition) for i in known for condition in self.trials.conditions]
-        arguments = (
-            (self.model, self.parameters(points[i]), c, self._outcomes, tol) for i, c in tasks
-        )
-        for (i, condition), found in zip(tasks, self.run(_score, arguments), strict=True):
+        calls = [(self.model, self.parameters(points[i]), c, self._outcomes) for i, c in tasks]
+        scored = []
+        if self._sites is None and calls:
+            # This call repeats that of `outcomes`, so whatever it solves is not behind a cache.
+            scored.append(_score(*calls.pop(0), again := Search(tol)))
+            self._sites = frozenset(again.seen)
+        rest = self.run(_score, ((*call, self._search(tol)) for call in calls))
+        for (i, condition), found in zip(tasks, chain(scored, rest), strict=True):
             if isinstance(found, ValueError):
                 self.refusal = self.refusal or found
             else:
@@ -94,13 +96,15 @@ class Likelihood:
         self.evaluations += len(points)
         return logs
 
+    def _search(self, tol: float) -> Search:
+        return Search(tol, self._sites or frozenset())
 
-def _ask(model: Callable[..., Any], arguments: dict[str, Any], tol: float | None) -> Any:
+
+def _ask(model: Callable[..., Any], arguments: dict[str, Any], search: Search) -> Any:
     """The model's answer, or fpsolve's refusal of it. A fault in the user's own code is raised."""
-    loose = contextlib.nullcontext() if tol is None else checks.loosened(tol)
     try:
-        with loose, collected_warnings():
-            return model(**arguments)
+        with collected_warnings():
+            return call_within(search, model, arguments)
     except ValueError as error:
         place = Path(traceback.extract_tb(error.__traceback__)[-1].filename)
         # A cause is what the user's own threshold or drift raised; overflow is the corner's fault.
@@ -111,63 +115,15 @@ def _ask(model: Callable[..., Any], arguments: dict[str, Any], tol: float | None
         return error
 
 
-def _check_answer(answer: Any, timed: bool) -> None:
-    if timed and not isinstance(answer, FreeResponse):
-        raise TypeError(
-            f"with rt= the model must return free_response(...), not {type(answer).__name__}; "
-            "to fit choices alone, leave rt out"
-        )
-    if not isinstance(answer, FreeResponse | Interrogation | Stationary):
-        raise TypeError(f"the model must return interrogate(...), not {type(answer).__name__}")
-    if timed and isinstance(answer, FreeResponse) and answer._instant_mass() > 1e-3:
-        raise ValueError(
-            "a jump of the threshold ends trials at a single instant, where they have no density; "
-            "spread them with .delayed(t0, spread), or let the threshold fall gradually"
-        )
-    if not timed and np.size(answer.accuracy) != 1:
-        raise ValueError(
-            f"the model must interrogate at one time, not {np.size(answer.accuracy)}; make that "
-            "time a column of trials and an argument of the model"
-        )
-
-
-def chance(answer: Any, outcome: Any) -> float:
-    """The probability of an outcome, whenever it comes."""
-    if isinstance(answer, FreeResponse):
-        return answer.probability(outcome)
-    if isinstance(outcome, int) and len(answer.world.prior) == 2:
-        outcome = "lower" if outcome else "upper"
-    if isinstance(outcome, int):
-        raise ValueError("an interrogation with N states has no choice probabilities; use correct=")
-    p = float(np.ravel(answer.accuracy if outcome in ("correct", "error") else answer.p_upper)[0])
-    return p if outcome in ("correct", "upper") else 1 - p
-
-
-def score(answer: Any, condition: Condition, outcomes: dict[float, Any]) -> Array:
-    """The log-likelihood of each trial of a condition."""
-    _check_answer(answer, condition.times is not None)
-    logs = np.empty(len(condition.rows))
-    channels = None if condition.times is None else answer._law.log_density(condition.times)
-    for code, outcome in outcomes.items():
-        these = condition.codes == code
-        if channels is not None:
-            mask = select(answer._outcomes, outcome)
-            logs[these] = np.logaddexp.reduce(channels[these][:, mask], axis=1)
-        else:  # below its error a probability is not known to be 0
-            logs[these] = np.log(max(chance(answer, outcome), 1e-12))
-    if np.isnan(condition.codes).any():
-        late = answer.p_undecided
-        floor = 0.0 if answer.deadline is None else 1e-14
-        logs[np.isnan(condition.codes)] = np.log(max(late, floor)) if late or floor else -np.inf
-    return logs
-
-
 def _score(
     model: Callable[..., Any],
     parameters: dict[str, float],
     condition: Condition,
-    outcomes: dict[float, Any],
-    tol: float | None,
+    outcomes: Any,
+    search: Search,
 ) -> Array | ValueError:
-    answer = _ask(model, parameters | condition.values, tol)
-    return answer if isinstance(answer, ValueError) else score(answer, condition, outcomes)
+    answer = _ask(model, parameters | condition.values, search)
+    if isinstance(answer, ValueError):
+        return answer
+    with collected_warnings(), scoring(search.tol):
+        return score(answer, condition, outcomes)

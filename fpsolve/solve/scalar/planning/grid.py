@@ -12,7 +12,7 @@ from ..plan import Grid
 from ..resolution import Resolution
 from ..start import Start
 from .profile import Profile
-from .spacing import GROWTH, needed_peclet, spacing
+from .spacing import GROWTH, needed_peclet, spacing, spacing_for_tails
 
 MAX_NODES = 40_000  # on all levels: some seconds of work
 # A sliver of a cell costs digits, so a pin this near another, in cells, is left out. That matters
@@ -33,6 +33,8 @@ def lay_grid(
 ) -> Grid:
     """A grid with nodes on the source and on `pins`, which resolves the density of `start` too."""
     probes, widths = profile.probes, spacing(profile) / resolution.fineness
+    if resolution.floor:
+        widths = np.minimum(widths, spacing_for_tails(profile, resolution.depth))
     if start is not None and (density := start.rough_density) is not None:
         held = np.interp(probes, midpoints(density.edges), np.diff(density.edges), np.inf, np.inf)
         widths = limit_growth(probes, np.minimum(widths, held), GROWTH / resolution.fineness)
@@ -98,7 +100,7 @@ def _central(profile: Profile, base: Array, resolution: Resolution) -> Array:
     central = np.zeros((len(middles), 2), bool)
     for state, peclet in zip(samples.states, steepest.T, strict=True):
         central[:, state] = np.interp(middles, probes, peclet) * np.diff(base) > _CENTRAL_PECLET
-    if cumulative(probes, needed_peclet(profile))[-1] > _LONG_DESCENT:
+    if not resolution.floor and cumulative(probes, needed_peclet(profile))[-1] > _LONG_DESCENT:
         central[np.interp(middles, probes, profile.outward) >= 0] = True
     # In a far tail, ripples would be all that there is.
     central[np.interp(middles, probes, profile.remoteness) >= resolution.depth / 2] = False

@@ -25,6 +25,10 @@ _SMOOTHER = 1.5  # the power of that factor by which the cells also grow more sl
 _SMOOTHEST = 8.0  # …up to this
 _SLOPE_SPAN = 0.3  # of the finest probe: a jump of f counts as a slope over no less than this
 _DRAINED_ORDER = 8  # the error falls with this power of the spacing, so less mass allows more
+# The logarithm's error is a series in a cell's change of ln p, which converges up to 2 for that by
+# diffusion and up to 2π for that by drift.
+_TAIL_SLOPE, _TAIL_PECLET = 1.5, 2.0
+_TAIL_AFFORDABLE = 1000  # cells; past that the way to an edge that is out of reach is left coarse
 _MAX_DRAINED = 50.0  # an exponent that keeps clear of overflow
 
 
@@ -34,12 +38,24 @@ def spacing(profile: Profile) -> Array:
     dispersion = _dispersion(profile, peaks)
     rules = [
         _CELL * peaks / dispersion * (1 + profile.remoteness / _REMOTE[profile.detail]),
-        _for_fronts(profile),
+        _for_fronts(profile, _FRONT_CELLS),
         _for_peclet(profile),
         _for_features(profile),
     ]
     growth = GROWTH / min(dispersion**_SMOOTHER, _SMOOTHEST)
     return limit_growth(profile.probes, np.min(rules, axis=0), growth)
+
+
+def spacing_for_tails(profile: Profile, depth: float) -> Array:
+    """Cells across which ln p changes little, wherever p is above e^−depth.
+
+    A front of that depth is at its steepest on reaching a threshold, with the slope 2·depth/d.
+    """
+    peclet = profile.steepest.max(axis=1) + TINY
+    if cumulative(profile.probes, peclet)[-1] > _TAIL_PECLET * _TAIL_AFFORDABLE:
+        peclet = needed_peclet(profile) * ~profile.towards_cut + TINY
+    allowed = np.minimum(_for_fronts(profile, 2 * depth / _TAIL_SLOPE), _TAIL_PECLET / peclet)
+    return limit_growth(profile.probes, allowed, GROWTH)
 
 
 def _squeezed_width(profile: Profile) -> Array:
@@ -90,14 +106,14 @@ def _dispersion(profile: Profile, peaks: Array) -> float:
     return float(np.sqrt(1 + cumulative(profile.probes, 1 / peaks)[-1] / _LONG_TRAVEL))
 
 
-def _for_fronts(profile: Profile) -> Array:
+def _for_fronts(profile: Profile, cells: float) -> Array:
     """The first responses come from the steep front of the density."""
     allowed = np.full(len(profile.probes), np.inf)
     for edge in profile.domain.edges:
         if edge.kind is Kind.THRESHOLD:
             low, high = sorted([profile.source.position, edge.position])
             between = (profile.probes >= low) & (profile.probes <= high)
-            allowed[between] = np.minimum(allowed[between], (high - low) / _FRONT_CELLS)
+            allowed[between] = np.minimum(allowed[between], (high - low) / cells)
     return allowed
 
 

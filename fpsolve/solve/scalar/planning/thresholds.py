@@ -62,7 +62,7 @@ def passage_domain(
             limit = min(side * outer + reach, equation.dynamics.wall)
             position = side * min(side * positions[0, i], limit)
             edge = Edge(float(position), Kind.THRESHOLD, moves=True, limit=side * limit)
-        elif active[i] and _is_reached(journey, distance, open_ended):
+        elif active[i] and _is_reached(journey, distance, open_ended or resolution.floor > 0):
             edge = Edge(float(positions[0, i]), Kind.THRESHOLD)
         else:
             other_moves = (positions[:, 1 - i] != positions[0, 1 - i]).any()
@@ -89,10 +89,10 @@ def _first_guess(samples: CoefficientSamples, start: Start, thresholds: Array) -
     return float(min(guess, _OPEN_GUESS * np.abs(thresholds - start.centre).min()))
 
 
-def _is_reached(journey: Journey, distance: float, open_ended: bool) -> bool:
+def _is_reached(journey: Journey, distance: float, any_odds: bool) -> bool:
     """Whether any route through the states gets as far as `distance`."""
     samples = journey.samples
-    bounded = np.isfinite(samples.horizon) and not (samples.varies or open_ended)
+    bounded = np.isfinite(samples.horizon) and not (samples.varies or any_odds)
     depth = _RAREST_BY_DEADLINE if bounded else RAREST
     way = journey.start + journey.side * distance * np.linspace(0, 1, _CRUDE_PROBES)
     drift, diffusion = samples.at(way)

@@ -1,1 +1,1 @@
-"""The cases that leave the main path: no noise, a certain start, jumps, no end, far tails."""
+"""The cases that leave the main path: no noise, a singular start, jumps, and no end."""

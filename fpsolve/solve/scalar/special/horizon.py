@@ -35,7 +35,6 @@ _DRIFT_SLACK, _NOISE_SLACK = 0.02, 1.1
 
 # The bound on survival: its times, as shares of the horizon, and its beliefs at each.
 _SHARES, _BELIEFS = np.geomspace(1e-4, 1 - 1e-9, 100), 9
-_EXTINCT = 45.0  # e-folds
 _WIDEST, _NARROWEST = 1e6, 1e-30  # thresholds between which f is worth sampling; of the first width
 _DRIFT_CREDIT = 1 / 4  # of the rate a²/4D, which a drift reaches only after crossing the interval
 
@@ -47,7 +46,7 @@ class Horizon:
     are solved for all time. One horizon serves all the attempts at a problem.
     """
 
-    def __init__(self, passage: FirstPassage) -> None:
+    def __init__(self, passage: FirstPassage, extinction: float = Resolution.extinction) -> None:
         self.passage, self.equation, deadline = passage, passage.equation, passage.deadline
         varies = self.equation.varies
         self.end = min(deadline, FIRST_HORIZON * passage.scale) if varies else deadline
@@ -56,7 +55,7 @@ class Horizon:
         if varies and last.end == self.end < deadline and no_responses(self.equation, last):
             self._scan(_FARTHEST * self.end)  # is it over for good?
         elif varies:
-            self.line = self.line.until(self._extinction())
+            self.line = self.line.until(self._extinct_by(extinction))
 
     def follow(self, resolution: Resolution, whole: bool = False) -> History:
         """Solve until the deadline, or until no further response can come."""
@@ -139,8 +138,8 @@ class Horizon:
         beyond = ((now < low) | (now > high))[run.plan.domain.responds]
         return bool(beyond.size and beyond.all())
 
-    def _extinction(self) -> float:
-        """A time by which diffusion alone has surely ended every trial, or infinity.
+    def _extinct_by(self, depth: float) -> float:
+        """A time by which diffusion alone has ended all but e^−depth of the trials, or infinity.
 
         Coefficients after it, which may be extreme, then have no say in the grid.
         """
@@ -161,7 +160,7 @@ class Horizon:
             drift = np.abs(dynamics.evidence(t)[:, dynamics.states] + f).min(axis=1)
             free = (restoring == 0) & (diffusion > 0)
             rate += _DRIFT_CREDIT * free * drift**2 / (4 * diffusion + SMALL)
-        gone = np.cumsum(rate[:-1] * np.diff(t)) > _EXTINCT
+        gone = np.cumsum(rate[:-1] * np.diff(t)) > depth
         return float(t[1 + gone.argmax()]) if gone.any() else np.inf
 
 

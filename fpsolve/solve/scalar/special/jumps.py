@@ -46,16 +46,16 @@ def solve_phases(
             wall, first = equation.dynamics.wall, group[0].inside(0.0)
             low, high = np.clip(density.support(), *equation.thresholds.at(first).clip(-wall, wall))
             if low >= high:  # the jump passed over every undecided trial
-                return _closed(phases, low)
+                return _closed(phases, replace(line, closed=True), low)
             start = Start(group[0].start, (low + high) / 2, start.shares, density)
         # Trials may be let go at a point of no return only if nothing at all comes after.
         final = group[-1].end >= deadline
         phases.append(solve_phase(passage, start, group, resolution, whole or not final))
         if phases[-1].run.finished:
-            return History(tuple(phases), line.end if line.closed else deadline)
+            return History(tuple(phases), line, line.end if line.closed else deadline)
     if line.closed:
-        return _closed(phases, equation.thresholds.meeting(line.end))
-    return History(tuple(phases), deadline, paused=carried)
+        return _closed(phases, line, equation.thresholds.meeting(line.end))
+    return History(tuple(phases), line, deadline, paused=carried)
 
 
 def no_responses(equation: Equation, segment: Segment) -> bool:
@@ -88,10 +88,10 @@ def _needs_new_grid(equation: Equation, before: Segment, after: Segment) -> bool
     return after.displaced or was != now or at_rest or paused
 
 
-def _closed(phases: Sequence[Phase], meeting: float) -> History:
+def _closed(phases: Sequence[Phase], line: Timeline, meeting: float) -> History:
     """End every trial that is left, by the side of `meeting` that it is on."""
     *earlier, last = phases
     density = last.run.density()
     closing = np.array([density.mass(-np.inf, meeting), density.mass(meeting, np.inf)])
     last = replace(last, error=last.error + density.error * abs(closing.sum()))
-    return History((*earlier, last), last.run.end, closing)
+    return History((*earlier, last), line, last.run.end, closing)

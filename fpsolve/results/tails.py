@@ -1,0 +1,105 @@
+"""Logarithms that keep their digits far below the solver's error, or say that they do not."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.tolerance import scoring_roughly
+from ..numerics.arrays import Array, log
+from ..numerics.refinement import warn_tolerance
+from .law import LEAST, MOST, VALUE
+
+#: The error allowed in a logarithm: this share of it, and no less than this.
+LOG_TOLERANCE = 0.01
+_AIM = 0.1  # of that, while a further effort is to be had; a likelihood then stays smooth
+IMPOSSIBLE = 1e-250  # the pieces of a smaller probability underflow, and it counts as 0
+
+
+def within(values: Array, error: Array | float, axis: int) -> Array:
+    """Bounds, along a new `axis`, on logarithms whose exponentials have an absolute `error`."""
+    least, most = log(np.maximum(np.exp(values) - error, 0)), np.logaddexp(values, log(error))
+    return np.stack([values, np.minimum(least, values), most], axis)
+
+
+def is_resolved(probability: float, error: float) -> bool:
+    """Whether an absolute `error` leaves the logarithm as accurate as is aimed at."""
+    return error <= _AIM * LOG_TOLERANCE * probability
+
+
+def shortfall(bounds: Array) -> Array:
+    """For each row of bounds, the error as a multiple of what is allowed."""
+    value, least, most = bounds[:, VALUE], bounds[:, LEAST], bounds[:, MOST]
+    with np.errstate(invalid="ignore"):
+        error = np.maximum(value - least, most - value) / np.maximum(np.abs(value), 1)
+    return np.where(least == most, 0, np.where(np.isnan(error), np.inf, error / LOG_TOLERANCE))
+
+
+def tighten(bounds: Callable[[Array, int], Array], size: int, efforts: int) -> Array:
+    """(size, 3) bounds, each from the least effort that serves, or else from the best.
+
+    ``bounds(rows, effort)`` gives those of some rows. A rough search makes no effort.
+    """
+    best = bounds(np.arange(size), 0)
+    for effort in range(1, 1 if scoring_roughly() else efforts):
+        rows = np.flatnonzero(shortfall(best) > _AIM)
+        if not rows.size:
+            break
+        old, new = best[rows], bounds(rows, effort)
+        # Of two that are both unbounded below, the lower ceiling says more.
+        tie = (shortfall(new) == shortfall(old)) & (new[:, MOST] <= old[:, MOST])
+        best[rows] = np.where(((shortfall(new) < shortfall(old)) | tie)[:, None], new, old)
+    return best
+
+
+def log_densities(bounds: Array, t: Array) -> Array:
+    """The values, with one warning for those that miss `LOG_TOLERANCE`."""
+    if (missed := np.flatnonzero(shortfall(bounds) > 1)).size:
+        first = missed[0]
+        warn_tolerance(
+            f"logpdf is not resolved to {LOG_TOLERANCE:.0%} at {missed.size:,} of the {len(t):,} "
+            f"times, which are far in a tail: at t = {t[first]:g} it {_range(bounds[first])}. "
+            "If such responses are real, allow for them with .with_lapses(rate, until)"
+        )
+    return bounds[:, VALUE]
+
+
+def probability(bounds: Array, name: str) -> float:
+    """The one value, with a warning if its logarithm misses `LOG_TOLERANCE`."""
+    if shortfall(bounds)[0] > 1 and bounds[0, MOST] > np.log(IMPOSSIBLE):
+        warn_tolerance(
+            f"{name} is too small for its logarithm to be resolved to {LOG_TOLERANCE:.0%}: that "
+            f"{_range(bounds[0])}. The probability itself is within error_estimate"
+        )
+    return float(np.exp(bounds[0, VALUE]))
+
+
+def _range(bounds: Array) -> str:
+    if np.isinf(bounds[LEAST]):
+        return f"is only known to be under {bounds[MOST]:.4g}"
+    return f"lies between {bounds[LEAST]:.4g} and {bounds[MOST]:.4g}"
+
+
+@dataclass(frozen=True)
+class AbsoluteErrors:
+    """`Tails` of which nothing is known beyond the absolute errors of a solve.
+
+    Attributes
+    ----------
+    logs, density_error : the log densities at any times, and the error of the densities
+    masses, mass_errors : (channels + 1,), with no response last
+    """
+
+    logs: Callable[[Array], Array]
+    density_error: Callable[[Array], Array | float]
+    masses: Array
+    mass_errors: Array
+
+    efforts = 1
+
+    def log_density(self, t: Array, effort: int) -> Array:
+        values = self.logs(t)
+        return within(values, np.where(values > -np.inf, self.density_error(t), 0), axis=1)
+
+    def log_mass(self, effort: int) -> Array:
+        return within(log(self.masses), self.mass_errors, axis=0)
