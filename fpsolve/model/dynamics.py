@@ -14,9 +14,13 @@ from .functions import UndefinedError, evaluate_pair, stated_breaks
 from .observer import Observer
 from .observers import Bayesian
 from .schedule import Schedule
+from .time_zero import earliest_time
 from .trackers import refuse_continuum
 from .two_state import TwoState, log_odds
 from .world import Belief, belief_kind
+
+_ANY_UNIT = 3.0 ** np.arange(-25, 26)  # times from 1e-12 to 1e12
+_JUST_AFTER = 1e-9  # relative: past a break by more than the rounding of any formula for it
 
 
 @dataclass(frozen=True)
@@ -79,17 +83,24 @@ class Dynamics:
             spreading = 2 * self.diffusion(t).max() / distance**2
             return float(spreading + np.abs(self.evidence(t)).max() / distance)
 
-        if rate(0.0) or not self.varies:
+        if not self.varies:
             return 1 / (rate(0.0) or max(self.world.hazard) or 1.0)
-        # The evidence comes on later: take the first time by which it could have done the job.
-        stated = [
-            t * (1 + 1e-9) for g in self.world.drift + self.world.noise for t in stated_breaks(g)
-        ]
+        if rate(0.0) and not self._earliest:
+            return 1 / rate(0.0)
+        # The evidence comes on later, or is infinite at first: take the first time by which it
+        # could have done the job.
+        functions = self.world.drift + self.world.noise
+        stated = [t * (1 + _JUST_AFTER) for g in functions for t in stated_breaks(g)]
         with contextlib.suppress(UndefinedError):
-            for t in sorted([*stated, *3.0 ** np.arange(-25, 26)]):
+            for t in sorted([*stated, *_ANY_UNIT]):
                 if t * rate(t) > 1 or (t in stated and rate(t)):
                     return float(t)
         return 1 / (max(self.world.hazard) or 1.0)
+
+    @cached_property
+    def _earliest(self) -> float:
+        """The time that stands for 0, which is later if a formula is 0/0 or infinite there."""
+        return earliest_time(self.world.drift + self.world.noise)
 
     def long_run(self) -> "Dynamics":
         """The same dynamics in a world that has forgotten its past."""
@@ -144,11 +155,13 @@ class Dynamics:
 
     def evidence(self, t: ArrayLike) -> Array:
         """gain·g for each state, along a last axis."""
-        return self.observer.gain * evaluate_pair("drift", self.world.drift, t)
+        return self.observer.gain * evaluate_pair(
+            "drift", self.world.drift, np.maximum(t, self._earliest)
+        )
 
     def noise(self, t: ArrayLike) -> Array:
         """The world's ρ for each state, along a last axis."""
-        noise = evaluate_pair("noise", self.world.noise, t)
+        noise = evaluate_pair("noise", self.world.noise, np.maximum(t, self._earliest))
         if noise.min() < 0:
             when = np.ravel(t)[np.argmax(noise.min(axis=-1) < 0)]
             raise UndefinedError(f"noise is negative at t = {when:g}; it must be 0 or more")
@@ -166,6 +179,10 @@ class Dynamics:
     def internal_diffusion(self, y: Array, t: Any) -> Array | float:
         """The observer's own part of D, in Itô's sense; `y` and `t` are as for `discounting`."""
         return self.observer.internal_noise**2 / 2
+
+    def unprompted(self, t: Array) -> Array:
+        """Where the first belief is at times `t` under f alone, if the flow is exact."""
+        return self.informed.flow(np.full(t.shape, self.start), 0.0, t)
 
     def discounting(self, y: Array, t: Any = 0.0) -> Array:
         """f(y, t), for one time or for one time to each row of `y`."""

@@ -29,6 +29,9 @@ _SAME_BREAK = 1e-8  # relative: the accuracy to which a scan finds a kink
 _SAME_EDGE = 1e-13  # relative: a shorter segment has no room for a step
 _JUMP = 1e-9  # of a coefficient's size
 _CLOSED = 1e-6  # of the first width between the thresholds: √ of rounding, with room
+# A power of t is singular if it grows by this factor from the second of these shares of the time
+# scale back to the first, as t^−0.03 does. Its scan begins at the third.
+_GROWING, _TOWARDS_ZERO, _PAST_SINGULARITY = 1.3, (1e-8, 1e-4), 1e-6
 _BISECTIONS = 60  # to the last bit
 # Of many sizes and both signs, and none of them round, where f might vanish by design.
 _BELIEFS = (0.011, -0.037, 0.23, -0.61, 1.3, -1.9, 3.7, -4.3, 11.0, -13.0)
@@ -55,11 +58,15 @@ class Segment:
 
 @dataclass(frozen=True)
 class Timeline:
-    """Segments from time 0. They stop early if the thresholds meet or a function fails."""
+    """Segments from time 0. They stop early if the thresholds meet or a function fails.
+
+    They are `singular` if a drift, a noise or a threshold's speed is infinite at time 0.
+    """
 
     segments: tuple[Segment, ...]
     closed: bool = False
     failure: UndefinedError | None = None
+    singular: bool = False
 
     @property
     def end(self) -> float:
@@ -70,7 +77,7 @@ class Timeline:
         if end >= self.end:
             return self
         *whole, last = (segment for segment in self.segments if segment.start < end)
-        return Timeline((*whole, replace(last, end=end)))
+        return Timeline((*whole, replace(last, end=end)), singular=self.singular)
 
 
 def timeline(
@@ -97,14 +104,18 @@ def timeline(
     points = np.concatenate([*_scans(0, end, scale, _SCAN), stated[stated < end]])
     points.sort(kind="stable")
     end, closed, failure = _usable_until(values, moving, points)
-    scans = _scans(0, end * (1 - _ULPS), scale, _SCAN)
+    unit = min(scale, end)
+    singular = _is_singular(values, bool(moving), unit)
+    # Near a singularity every scan looks rough. The solver crosses that time by quadrature.
+    earliest = singular * _PAST_SINGULARITY * unit
+    scans = _scans(earliest, end * (1 - _ULPS), earliest or scale, _SCAN)
     found = np.array([t for scan in scans for t in find_breaks(values, scan)])
     for t in [*stated, *switches]:  # what is stated exactly overrules what the scan found nearby
         found = found[np.abs(found - t) > _SAME_BREAK * t]
 
     edges = _edges({*switches, *stated.tolist(), *found.tolist()}, end)
     segments = _segments(values, edges, scale, switches, dynamics.observer.timed, bool(moving))
-    return Timeline(tuple(segments), closed, failure)
+    return Timeline(tuple(segments), closed, failure, singular)
 
 
 def _segments(
@@ -135,12 +146,30 @@ def _segments(
             yield Segment(a, b, not changing.size, abrupt, displaced)
 
 
-def smooth_segments(dynamics: Dynamics, times: Array) -> tuple[Segment, ...]:
+def timeline_for(dynamics: Dynamics, times: Array) -> Timeline:
     """The segments up to the last of some positive `times`, on which all must be defined."""
     line = timeline(dynamics, float(times.max()), scale=float(times.min()))
     if line.failure is not None:
         raise line.failure
-    return line.segments
+    return line
+
+
+def smooth_segments(dynamics: Dynamics, times: Array) -> tuple[Segment, ...]:
+    return timeline_for(dynamics, times).segments
+
+
+def _is_singular(values: Callable[[Array], Array], moving: bool, unit: float) -> bool:
+    """Whether a coefficient, or a threshold's speed, grows without bound towards time 0."""
+    t = unit * np.array([0, *_TOWARDS_ZERO])
+    try:
+        first, *rows = values(t)
+    except UndefinedError:
+        return False
+    sizes = np.abs(rows)
+    if moving:
+        moved = np.abs(np.array(rows) - first)[:, -2:]
+        sizes[:, -2:] = np.where(moved > _JUMP * np.abs(first[-2:]), moved / t[1:, None], 0)
+    return bool((sizes[0] > _GROWING * sizes[1]).any())
 
 
 def scanned_times(dynamics: Dynamics, thresholds: Thresholds, end: float, scale: float) -> Array:

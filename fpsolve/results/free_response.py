@@ -13,7 +13,7 @@ from ..numerics.arrays import TINY, Array
 from ..numerics.refinement import warn_tolerance
 from . import tails
 from .answer import Answer
-from .law import Law, Outcome, pool, quantiles, select
+from .law import VALUE, Law, Outcome, pool, quantiles, select
 from .overlays import Delay, Lapses, Overlay, check_delay, check_lapses
 from .style import axes, draw_pair, table
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
+_NO_DIGIT = 0.1  # a relative error beyond which its own first-order estimate means nothing
 _TABLE_SHARE, _PLOT_SHARE, _HEAVY_SHARE = 0.9999, 0.995, 0.9  # of the responses that are covered
 _EVEN_TIMES, _QUANTILE_TIMES = 301, 100
 # A density this many times its third-highest bin is a spike, and the axis is set by that bin.
@@ -58,7 +59,9 @@ class FreeResponse(Answer):
     @cached_property
     def _law(self) -> Law:
         """That of the measured response."""
-        law = self._decision
+        return self._overlaid(self._decision)
+
+    def _overlaid(self, law: Law) -> Law:
         for overlay in self._overlays:
             law = overlay.on_law(law, self._outcomes)
         return law
@@ -125,10 +128,10 @@ class FreeResponse(Answer):
         q = _points("q", q)
         if q.size and not 0 <= q.min() <= q.max() <= 1:
             raise ValueError(f"q must lie between 0 and 1, not from {q.min():g} to {q.max():g}")
-        mask = self._given(outcome)
-        times = np.where(q == 0, self._law.start, self._law.end)
+        law, mask = self._given(outcome)
+        times = np.where(q == 0, law.start, self._law.end)
         inner = (q > 0) & (q < 1)
-        times[inner] = quantiles(self._law, mask, q[inner])
+        times[inner] = quantiles(law, mask, q[inner])
         return times[()]
 
     def median(self, outcome: Outcome = None) -> float:
@@ -187,31 +190,41 @@ class FreeResponse(Answer):
         known = self._law.tails
         if known is None or tails.is_resolved(mass, self.error_estimate):
             return mass
-        bounds = tails.tighten(
-            lambda _, effort: np.logaddexp.reduce(known.log_mass(effort)[None, :, mask], axis=-1),
-            1,
-            known.efforts,
-        )
-        return tails.probability(bounds, name)
+        return tails.probability(tails.mass_bounds(known, mask), name)
 
     def _moments(self, outcome: Outcome) -> tuple[float, float]:
-        return pool(self._law.mass * self._given(outcome), *self._law.moments)
+        law, mask = self._given(outcome)
+        return pool(law.mass * mask, *law.moments)
 
-    def _given(self, outcome: Outcome) -> Array:
-        """The mask of an outcome that can be conditioned on."""
-        mask, probability = select(self._outcomes, outcome), self._mass(outcome)
-        if probability < tails.IMPOSSIBLE:
+    def _given(self, outcome: Outcome) -> tuple[Law, Array]:
+        """A law that can be conditioned on an outcome, and the outcome's mask."""
+        mask, law = select(self._outcomes, outcome), self._law
+        doubt = self._doubts.get(outcome, 0.0)
+        if doubt and (doubt := doubt * self._weight_of_decisions(mask)) > self._tol:
+            law, doubt = min([(law, doubt), *self._solved_again(mask)], key=lambda found: found[1])
+        if (probability := law.mass[mask].sum()) < tails.IMPOSSIBLE:
             raise ValueError(
                 f"{_named(outcome)} has probability 0, or too near it to resolve, so its time has "
                 "no distribution; check probability(outcome) first"
             )
-        doubt = self._doubts.get(outcome, 0.0)
-        if doubt and (doubt := doubt * self._weight_of_decisions(mask)) > self._tol:
+        if doubt > self._tol:
+            # With no digit in its probability, the outcome's times could be anywhere.
+            error = f"a relative error of up to {doubt:.1e}" if doubt < _NO_DIGIT else "no digit"
             warn_tolerance(
-                f"{_named(outcome)} is rare (probability {probability:.1e}), and what is "
-                f"conditional on it has a relative error of up to {doubt:.1e}"
+                f"{_named(outcome)} is rare (probability about {probability:.1e}), and what is "
+                f"conditional on it has {error}"
             )
-        return mask
+        return law, mask
+
+    def _solved_again(self, mask: Array) -> list[tuple[Law, float]]:
+        """A law made for these rare channels and its error, if the solver has a way to one."""
+        if (known := self._decision.tails) is None:
+            return []
+        bounds = tails.mass_bounds(known, np.append(mask, False))
+        if tails.shortfall(bounds)[0] > 1:
+            return []
+        found = known.conditional(mask, float(np.exp(bounds[0, VALUE])), self._tol)
+        return [(self._overlaid(found[0]), found[1])] if found else []
 
     def _weight_of_decisions(self, mask: Array) -> float:
         """The share of the decisions' relative error that is left among the guesses."""

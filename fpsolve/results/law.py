@@ -58,6 +58,11 @@ class Tails(Protocol):
     def log_mass(self, effort: int) -> Array:
         """(3, channels + 1) bounds on each channel's probability, and that of no response."""
 
+    def conditional(
+        self, mask: Array, probability: float, tol: float
+    ) -> "tuple[Law, float] | None":
+        """A law for the moments of these rare channels and their relative error, if any."""
+
 
 class Law(Protocol):
     @property

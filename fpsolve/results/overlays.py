@@ -115,7 +115,7 @@ class Delayed:
 
     @property
     def tails(self) -> Tails | None:
-        return self.law.tails and _DelayedTails(self, self.law.tails)
+        return self.law.tails and _DelayedTails(self.law.tails, self)
 
     def log_density(self, t: Array) -> Array:
         latest = t - self.least
@@ -173,13 +173,20 @@ class Delayed:
 
 
 @dataclass(frozen=True)
-class _DelayedTails:
-    delayed: Delayed
+class _OverlaidTails:
     inner: Tails
 
     @property
     def efforts(self) -> int:
         return self.inner.efforts
+
+    def conditional(self, mask: Array, probability: float, tol: float) -> None:
+        """That is asked of the decision, and the overlays are put on its answer."""
+
+
+@dataclass(frozen=True)
+class _DelayedTails(_OverlaidTails):
+    delayed: Delayed
 
     def log_density(self, t: Array, effort: int) -> Array:
         delayed, bounds = self.delayed, partial(self.inner.log_density, effort=effort)
@@ -242,7 +249,7 @@ class Lapsing:
 
     @property
     def tails(self) -> Tails | None:
-        return self.law.tails and _LapsingTails(self, self.law.tails)
+        return self.law.tails and _LapsingTails(self.law.tails, self)
 
     def log_density(self, t: Array) -> Array:
         return self.mixed(self.law.log_density(t), self.guessing(t))
@@ -261,13 +268,8 @@ class Lapsing:
 
 
 @dataclass(frozen=True)
-class _LapsingTails:
+class _LapsingTails(_OverlaidTails):
     lapsing: Lapsing
-    inner: Tails
-
-    @property
-    def efforts(self) -> int:
-        return self.inner.efforts
 
     def log_density(self, t: Array, effort: int) -> Array:
         guessed = self.lapsing.guessing(t)[:, None]

@@ -8,7 +8,7 @@ import numpy as np
 from ..model.tolerance import scoring_roughly
 from ..numerics.arrays import Array, log
 from ..numerics.refinement import warn_tolerance
-from .law import LEAST, MOST, VALUE
+from .law import LEAST, MOST, VALUE, Tails
 
 #: The error allowed in a logarithm: this share of it, and no less than this.
 LOG_TOLERANCE = 0.01
@@ -50,6 +50,15 @@ def tighten(bounds: Callable[[Array, int], Array], size: int, efforts: int) -> A
         tie = (shortfall(new) == shortfall(old)) & (new[:, MOST] <= old[:, MOST])
         best[rows] = np.where(((shortfall(new) < shortfall(old)) | tie)[:, None], new, old)
     return best
+
+
+def mass_bounds(known: Tails, mask: Array) -> Array:
+    """One row of bounds on the probability of some channels, of which no response is the last."""
+
+    def bounds(_: Array, effort: int) -> Array:
+        return np.asarray(np.logaddexp.reduce(known.log_mass(effort)[None, :, mask], axis=-1))
+
+    return tighten(bounds, 1, known.efforts)
 
 
 def log_densities(bounds: Array, t: Array) -> Array:
@@ -103,3 +112,6 @@ class AbsoluteErrors:
 
     def log_mass(self, effort: int) -> Array:
         return within(log(self.masses), self.mass_errors, axis=0)
+
+    def conditional(self, mask: Array, probability: float, tol: float) -> None:
+        return None

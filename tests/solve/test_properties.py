@@ -90,7 +90,8 @@ def test_densities_and_fluxes_are_positive_before_any_clipping(build, t):
         fp.free_response(world, (-1, 1.3), observer=observer).density(min(t, 0.05))
     assert len(found) == 3 and all(dip <= error <= 1e-6 for dip, error in found)
     equation = Equation(Dynamics.of(world, observer), Thresholds(-1.0, 1.3))
-    fluxes = Fluxes.of(Horizon(FirstPassage(equation, np.inf)).follow(Resolution.first(1e-6)))
+    resolution = Resolution.first(1e-6)
+    fluxes = Fluxes.of(Horizon(FirstPassage(equation, np.inf), resolution).follow(resolution))
     assert fluxes.values.min() > -1e-6 * fluxes.values.max()
 
 

@@ -55,6 +55,11 @@ class Chain:
         """The chain at one or some of its times."""
         return Chain(self.up[times], self.down[times], self.exit[times], self.exchange)
 
+    def component(self, k: int) -> "Chain":
+        """The chain of one component, which must exchange nothing with the others."""
+        only = np.s_[..., k : k + 1]
+        return Chain(self.up[only], self.down[only], self.exit[only], np.zeros((1, 1)))
+
     def part(self, first: int, last: int) -> "Chain":
         """The chain on the nodes from `first` to `last`, which no flux may join to the rest."""
         faces, nodes = np.s_[..., first:last, :], np.s_[..., first : last + 1, :]

@@ -15,6 +15,7 @@ _STENCIL = 8  # base nodes in each cell's interpolating polynomial: the order of
 _POINTS = 7  # in each base cell, which integrate a product of that polynomial and a smooth weight
 _RULE = lobatto(_POINTS)
 _FRACTIONS, _WEIGHTS = _RULE.points, _RULE.weights
+_SLIVER = 1e-3  # of the narrowest cell: an edge this near a cut is dropped
 _BUBBLE = 6 * _FRACTIONS * (1 - _FRACTIONS)  # mean 1, and 0 at a cell's ends
 
 
@@ -64,16 +65,31 @@ class Reconstruction:
         values = lagrange(fractions[:, None], _FRACTIONS) @ (self.values / slopes[..., None])
         return Reconstruction(edges, values, self.error)
 
+    def between(self, low: float, high: float) -> "Reconstruction":
+        """The part between two points within the cells."""
+        margin = _SLIVER * np.diff(self.edges).min()
+        inner = self.edges[(self.edges > low + margin) & (self.edges < high - margin)]
+        edges = np.concatenate([[low], inner, [high]])
+        values = self(_RULE.on(edges).clip(low, high).ravel())
+        return Reconstruction(edges, values.reshape(len(edges) - 1, _POINTS, -1), self.error)
+
+    def below(self, y: Array) -> Array:
+        """The (points, components) mass below each of a flat array of points."""
+        y = y.clip(*self.support())
+        cell = np.searchsorted(self.edges[1:-1], y)
+        whole = np.diff(self.edges)[:, None] * (_WEIGHTS @ self.values)
+        widths = (y - self.edges[cell])[:, None]
+        points = (self.edges[cell, None] + widths * _FRACTIONS).clip(*self.support())
+        partial = _WEIGHTS @ self(points.ravel()).reshape(*points.shape, -1)
+        return np.asarray((np.cumsum(whole, axis=0) - whole)[cell] + widths * partial)
+
     def support(self) -> Array:
         """The two ends of the cells."""
         return self.edges[[0, -1]]
 
     def mass(self, low: float, high: float) -> Array:
         """Each component's mass between two points."""
-        edges = np.clip(self.edges, low, max(low, high))
-        widths = np.diff(edges)[:, None]
-        points = np.clip(_RULE.on(edges), *self.support())
-        return (widths * _WEIGHTS).ravel() @ self(points.ravel())
+        return np.asarray(np.diff(self.below(np.array([low, max(low, high)])), axis=0)[0])
 
 
 def reconstruct(grids: Hierarchy, masses: Array, kinks: Array) -> Reconstruction:

@@ -4,7 +4,8 @@ Crank–Nicolson would ring for ever on a point start. Here the stiff modes die 
 each step's collocation polynomial is at once the dense output and the error estimate.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -31,9 +32,9 @@ _STEP_SHARE = 0.05  # of the tolerance, for each of the twenty or so steps that 
 _SQUARE, _STIFF = 1000.0, 0.003
 _EMPTY = 1e-6  # of the mass that matters: errors in less are taken as absolute
 
-# Where errors are relative: the e-folds in a step of a warm-up, and the error of a mass's
-# polynomial beside its largest value, which it has at about six e-folds a step.
-_E_FOLDS, _RELATIVE = 4.0, 3e-4
+# Where errors are relative, a step's end has the square of its polynomial's error, and that is
+# held to this share of the tolerance. A warm-up's step spans these e-folds at a tolerance of 1.
+_POLYNOMIAL, _E_FOLDS = 3e-5, 6.0
 
 _RESOLVED = 1e-5  # the relative error in the coefficients' polynomial over a warm-up
 _MAX_QUARTERINGS = 12  # of a warm-up that does not resolve them
@@ -45,12 +46,18 @@ _MAX_PASSES = 6
 
 def step(system: System, masses: Array, start: float, size: float) -> tuple[Array, Array]:
     """Take one step; return the masses and the outputs at the panel's points, start included."""
+    solve: Callable[[Chain, Array, float], Array]
     if isinstance(system.generator, Chain):
-        chain = system.generator
-        change = _constant_stages(chain, masses, size)
+        chain = at_stages = system.generator
+        solve = _constant_stages
     else:
         chain = system.generator(start, size)
-        change = _varying_stages(chain.at(slice(1, None)), system.grids, masses, size)
+        at_stages, solve = chain.at(slice(1, None)), partial(_varying_stages, system.grids)
+    if chain.exchange.any() or masses.shape[1] == 1:
+        change = solve(at_stages, masses, size)
+    else:  # apart, the components have half the bandwidth and a quarter of the work
+        parts = [solve(at_stages.component(k), m[:, None], size) for k, m in enumerate(masses.T)]
+        change = np.concatenate(parts, axis=-1)
     stages = np.concatenate([masses[None], masses + change])
     return stages, system.observe(chain, stages)
 
@@ -67,7 +74,7 @@ def _constant_stages(chain: Chain, masses: Array, size: float) -> Array:
     return change.reshape(DEGREE, *masses.shape)
 
 
-def _varying_stages(chain: Chain, grids: Hierarchy, masses: Array, size: float) -> Array:
+def _varying_stages(grids: Hierarchy, chain: Chain, masses: Array, size: float) -> Array:
     """With an A for each stage they are solved together, as one banded system."""
     blocks = [(0, len(masses) - 1)]
     if 3 * len(masses) * (DEGREE * masses.shape[1]) ** 2 > _MAX_BAND:
@@ -98,7 +105,9 @@ def warm_up(system: System, masses: Array, start: float, end: float) -> Advance:
     end = _resolved_until(system, start, end)
     count = int(np.clip(round(-np.log(system.tolerance) / np.log(_DAMPING)), _FEWEST, _MOST))
     if system.floor:  # a front at that depth rises by as many e-folds in the time so far
-        count = max(count, int(-np.log(system.floor) / _E_FOLDS))
+        count = max(
+            count, int(-np.log(system.floor) / (_E_FOLDS * system.tolerance ** (1 / (2 * DEGREE))))
+        )
     size = (end - start) / count
     outputs = []
     for k in range(count):
@@ -166,7 +175,7 @@ def _judge_relative(
     sizes = np.abs(stages).max(axis=0) + max(system.floor * total, TINY)
     output_errors = interpolation_error(outputs)
     excess = max(
-        (interpolation_error(stages) / sizes).max() / _RELATIVE,
+        (interpolation_error(stages) / sizes).max() / np.sqrt(_POLYNOMIAL * system.tolerance),
         (output_errors / system.allowed(np.abs(outputs).min(axis=0), t, total)).max(),
     )
     return output_errors, excess if np.isfinite(excess) else np.inf

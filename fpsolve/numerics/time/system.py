@@ -11,7 +11,6 @@ from ..space.chain import Chain
 from ..space.grid import Hierarchy
 from .curve import Curve
 
-_RELATIVE = 3e-3  # in an output above the floor: a step then spans about four of its e-folds
 _LEAST_SIZE = 1e-3  # reached when a millionth of the trials is left
 
 
@@ -59,7 +58,7 @@ class System:
         """The error allowed in `outputs` at time `t`, when the mass `total` is left."""
         if self.floor:
             least = max(self.floor * total, TINY) / np.where(self.per_time, t, 1)
-            return np.asarray(_RELATIVE * (np.abs(outputs) + least))
+            return np.asarray(self.tolerance * (np.abs(outputs) + least))
         typical = self.size(total) / np.where(self.per_time, t, 1)
         return self.tolerance * np.maximum(np.minimum(typical, self.scales), np.abs(outputs))
 

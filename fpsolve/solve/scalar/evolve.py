@@ -70,7 +70,7 @@ class Evolution:
         if not domain.moves:
             return density
         last = Segment(0.0, self.end, constant=False).inside(np.array([self.end]))
-        ends = domain.ends(self.equation.thresholds, last)
+        ends = domain.ends(self.equation, last)
         motion = Motion(domain.interval, ends, 0 * ends)
         edges = motion.beliefs(density.edges)[0]
         return Reconstruction(edges, density.values / motion.stretch, density.error)
@@ -144,7 +144,7 @@ def operator(
     grids, domain, times = plan.grid.hierarchy, plan.domain, segment.inside(times)
     states, motion = equation.states_at(times[0]), None
     if domain.moves:
-        ends = domain.ends(equation.thresholds, times)
+        ends = domain.ends(equation, times)
         # The derivative of the step's own polynomial moves the grid exactly as far as the
         # thresholds move, and needs no finite-difference step to be chosen.
         velocities = DERIVATIVE @ (ends - ends[0]) / step if step else 0 * ends

@@ -52,6 +52,7 @@ class Fluxes:
         escaped = np.einsum("pq,pqsk,ps->", weights, values[:count], ~responds[:count])
 
         time = np.broadcast_to(raw.errors[:, None, -1, FLUXES], values.shape)
+        space += np.abs(values) * _stood_in(history)[:, None, :, None]
         values[swept] = space[swept] = 0  # that mass is in the phase's atoms
         values, space, time = (
             (a * responds[:, None, :, None])[:count].reshape(count, len(POINTS), -1)
@@ -77,6 +78,16 @@ class Fluxes:
     def by_channel(self, channels: "Channels", values: Array) -> Array:
         """One of the arrays above, as (times, channels)."""
         return channels.of_masses(np.repeat(midpoints(self.edges), len(POINTS)), values, absent=0.0)
+
+
+def _stood_in(history: History) -> Array:
+    """The (panels, sides) at which an edge stood in for a threshold that was beyond its limit."""
+    masks = []
+    for run in (phase.run for phase in history.phases):
+        middles, (low, high) = midpoints(run.curve.edges), run.plan.domain.limits
+        at = run.equation.thresholds.at(middles) if run.plan.domain.moves else 0 * middles[:, None]
+        masks.append(np.broadcast_to((at < low) | (at > high), (len(middles), 2)))
+    return np.concatenate(masks)
 
 
 def joined(history: History) -> tuple[Curve, Array, Array, Array]:
@@ -124,7 +135,7 @@ class Channels:
         return np.outer(self.open_sides.any(axis=0), np.isin([0, 1], self.states)).ravel()
 
     def of_masses(self, t: Array, values: Array, absent: float) -> Array:
-        by_side = values.reshape(len(t), 2, -1)
+        by_side = values.reshape(len(t), 2, values.shape[-1] // 2)
         if self.given is not None:
             current = np.equal.outer(self.given.state_at(t), TwoState.states)[:, None]
             return np.where(current, by_side, absent).reshape(len(t), 4)
@@ -149,4 +160,5 @@ def atoms(history: History, channels: Channels) -> tuple[Array, Array]:
         masses.append(history.closing)
     if not times:
         return np.zeros(0), np.zeros((0, 4))
-    return np.array(times), channels.of_masses(np.array(times), np.maximum(masses, 0), absent=0.0)
+    flat = np.maximum(masses, 0).reshape(len(times), -1)
+    return np.array(times), channels.of_masses(np.array(times), flat, absent=0.0)

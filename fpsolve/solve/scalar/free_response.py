@@ -66,7 +66,7 @@ def solve(
 
 def _respond(passage: FirstPassage, tol: float) -> tuple[Law, float, dict[Outcome, float]]:
     """The law, its error, and the relative errors of the rare outcomes that exceed that."""
-    horizon = Horizon(passage)
+    horizon = Horizon(passage, Resolution.first(tol))
     found, error = resolve(lambda resolution: responses(horizon.follow(resolution)), tol, "rates")
     law = replace(found.law, tails=SolvedTails(passage, found, error))
     return law, error, doubts(found, max(tol, error))
@@ -81,16 +81,16 @@ def _density(equation: Equation, tol: float, t: float) -> Density:
     belief = noiseless_belief(dynamics, np.array([t]))[0]
     if not np.isnan(belief):
         return point_density(belief, dynamics.occupancy(t))
-    horizon = Horizon(FirstPassage(equation, t))
+    horizon = Horizon(FirstPassage(equation, t), Resolution.first(tol), whole=True)
 
     def attempt(resolution: Resolution) -> Attempt[Reconstruction | None]:
-        history = horizon.follow(resolution, whole=True)
+        history = horizon.follow(resolution)
         run = history.last
         if history.closing is not None or (run.finished and run.end < t):
             return Attempt(None, 0.0, negligible(run.plan) / SMALLEST_MASS)
         last = density_attempt(run)
         earlier = sum(phase.error for phase in history.phases)
-        return Attempt(history.paused or last.value, last.space + earlier, last.time, last.edge)
+        return Attempt(last.value, last.space + earlier, last.time, last.edge)
 
     density, error = resolve(attempt, tol, "density")
     if density is None:

@@ -1,6 +1,6 @@
 """Ask the observer for its choice at set times."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ...model import checks
 from ...model.dynamics import Dynamics
 from ...model.schedule import Schedule
-from ...model.timeline import Segment, smooth_segments
+from ...model.timeline import Timeline, timeline_for
 from ...model.tolerance import tolerance
 from ...numerics.arrays import Array
 from ...numerics.space.extrapolation import extrapolate
@@ -64,20 +64,19 @@ def _upper_by_state(dynamics: Dynamics, times: Array, tol: float) -> tuple[Array
     pending, error = np.isnan(belief), 0.0
     while pending.any():
         band = pending & (times >= times[pending].max() / _BAND)
-        segments = smooth_segments(dynamics, times[band])
-        attempt = partial(_attempt, Equation(dynamics), segments, times[band])
+        line = timeline_for(dynamics, times[band])
+        attempt = partial(_attempt, Equation(dynamics), line, times[band])
         upper[band], band_error = resolve(attempt, tol, "masses")
         pending, error = pending & ~band, max(error, band_error)
     return upper, error
 
 
 def _attempt(
-    equation: Equation, segments: Sequence[Segment], times: Array, resolution: Resolution
+    equation: Equation, line: Timeline, times: Array, resolution: Resolution
 ) -> Attempt[Array]:
     """Plan, evolve and read off, at one resolution."""
-    dynamics, first = equation.dynamics, segments[0]
-    steady = len(segments) == 1 and first.constant
-    start = initial(equation, segments, np.inf if steady else first.end, resolution)
+    dynamics, segments = equation.dynamics, line.segments
+    start = initial(equation, line, np.inf, times.min(), resolution)
     # A belief that is still on its way in from infinity is nowhere near 0.
     upper, later = dynamics.occupancy(times) * (start.centre > 0), times > start.time
     if not later.any():
@@ -90,7 +89,7 @@ def _attempt(
         upper[np.ix_(later, dynamics.states)] = above
     else:
         upper[later] = above * dynamics.occupancy(times[later])
-    return Attempt(upper, space, time, run.stray)
+    return Attempt(upper, space + start.error, time, run.stray)
 
 
 def _read_off(run: Evolution, times: Array) -> tuple[Array, float, float]:
@@ -114,14 +113,13 @@ def _density(dynamics: Dynamics, tol: float, t: float) -> Density:
     if not np.isnan(belief):
         return point_density(belief, dynamics.occupancy(t))
     equation = Equation(dynamics)
-    run = partial(_whole_density, equation, smooth_segments(dynamics, times))
+    run = partial(_whole_density, equation, timeline_for(dynamics, times))
     density, error = resolve(lambda resolution: density_attempt(run(resolution)), tol, "density")
     return to_density(density, equation.states_at(t), error, partial(log_density, run))
 
 
-def _whole_density(
-    equation: Equation, segments: Sequence[Segment], resolution: Resolution
-) -> Evolution:
-    start, end = initial(equation, segments, segments[0].end, resolution), segments[-1].end
-    plan = plan_interrogation(equation, start, segments, np.array([end]), resolution, Detail.SHAPE)
-    return evolve(plan, equation, start.masses(plan.grid.hierarchy))
+def _whole_density(equation: Equation, line: Timeline, resolution: Resolution) -> Evolution:
+    start, end = initial(equation, line, line.end, line.end, resolution), np.array([line.end])
+    plan = plan_interrogation(equation, start, line.segments, end, resolution, Detail.SHAPE)
+    run = evolve(plan, equation, start.masses(plan.grid.hierarchy))
+    return replace(run, error=run.error + start.error)

@@ -9,7 +9,6 @@ import numpy as np
 from ...model.timeline import Segment, Timeline
 from ...numerics.arrays import Array
 from ...numerics.space.extrapolation import extrapolate
-from ...numerics.space.reconstruction import Reconstruction
 from .evolve import MASSES, Evolution, evolve
 from .planning.passage import FirstPassage, plan_passage
 from .resolution import Resolution
@@ -39,14 +38,12 @@ class History:
     line : the segments of time that were solved along
     end : no response comes later
     closing : the (sides, components) mass that the meeting of the thresholds absorbs
-    paused : the last density, if a pause came after the last phase
     """
 
     phases: tuple[Phase, ...]
     line: Timeline
     end: float
     closing: Array | None = None
-    paused: Reconstruction | None = None
 
     @property
     def last(self) -> Evolution:
@@ -68,7 +65,7 @@ def solve_phase(
     plan = plan_passage(passage, start, segments, resolution, whole)
     run = evolve(plan, passage.equation, start.masses(plan.grid.hierarchy))
     if (density := start.rough_density) is None:
-        return Phase(start, run, np.zeros((2, 2, len(start.shares))), 0.0)
+        return Phase(start, run, np.zeros((2, 2, len(start.shares))), start.error)
     low, high = plan.domain.interval
     cuts = pairwise([-np.inf, low, plan.pivot, high, np.inf])
     under, below, above, over = before = np.array([density.mass(*cut) for cut in cuts])

@@ -3,15 +3,15 @@
 It is plain data, and holds none of the model's functions, so it can be run on a nearby model too.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 
 import numpy as np
 
-from ...model.thresholds import Thresholds
 from ...model.timeline import Segment
 from ...numerics.arrays import Array
 from ...numerics.space.grid import Hierarchy
+from .equation import Equation
 from .resolution import Resolution
 
 SIDES = (-1, 1)  # the direction of the lower and of the upper edge
@@ -40,10 +40,14 @@ class Edge:
 
 @dataclass(frozen=True)
 class Domain:
-    """The interval of beliefs at the start of a run."""
+    """The interval of beliefs at the start of a run.
+
+    If `carried_from` is a time, all of it then moves as the first belief does under f alone.
+    """
 
     lower: Edge
     upper: Edge
+    carried_from: float | None = field(default=None, kw_only=True)
 
     @property
     def edges(self) -> tuple[Edge, Edge]:
@@ -55,7 +59,7 @@ class Domain:
 
     @property
     def moves(self) -> bool:
-        return self.lower.moves or self.upper.moves
+        return self.lower.moves or self.upper.moves or self.carried_from is not None
 
     @property
     def responds(self) -> Array:
@@ -73,10 +77,13 @@ class Domain:
     def where(self, kind: Kind) -> Array:
         return np.array([edge.kind is kind for edge in self.edges])
 
-    def ends(self, thresholds: Thresholds, times: Array) -> Array:
+    def ends(self, equation: Equation, times: Array) -> Array:
         """The (times, 2) positions of the edges."""
+        if self.carried_from is not None:
+            path = equation.dynamics.unprompted(np.append(times, self.carried_from))
+            return np.add.outer(path[:-1] - path[-1], self.interval)
         moving = [edge.moves for edge in self.edges]
-        return np.where(moving, np.clip(thresholds.at(times), *self.limits), self.interval)
+        return np.where(moving, np.clip(equation.thresholds.at(times), *self.limits), self.interval)
 
 
 @dataclass(frozen=True, eq=False)

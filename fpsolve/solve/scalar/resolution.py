@@ -24,7 +24,8 @@ _MASSES_ARE_EASIER = 100  # than rates, which are derivatives of the density at 
 _DENSITY_FINENESS = 2.2  # at 1e-6: a density is interpolated between the nodes of the base grid
 _DENSITY_ORDER = 8  # of that interpolation
 _LEAST_FINENESS = 0.65  # below it the levels no longer converge regularly
-_DEEP_TOLERANCE = 1e-3  # of a density near its peak, in a solve for its logarithm
+_FOR_LOGARITHMS = 1e-2  # the relative error of a density whose logarithm is wanted
+_DEEP_SHARE = 0.3  # of a relative error, for each of the grid and the steps
 _DEPTH_MARGIN = 8.0  # e-folds beyond tol, as the action leaves out a density's prefactor
 
 # The shares of tol that each source of error may use.
@@ -78,11 +79,18 @@ class Resolution:
     extinction: float = 45.0
 
     @classmethod
-    def deep(cls, depth: float, extinction: float) -> "Resolution":
-        """Settings for logarithms, down to e^−depth of what is left."""
-        loose, floor = cls.first(_DEEP_TOLERANCE), float(np.exp(-depth))
+    def deep(cls, depth: float, extinction: float, tol: float = _FOR_LOGARITHMS) -> "Resolution":
+        """Settings for a relative error of `tol`, down to e^−depth of what is left."""
+        usual = cls.first(tol * _DEEP_SHARE)
         return replace(
-            loose, tol=FINEST_TOLERANCE, depth=depth, fast=False, floor=floor, extinction=extinction
+            usual,
+            tol=FINEST_TOLERANCE,
+            levels=usual.levels + (tol < _LOOSE),  # a steep front converges more slowly
+            time=tol * _DEEP_SHARE,
+            depth=depth,
+            fast=False,
+            floor=float(np.exp(-depth)),
+            extinction=extinction,
         )
 
     @classmethod

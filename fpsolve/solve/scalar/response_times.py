@@ -14,7 +14,9 @@ from .resolution import Attempt
 from .tails.bulk import Bulk
 
 _COMMON = 1e-2  # rarer outcomes are refined too, but their error is reported only on use
-_ANY = 1e-6  # the same for a response of any kind, which is what most questions are about
+# The same for a response of any kind, which most questions are about. An outcome that is rarer
+# still is left to a deep solve, when its moments are asked for.
+_ANY = 1e-6
 _ESCAPING = 1e-12  # more than rounding leaves at an edge that the belief wanders to
 _LEAST_SPREAD = 1e-6  # of the mean: the spread of a single instant is held to this scale
 _MASKS = np.array(list(TWO_STATE_OUTCOMES.values())).T  # (channels, outcomes)
@@ -44,13 +46,13 @@ def responses(history: History) -> Attempt[Responses]:
     knots = np.union1d(bulk.knots, instants)
     law = TabulatedLaw(bulk, knots, history.end, instants, masses, min(undecided, 1.0), heavy)
 
-    mass, absolute, relative = _outcome_errors(channels, fluxes, law, history.last.finished)
+    mass, absolute, relative = _outcome_errors(channels, fluxes, law, history)
     counted = mass > np.where([name is None for name in TWO_STATE_OUTCOMES], _ANY, _COMMON)
     space, time = np.maximum(absolute, relative[:, counted].max(axis=1, initial=0))
     space += sum(phase.error for phase in history.phases)
     time += sum(phase.run.error for phase in history.phases)
     edge = max(phase.run.stray for phase in history.phases) + heavy * fluxes.escaped
-    rare_space, rare_time = relative[:, mass > SMALL].max(axis=1, initial=0)
+    rare_space, rare_time = relative[:, mass > _ANY].max(axis=1, initial=0)
     return Attempt(
         Responses(law, history, fluxes, bulk, relative.sum(axis=0)),
         max(space, _defect(history, fluxes, law, mass[0])),
@@ -62,28 +64,34 @@ def responses(history: History) -> Attempt[Responses]:
 
 
 def doubts(found: Responses, allowed: float) -> dict[Outcome, float]:
-    """The relative errors of the outcomes whose conditional moments may be off by over `allowed`.
-
-    Besides the solve's own error, they hold all by which the law departs from the solve's values.
-    """
-    law, fluxes, errors = found.law, found.fluxes, found.errors.copy()
-    computed = fluxes.by_channel(found.bulk.channels, fluxes.values) @ _MASKS
-    pieces = fluxes.weights[:, None] * computed
-    rare = np.flatnonzero(
-        (pieces.sum(axis=0) < _COMMON) & (found.bulk.channels.possible @ _MASKS > 0)
-    )
-    for k in rare if not law.heavy else []:
-        if not (masses := law.mass * _MASKS[:, k]).any():
-            continue
-        times = np.append(fluxes.times, law.atom_times)
-        shares = np.append(pieces[:, k], law.atoms @ _MASKS[:, k]) / masses.sum()
-        mean, std = pool(masses, *law.moments)
-        with np.errstate(over="ignore", invalid="ignore"):
-            offsets = (times - mean) / max(std, _LEAST_SPREAD * mean)
-            gaps = shares.sum() - 1, shares @ offsets * std / mean, shares @ (offsets**2 - 1) / 2
-        errors[k] += np.nan_to_num(np.abs(gaps).max(), nan=np.inf)
+    """The relative errors of the outcomes whose moments may be off by over `allowed`."""
+    channels, fluxes, errors = found.bulk.channels, found.fluxes, found.errors.copy()
+    pieces = fluxes.weights[:, None] * fluxes.by_channel(channels, fluxes.values) @ _MASKS
+    for k in np.flatnonzero((pieces.sum(axis=0) < _COMMON) & (channels.possible @ _MASKS > 0)):
+        errors[k] += _departure(found, pieces[:, k], _MASKS[:, k])
     named = zip(TWO_STATE_OUTCOMES, errors.tolist(), strict=True)
     return {outcome: error for outcome, error in named if error > allowed}
+
+
+def _departure(found: Responses, pieces: Array, mask: Array) -> float:
+    """What the solve's own errors leave out of a rare outcome's.
+
+    Its law may depart from the computed `pieces` of its mass, where asymptotes replace them. And if
+    coefficients were to change, it might have been the fate of all the trials that the run left.
+    """
+    law, history, masses = found.law, found.history, found.law.mass * mask
+    if law.heavy or not masses.any():
+        return 0.0 if masses.any() else np.inf
+    mean, std = pool(masses, *law.moments)
+    shares = np.append(pieces, law.atoms @ mask) / masses.sum()
+    with np.errstate(over="ignore", invalid="ignore"):
+        offsets = np.append(found.fluxes.times, law.atom_times) - mean
+        offsets /= max(std, _LEAST_SPREAD * mean)
+        gaps = [shares.sum() - 1, shares @ offsets * std / mean, shares @ (offsets**2 - 1) / 2]
+        last = history.line.segments[-1]
+        if history.last.finished and not (last.constant and last.start < history.last.end):
+            gaps.append(found.fluxes.remaining / masses.sum() * (1 + offsets.max()))
+    return float(np.nan_to_num(np.abs(gaps).max(), nan=np.inf))
 
 
 def _defect(history: History, fluxes: Fluxes, law: TabulatedLaw, responded: float) -> float:
@@ -96,12 +104,12 @@ def _defect(history: History, fluxes: Fluxes, law: TabulatedLaw, responded: floa
 
 
 def _outcome_errors(
-    channels: Channels, fluxes: Fluxes, law: TabulatedLaw, stopped: bool
+    channels: Channels, fluxes: Fluxes, law: TabulatedLaw, history: History
 ) -> tuple[Array, Array, Array]:
     """Each outcome's mass; the error in all mass; and each outcome's worst relative error.
 
     The errors have a first axis for space and time. The relative one is that in the outcome's
-    density, mass, mean or spread. If the run `stopped` early, what was left counts as lost in time.
+    density, mass, mean or spread. If the run stopped early, what was left counts as lost in time.
     """
     resolved_space = fluxes.space_error * ~fluxes.unresolved[:, None, None]
     density, *errors = (
@@ -116,7 +124,7 @@ def _outcome_errors(
 
     lost = weights * np.array(errors)
     absolute = lost[:, :, 0].sum(axis=1)
-    if stopped:
+    if history.last.finished:
         lost[1, -1] += abs(fluxes.remaining) * np.abs(density[-1]) / max(abs(density[-1, 0]), TINY)
     peak = np.maximum(density.max(axis=0), mass / end) + TINY
     with np.errstate(over="ignore"):
@@ -144,5 +152,5 @@ def _output_scales(fluxes: Fluxes) -> Array:
     mean = fluxes.edges[1:] @ pieces / np.maximum(mass, TINY)
     typical = np.minimum(flux.max(axis=0), mass / np.maximum(mean, TINY))
     scales = np.full((len(OUTPUTS), len(mass) // 2), np.inf)
-    scales[FLUXES] = np.where(mass > SMALL, typical, np.inf).reshape(2, -1)
+    scales[FLUXES] = np.where(mass > _ANY**2, typical, np.inf).reshape(2, -1)
     return scales

@@ -69,7 +69,7 @@ def _end(
 def _farthest(journey: Journey, depth: float, guess: float, limit: float) -> float:
     """How far the belief gets. A brief pulse counts by its area, where that gives less."""
     samples, distance = journey.samples, journey.reach(depth, guess, limit)
-    if not samples.varies:
+    if not samples.varies or samples.motion is not None:
         return distance
     evidence = journey.side * samples.coefficients.evidence
     excess = evidence - samples.so_far(evidence).max(axis=0)

@@ -1,6 +1,7 @@
 """The plan for a belief that no threshold stops, asked about at set times."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ....model.timeline import Segment
 from ....numerics.arrays import Array
 from ....numerics.refinement import WorkLimitError
 from ..equation import Equation
-from ..plan import SIDES, Domain, Kind, Leg, Plan
+from ..plan import SIDES, Domain, Edge, Kind, Leg, Plan
 from ..resolution import Resolution
 from ..special.zero_noise import no_noise
 from ..start import Start
@@ -18,6 +19,7 @@ from .profile import Detail, Profile, Source
 from .samples import CoefficientSamples
 from .scales import DEVIATIONS, LEAVING, spread, spreading_time, time_to_advection
 
+_NARROW = 6.0  # widths: a longer way costs more cells than a moving grid costs in its steps
 _EARLY_SAMPLES = 17  # of the noise before the first question
 # After a switch the density is smooth, so the first step is a share of the time so far, or a few
 # of the times in which it spreads.
@@ -37,8 +39,14 @@ def plan_interrogation(
     samples = CoefficientSamples.over(equation, segments)
     if not samples.diffusion.any():
         raise no_noise()
+    if carried := detail is Detail.SHAPE and _outruns_noise(samples, start):
+        segments = [replace(segment, constant=False) for segment in segments]
+        anywhere = Domain(*(Edge(side, Kind.UNREACHED) for side in SIDES), carried_from=start.time)
+        samples = CoefficientSamples.over(equation, segments).within(anywhere)
     spreading = spreading_time(samples, start)
     domain = _domain(samples, start, spreading, resolution, detail)
+    if carried:
+        domain = replace(domain, carried_from=start.time)
     width = start.width or _first_width(samples, segments[0], times[0], spreading)
     profile = Profile(samples, domain, Source(start.centre, width, start.is_smooth), detail)
     grid = lay_grid(profile, resolution, start, pins=[0.0])
@@ -52,6 +60,17 @@ def plan_interrogation(
             limit = min(_SHARE_OF_AGE * segment.start or wait, _SPREADING_TIMES * spreading)
         legs.append(Leg(segment, min(wait, limit), rough))
     return Plan(domain, grid, tuple(legs), resolution)
+
+
+def _outruns_noise(samples: CoefficientSamples, start: Start) -> bool:
+    """Whether a belief that comes in from afar stays so narrow that the grid should go with it."""
+    dynamics = samples.equation.dynamics
+    if not (start.is_smooth and (rate := sum(dynamics.informed.assumed_hazard or ()))):
+        return False
+    travel = np.ptp(dynamics.unprompted(start.time + np.array([0, samples.horizon])))
+    memory = min(samples.horizon, 1 / rate)
+    drifted = np.abs(samples.coefficients.evidence).max() * memory
+    return bool(travel > _NARROW * (spread(samples.diffusion.max(), memory) + drifted))
 
 
 def _domain(

@@ -40,7 +40,7 @@ class CoefficientSamples:
     def over(cls, equation: Equation, segments: Sequence[Segment]) -> "CoefficientSamples":
         start, end = segments[0].start, segments[-1].end
         states = np.unique([equation.states_at(s.inside(s.start)) for s in segments])
-        if not equation.varies or (len(segments) == 1 and segments[0].constant):
+        if all(s.constant for s in segments) and (len(segments) == 1 or not equation.varies):
             soon = min(end, 2 * start + SMALL**0.5)  # any finite time within would do
             return cls(equation, np.array([start, soon]), end - start, states)
         elapsed = (end - start) * _FRACTIONS
@@ -73,7 +73,7 @@ class CoefficientSamples:
             return None
         quarter = np.diff(self.edges) / 4
         before, ends, after = (
-            self.domain.ends(self.equation.thresholds, self.times + k * quarter) for k in (-1, 0, 1)
+            self.domain.ends(self.equation, self.times + k * quarter) for k in (-1, 0, 1)
         )
         return Motion(self.domain.interval, ends, (after - before) / (2 * quarter[:, None]))
 

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....model.functions import UndefinedError
-from ....model.timeline import FIRST_HORIZON, Timeline
-from ....numerics.arrays import SMALL, TINY, Array
+from ....model.timeline import FIRST_HORIZON
+from ....numerics.arrays import TINY, Array
 from ....numerics.refinement import WorkLimitError
 from ..evolve import FLUXES, MASSES, Evolution
 from ..phase import History
@@ -14,14 +13,13 @@ from ..plan import SIDES
 from ..planning.passage import FirstPassage
 from ..resolution import Resolution
 from .jumps import no_responses, solve_phases
+from .lifetime import FOR_GOOD, extinct_by, outrun_by
 from .zero_noise import first_noise, no_noise
 
 _MAX_EXTENSIONS = 40
 _EXTENSION = 5.0  # times the horizon, at least: each extension solves again from the start
 _WAITING = 100.0  # the same factor before any evidence has come, when it costs only a scan
-# Coefficients that stay constant for the first of these factors count as constant for good. They
-# are scanned up to the second.
-_FOR_GOOD, _FARTHEST = 1e6, 1e12
+_FARTHEST = FOR_GOOD**2  # times the horizon: how far constant coefficients are scanned
 _LIFETIMES = 40.0  # at a steady rate of responses, until e⁻⁴⁰ of the trials are left
 _STEADY = 0.7  # a rate of responses is steady if it kept this share while the time doubled
 _LEAST_RATE = 1e-280  # below it is underflow
@@ -33,39 +31,39 @@ _RECENT, _CEASED = 0.1, 1e-3
 _RECENT_TIMES, _COMING_TIMES = 2000, 8000
 _DRIFT_SLACK, _NOISE_SLACK = 0.02, 1.1
 
-# The bound on survival: its times, as shares of the horizon, and its beliefs at each.
-_SHARES, _BELIEFS = np.geomspace(1e-4, 1 - 1e-9, 100), 9
-_WIDEST, _NARROWEST = 1e6, 1e-30  # thresholds between which f is worth sampling; of the first width
-_DRIFT_CREDIT = 1 / 4  # of the rate a²/4D, which a drift reaches only after crossing the interval
-
 
 class Horizon:
     """The `end` of the scan of the coefficients, and the `line` of segments to solve.
 
     It starts from a guess, and is extended while trials are left. Coefficients that come to rest
-    are solved for all time. One horizon serves all the attempts at a problem.
+    are solved for all time. One horizon serves all the attempts at a problem. Unless the
+    `whole` density is wanted at the deadline, it ends with the `last_response` that can come.
     """
 
-    def __init__(self, passage: FirstPassage, extinction: float = Resolution.extinction) -> None:
-        self.passage, self.equation, deadline = passage, passage.equation, passage.deadline
-        varies = self.equation.varies
+    def __init__(self, passage: FirstPassage, resolution: Resolution, whole: bool = False) -> None:
+        self.passage, self.equation, self.whole = passage, passage.equation, whole
+        varies, deadline = self.equation.varies, passage.deadline
         self.end = min(deadline, FIRST_HORIZON * passage.scale) if varies else deadline
-        self.line = passage.timeline(self.end)
+        self.line, self.last_response = passage.timeline(self.end), deadline
         last = self.line.segments[-1]
         if varies and last.end == self.end < deadline and no_responses(self.equation, last):
             self._scan(_FARTHEST * self.end)  # is it over for good?
         elif varies:
-            self.line = self.line.until(self._extinct_by(extinction))
+            if not whole and self.line.end == self.end:
+                depth = resolution.depth if resolution.floor else -np.log(_CEASED * resolution.tol)
+                self.last_response = min(outrun_by(passage, self.end, depth), deadline)
+            extinct = extinct_by(self.equation, self.line.end, resolution.extinction)
+            self.line = self.line.until(min(extinct, self.last_response))
 
-    def follow(self, resolution: Resolution, whole: bool = False) -> History:
+    def follow(self, resolution: Resolution) -> History:
         """Solve until the deadline, or until no further response can come."""
         deadline = self.passage.deadline
         for _ in range(_MAX_EXTENSIONS):
             if first_noise(self.equation.dynamics, self.line.segments) >= self.line.end:
                 self._wait_for_evidence()
                 continue
-            history = solve_phases(self.passage, self.line, resolution, whole)
-            if history.all_responded or self.line.end >= deadline:
+            history = solve_phases(self.passage, self.line, resolution, self.whole)
+            if history.all_responded or self.line.end >= self.last_response:
                 return history
             if self.line.failure is not None:
                 raise self.line.failure
@@ -92,11 +90,13 @@ class Horizon:
         return end + float(np.clip(wait, _EXTENSION * end, _FARTHEST * end))
 
     def _scan(self, end: float) -> None:
-        self.end = min(self.passage.deadline, end)
+        self.end = min(self.last_response, end)
         self.line = self.passage.timeline(self.end)
         *earlier, last = self.line.segments
-        if last.constant and last.end == self.end > _FOR_GOOD * max(last.start, self.passage.scale):
-            self.line = Timeline((*earlier, replace(last, end=self.passage.deadline)))
+        if last.constant and last.end == self.end > FOR_GOOD * max(last.start, self.passage.scale):
+            self.line = replace(
+                self.line, segments=(*earlier, replace(last, end=self.passage.deadline))
+            )
 
     def _ceased(self, run: Evolution, tol: float) -> bool:
         """Whether responses ceased long ago, and nothing that comes later will revive them."""
@@ -106,7 +106,7 @@ class Horizon:
             return False
         if _left(run, _RECENT * end) - _left(run, end) > _CEASED * tol:
             return False
-        future = self.passage.timeline(_FOR_GOOD * end, domain.limits)
+        future = self.passage.timeline(FOR_GOOD * end, domain.limits)
         if future.closed or future.segments[-1].start > end:
             return False
         recent = np.geomspace(_RECENT * end, end, _RECENT_TIMES)
@@ -137,31 +137,6 @@ class Horizon:
         now, (low, high) = self.equation.thresholds.at(run.end), run.plan.domain.limits
         beyond = ((now < low) | (now > high))[run.plan.domain.responds]
         return bool(beyond.size and beyond.all())
-
-    def _extinct_by(self, depth: float) -> float:
-        """A time by which diffusion alone has ended all but e^−depth of the trials, or infinity.
-
-        Coefficients after it, which may be extreme, then have no say in the grid.
-        """
-        dynamics, t = self.equation.dynamics, self.line.end * _SHARES
-        ends = self.equation.thresholds.at(t)
-        if np.isfinite(dynamics.wall) or not np.abs(ends).max() <= _WIDEST:
-            return np.inf
-        width = ends[:, 1] - ends[:, 0]
-        width = np.maximum(width, _NARROWEST * width[0])
-        try:
-            f = dynamics.discounting(np.linspace(ends[:, 0], ends[:, 1], _BELIEFS, axis=1), t)
-        except UndefinedError:
-            return np.inf
-        diffusion = dynamics.diffusion(t)[:, dynamics.states].min(axis=1)
-        restoring = np.maximum(-np.diff(f, axis=1).min(axis=1) * (_BELIEFS - 1) / width, 0)
-        rate = np.maximum(diffusion * (np.pi / width) ** 2 - restoring / 2, 0)
-        if len(dynamics.states) == 1:
-            drift = np.abs(dynamics.evidence(t)[:, dynamics.states] + f).min(axis=1)
-            free = (restoring == 0) & (diffusion > 0)
-            rate += _DRIFT_CREDIT * free * drift**2 / (4 * diffusion + SMALL)
-        gone = np.cumsum(rate[:-1] * np.diff(t)) > depth
-        return float(t[1 + gone.argmax()]) if gone.any() else np.inf
 
 
 def _left(run: Evolution, t: float) -> float:

@@ -1,17 +1,16 @@
-"""The first density: a point, unless the belief waits for evidence or comes in from infinity."""
+"""The first density: a point, unless the belief waits for evidence or needs a head start."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from ....model.timeline import Segment
+from ....model.timeline import Timeline
 from ....numerics.arrays import MAX_EXPONENT, Array
-from ....numerics.space.reconstruction import Reconstruction
 from ....numerics.time.curve import DEGREE, DERIVATIVE, POINTS
 from ..equation import Equation
 from ..resolution import Resolution
 from ..start import Start
+from .singular import past_singularity
 from .zero_noise import drifting_belief, first_noise
 
 _FAR = 3.0  # log odds beyond which the pull e^|y| makes a start hard to put on a grid
@@ -21,19 +20,26 @@ _MOMENTS = 6  # of the odds, from the zeroth; each reaches the one below it at s
 _HEAD_START, _LONGEST_HEAD_START, _SKEWNESS_ORDER = 0.05, 0.1, 4.5
 _EARLY_SAMPLES = 9  # of the coefficients during it
 _LEAST_VARIANCE = 1e-14  # rounding
-_CELLS_PER_WIDTH, _MAX_CELLS = 2.5, 1000  # for a Gaussian, to about 1e-9 with seven points a cell
 
 
 def initial(
-    equation: Equation, segments: Sequence[Segment], soonest: float, resolution: Resolution
+    equation: Equation, line: Timeline, scale: float, asked: float, resolution: Resolution
 ) -> Start:
-    """The initial condition for a question about times from `soonest` on."""
-    dynamics = equation.dynamics
+    """The initial condition, which comes before the first time that is `asked` about.
+
+    `scale` is the shortest time on which the answer changes, if that is known. A belief that comes
+    in from infinity may start later than is asked, as it is nowhere near 0 until then.
+    """
+    dynamics, segments = equation.dynamics, line.segments
     if wait := first_noise(dynamics, segments):
         point = float(drifting_belief(dynamics, np.array([wait]))[0])
         return Start(wait, point, equation.shares(wait))
-    plain = Start(0.0, dynamics.start, equation.shares(0.0))
-    return _from_afar(equation, soonest, resolution) or plain
+    steady = len(segments) == 1 and segments[0].constant
+    if start := _from_afar(equation, scale if steady else min(scale, segments[0].end), resolution):
+        return start
+    if line.singular:
+        return past_singularity(equation, segments, min(scale, asked) / 2, resolution)
+    return Start(0.0, dynamics.start, equation.shares(0.0))
 
 
 def _from_afar(equation: Equation, soonest: float, resolution: Resolution) -> Start | None:
@@ -55,22 +61,7 @@ def _from_afar(equation: Equation, soonest: float, resolution: Resolution) -> St
     mass, first, second = _odds_moments(equation, side, back, away, time)[:3]
     variances = np.log(np.maximum(second * mass / first**2, 1 + _LEAST_VARIANCE))
     means = -side * (np.log(back * time * first / mass) - variances / 2)
-    return gaussian_start(time, mass, means, variances, resolution.depth)
-
-
-def gaussian_start(time: float, mass: Array, means: Array, variances: Array, depth: float) -> Start:
-    """A normal density for each component, cut off where it has fallen by e^−depth."""
-    widths = np.sqrt(variances)
-
-    def density(y: Array) -> Array:
-        heights = mass / (widths * math.sqrt(math.tau))
-        return np.asarray(heights * np.exp(-((y[..., None] - means) ** 2) / (2 * variances)))
-
-    reach = math.sqrt(2 * depth) * widths
-    low, high = (means - reach).min(), (means + reach).max()
-    cells = int(min(_CELLS_PER_WIDTH * (high - low) / widths.min(), _MAX_CELLS))
-    peak = Reconstruction.of(density, np.linspace(low, high, cells))
-    return Start(time, float(means[mass.argmax()]), mass, peak, float(widths.min()))
+    return Start.gaussian(time, mass, means, variances, resolution.depth)
 
 
 def _fastest_rate(

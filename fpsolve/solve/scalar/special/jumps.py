@@ -27,7 +27,7 @@ def solve_phases(
 ) -> History:
     """Follow the undecided trials along `line`; the `whole` density is wanted at its end."""
     equation, deadline = passage.equation, passage.deadline
-    start = initial(equation, line.segments, min(passage.scale, line.segments[0].end), resolution)
+    start = initial(equation, line, min(passage.scale, line.end), line.end, resolution)
     segments = start.onwards(line.segments)
     if start.time and start.is_point:  # it has moved while waiting for evidence
         Thresholds.parse(tuple(equation.thresholds.at(segments[0].inside(0.0))), start.centre)
@@ -36,26 +36,24 @@ def solve_phases(
         segments.pop()
 
     phases: list[Phase] = []
-    carried = None
     for group in _grouped(equation, segments):
         if phases:
-            density = carried or phases[-1].run.density()
-            pauses = is_pause(equation, group[0]) and not line.closed
-            if carried := carry(equation, group[0], density) if pauses else None:
-                continue
-            wall, first = equation.dynamics.wall, group[0].inside(0.0)
-            low, high = np.clip(density.support(), *equation.thresholds.at(first).clip(-wall, wall))
+            density, wall = phases[-1].run.density(), equation.dynamics.wall
+            thresholds = equation.thresholds.at(group[0].inside(0.0)).clip(-wall, wall)
+            low, high = np.clip(density.support(), *thresholds)
             if low >= high:  # the jump passed over every undecided trial
                 return _closed(phases, replace(line, closed=True), low)
             start = Start(group[0].start, (low + high) / 2, start.shares, density)
-        # Trials may be let go at a point of no return only if nothing at all comes after.
-        final = group[-1].end >= deadline
-        phases.append(solve_phase(passage, start, group, resolution, whole or not final))
+        if phases and is_pause(equation, group[0]):
+            phases.append(carry(phases[-1], start, group[0]))
+        else:  # trials may be let go at a point of no return only if nothing at all comes after
+            final = group[-1].end >= deadline
+            phases.append(solve_phase(passage, start, group, resolution, whole or not final))
         if phases[-1].run.finished:
             return History(tuple(phases), line, line.end if line.closed else deadline)
     if line.closed:
         return _closed(phases, line, equation.thresholds.meeting(line.end))
-    return History(tuple(phases), line, deadline, paused=carried)
+    return History(tuple(phases), line, deadline)
 
 
 def no_responses(equation: Equation, segment: Segment) -> bool:

@@ -21,11 +21,14 @@ from ..planning.thresholds import RAREST
 from .asymptotes import Asymptotes, approaches
 
 _CLEAR = 5.0  # e-folds above the floor, from which the masses under it no longer show
-_PER_STEP = 1e-4  # the error that a step leaves in a logarithm: that of Radau IIA for e⁵
+_PER_STEP = 0.03  # of the tolerance: the error that a step leaves in a logarithm
 _TRUSTED = 3e-3  # the error, relative to the logarithm, up to which an asymptote may rest on it
-# Asymptotes are fitted twice: to the outer quarter of the depth, and to the outer half. Their
+# Asymptotes are fitted twice: to the outer quarter of the fall, and to the outer half. Their
 # difference shows only a part of what both miss.
 _SPANS, _DISAGREEMENT = (1 / 4, 1 / 2), 5.0
+# They are trusted only after a fall of so many e-folds, and only below a depth at which 1% of the
+# logarithm is room for the prefactors that they leave out.
+_LEAST_FALL, _LEAST_DEPTH = 8.0, 100.0
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ class Deep:
         least = np.maximum(values[:, :, -1].min(axis=1), TINY)
         errors = space.max(axis=1) + interpolation_error(logs.swapaxes(0, 1))
         errors += raw.errors[:, -1, FLUXES].reshape(least.shape) / least
-        errors += _PER_STEP * np.arange(1, len(errors) + 1)[:, None]
+        errors += _PER_STEP * resolution.time * np.arange(1, len(errors) + 1)[:, None]
         unresolved = joined(self.history)[2][: len(errors)]
         errors[unresolved] += np.ptp(logs[unresolved], axis=1)
 
@@ -78,10 +81,15 @@ class Deep:
             logs, errors = curve.values[:, 1:, k], curve.errors[:, k]
             good = errors < _TRUSTED * np.maximum(np.abs(logs).min(axis=1), depth / 2)
             t, logs = times[good].ravel(), logs[good].ravel()
+            if not good.any():
+                fits.append((Asymptotes(approach), Asymptotes(approach), np.full(2, np.inf)))
+                continue
+            falls = logs.max() - logs[[0, -1]]
             near, far = (
-                Asymptotes.fit(t, logs, approach, (depth * s,) * 2, self.heavy) for s in _SPANS
+                Asymptotes.fit(t, logs, approach, tuple(s * falls), self.heavy) for s in _SPANS
             )
-            fits.append((near, far, errors[good][[0, -1]] if good.any() else np.full(2, np.inf)))
+            long_enough = (falls > _LEAST_FALL) & (depth > _LEAST_DEPTH or self.heavy)
+            fits.append((near, far, np.where(long_enough, errors[good][[0, -1]], np.inf)))
         return fits
 
     def log_density(self, t: Array) -> Array:
@@ -134,7 +142,7 @@ class Deep:
         by_side[:, :, ~domain.responds] = np.array([-np.inf, -np.inf, -RAREST])[:, None, None, None]
         middles = (edges[1:] + edges[:-1]) / 2
         spread = [self.channels.of_densities(middles, b, absent=-np.inf) for b in bounds]
-        responded, left = np.logaddexp.reduce(spread, axis=1), self._left()
+        responded, left = np.logaddexp.reduce(spread, axis=1), self.log_left()
         if self.run.end < deadline:  # those left may yet do anything
             responded[2] = np.where(
                 responded[2] > -np.inf, np.logaddexp(responded[2], left[2]), -np.inf
@@ -142,9 +150,10 @@ class Deep:
             left[:2] = -np.inf
         return np.column_stack([responded, np.logaddexp(escaped, left)])
 
-    def _left(self) -> Array:
+    def log_left(self) -> Array:
         """Bounds on ln of the mass at the end of the run."""
         values = self.run.curve.values
         masses = np.maximum(values[-1, -1, :, MASSES].sum(axis=(1, 2)), TINY)
         value, error = extrapolate(np.log(masses))
-        return np.asarray(value + (error + _PER_STEP * len(values)) * np.array([0, -1, 1]))
+        error += _PER_STEP * self.run.plan.resolution.time * len(values)
+        return np.asarray(value + error * np.array([0, -1, 1]))

@@ -8,7 +8,7 @@ import numpy as np
 from ....model.functions import UndefinedError
 from ....numerics.arrays import SMALL, TINY, Array
 from ....numerics.refinement import WorkLimitError
-from ....results.law import TWO_STATE_OUTCOMES, at_possible_times
+from ....results.law import TWO_STATE_OUTCOMES, Law, at_possible_times
 from ....results.tails import AbsoluteErrors
 from ..equation import Equation
 from ..phase import History
@@ -19,11 +19,16 @@ from ..resolution import Resolution
 from ..response_times import Responses
 from ..special.horizon import Horizon
 from .deep import Deep
+from .rare import conditional_law
 
 #: For each effort after the free one: the e-folds that are resolved below the mass that is left,
 #: and those of that mass to which it is followed. The first is nine times cheaper than the second.
 #: The last is spent only on the probability of no response.
 _DEPTHS = ((35.0, 35.0), (120.0, 120.0), (120.0, RAREST))
+# A rare outcome's moments are solved this many e-folds below the mass that tol stands for, in steps
+# so that its synonyms share a solve, and no deeper than takes a few seconds.
+_MARGIN, _DEPTH_STEP, _DEEPEST_MOMENTS = 12.0, 5.0, 150.0
+_MOMENT_SHARE = 0.3  # of tol, for the density: a spread weighs its errors more than a mass does
 _BULK_DEPTH = 18.0  # e-folds that the survivors have lost, at least, by the end of the main solve
 _HEAVY_HORIZON = 1e4  # typical times, after which a heavy tail is its power law
 # Whether any trial could wait for ever is judged at these multiples of the last time. It could if
@@ -43,6 +48,7 @@ class SolvedTails:
     main: Responses
     error: float
     _solves: dict[tuple[int, float], Deep | None] = field(default_factory=dict)
+    _precise: dict[tuple[float, float], Deep | None] = field(default_factory=dict)
 
     efforts = 1 + len(_DEPTHS)
 
@@ -96,7 +102,10 @@ class SolvedTails:
     def _deep_density(self, t: Array, effort: int) -> Array:
         """The early tail, which fits ask about most, needs a solve only until the median time."""
         bounds, median = np.empty((len(t), 3, 4)), self._typical[0]
-        for rows, until in ((t <= median, median), (t > median, self._horizon(effort))):
+        for rows, until in (
+            (t <= median, median),
+            (t > median, self._horizon(_DEPTHS[effort - 1][1])),
+        ):
             if rows.any():
                 deep = self._solve(effort, until)
                 found = deep.log_density(t[rows]) if deep else self.free.log_density(t[rows], 0)
@@ -104,15 +113,27 @@ class SolvedTails:
         return bounds
 
     def log_mass(self, effort: int) -> Array:
-        deep = self._solve(effort, self._horizon(effort)) if effort else None
+        deep = self._solve(effort, self._horizon(_DEPTHS[effort - 1][1])) if effort else None
         return deep.log_mass(self.passage.deadline) if deep else self.free.log_mass(0)
 
-    def _horizon(self, effort: int) -> float:
-        """A time by which an exponential tail has fallen to the depth of this effort."""
+    def conditional(self, mask: Array, probability: float, tol: float) -> tuple[Law, float] | None:
+        if self.main.law.heavy or len(self.main.history.phases) > 1 or self.main.law.instant_mass:
+            return None
+        depth = _MARGIN - np.log(probability * tol)
+        if depth > _DEEPEST_MOMENTS:
+            return None
+        key = np.ceil(depth / _DEPTH_STEP) * _DEPTH_STEP, _MOMENT_SHARE * tol
+        if key not in self._precise:
+            self._precise[key] = self._solved(Resolution.deep(key[0], *key), self._horizon(key[0]))
+        deep = self._precise[key]
+        return conditional_law(deep, mask, self.passage.deadline) if deep else None
+
+    def _horizon(self, depth: float) -> float:
+        """A time by which an exponential tail has fallen by `depth` e-folds."""
         if self.main.law.heavy:
             return _HEAVY_HORIZON * self._typical[0]
         last = self.main.fluxes.edges[-1]
-        return float(min(self.passage.deadline, last * _DEPTHS[effort - 1][1] / _BULK_DEPTH))
+        return float(min(self.passage.deadline, last * depth / _BULK_DEPTH))
 
     def _solve(self, effort: int, until: float) -> Deep | None:
         if (effort, until) not in self._solves:
@@ -121,7 +142,7 @@ class SolvedTails:
 
     def _solved(self, resolution: Resolution, until: float) -> Deep | None:
         try:
-            horizon = Horizon(replace(self.passage, deadline=until), resolution.extinction)
+            horizon = Horizon(replace(self.passage, deadline=until), resolution)
             history = horizon.follow(resolution)
         except (WorkLimitError, UndefinedError):  # the free bounds stand, and are warned of
             return None
