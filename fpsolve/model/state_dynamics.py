@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import SMALL, Array
+from ..numerics.time.markov import reachable, relaxation_time, transitions
 from . import checks
 from .dynamics import check_observer
 from .multi_state import MultiState
@@ -16,6 +17,9 @@ from .observer import Observer
 from .schedule import Schedule
 from .trackers import refuse_continuum
 from .two_state import TwoState
+
+_FOR_EVER = 800  # relaxation times: e⁻⁸⁰⁰ underflows, so no trace of the prior is left
+TIE = 1e-12  # log odds that differ by less are equal but for rounding
 
 
 @dataclass(frozen=True)
@@ -155,8 +159,8 @@ class StateDynamics:
         if self.given is not None:
             settled = replace(self, given=Schedule(self.given.states[-1:]))
         else:
-            limit = self.occupancy(800 * relaxation_time(world.rates))
-            limit[limit < 1e-200] = 0  # the states that are left for good
+            limit = self.occupancy(_FOR_EVER * relaxation_time(world.rates))
+            limit[limit < SMALL] = 0  # the states that are left for good
             world = MultiState(world.means, world.rates, noise=world.noise, prior=limit)
             settled = replace(self, world=world)
         if not (self.confined or (self.ideal and settled.confined)):
@@ -168,7 +172,7 @@ class StateDynamics:
         return settled
 
     def segments(self, start: float, end: float) -> list[tuple[int | None, float, float]]:
-        """Each stretch between known switches: its state (None if random), start and end."""
+        """Each interval between known switches: its state (None if random), start and end."""
         if self.given is None:
             return [(None, start, end)]
         edges = [start, *(t for t in self.given.switches if start < t < end), end]
@@ -183,45 +187,9 @@ class StateDynamics:
             )
         theta, leader = checks.number("threshold", threshold), self.start.max()
         odds = math.log(leader / (1 - leader)) if leader < 1 else math.inf
-        if theta <= odds + 1e-12:
+        if theta <= odds + TIE:
             raise ValueError(
                 f"threshold = {theta:g} is already met at time 0, when the leader's log odds are "
                 f"{odds:g}; raise the threshold, or give the observer start=0 or a flatter prior"
             )
         return theta
-
-
-def generator(rates: Array) -> Array:
-    """Q: the rates, with each row made to sum to 0."""
-    return np.asarray(rates - np.diag(rates.sum(axis=1)))
-
-
-def reachable(rates: Array, sources: Array) -> Array:
-    """The mask of the states that can be reached from the mask `sources`."""
-    while ((grown := sources | (rates[sources] > 0).any(axis=0)) != sources).any():
-        sources = grown
-    return sources
-
-
-def transitions(rates: Array, t: float) -> Array:
-    """exp(tQ), from a series of positive terms, so that small entries and zeros are exact."""
-    top = rates.sum(axis=1).max()
-    if top * t == 0:
-        return np.eye(len(rates))
-    squarings = max(math.ceil(math.log2(top) + math.log2(t)) + 2, 0)
-    step = (generator(rates) + top * np.eye(len(rates))) * math.ldexp(t, -squarings)
-    total = term = np.eye(len(rates))
-    for k in range(1, 13):
-        term = term @ step / k
-        total = total + term
-    for _ in range(squarings):
-        total = total / total.sum(axis=1, keepdims=True)
-        total = total @ total
-    return np.asarray(total / total.sum(axis=1, keepdims=True))
-
-
-def relaxation_time(rates: Array) -> float:
-    """The time constant of the slowest mode of switching that decays; 0 if none does."""
-    decays = -np.linalg.eigvals(generator(rates)).real
-    decays = decays[decays > 1e-13 * rates.max()]
-    return float(1 / decays.min()) if rates.any() else 0.0

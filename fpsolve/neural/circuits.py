@@ -6,13 +6,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import log_softmax
 
 from ..model import checks
 from ..model.observers import Bayesian, Leaky
-from ..model.state_dynamics import StateDynamics, generator
+from ..model.state_dynamics import StateDynamics
 from ..model.two_state import hazard_pair
 from ..numerics.arrays import Array
-from ..numerics.time.log_flow import LogFlow, normalised
+from ..numerics.time.exponential import LogFlow
+from ..numerics.time.markov import generator
 from .circuit import Circuit
 
 
@@ -130,7 +132,10 @@ class Nonlinear(Circuit):
         rest, growth = self._balanced(state), self._growth(state)
         second, first = np.sort(np.linalg.eigvals(growth).real)[-2:]
         weights = LogFlow(growth.T)(np.zeros(self._size), np.array([400 / (first - second)]))[0]
-        now, ultimately = normalised(rates + weights), normalised(rest + weights)
+        now, ultimately = (
+            log_softmax(rates + weights, axis=-1),
+            log_softmax(rest + weights, axis=-1),
+        )
         return np.asarray((np.exp(now) * (now - ultimately)).sum(axis=-1))
 
     def _pace(self, end: float) -> tuple[Array, float, bool]:

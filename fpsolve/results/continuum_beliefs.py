@@ -10,7 +10,8 @@ from numpy.polynomial import legendre
 from ..model.checks import frozen
 from ..model.observers import Bayesian
 from ..numerics.arrays import Array
-from ..numerics.space.panels import Panels, gauss
+from ..numerics.polynomials import gauss
+from ..numerics.space.panels import Panels
 from .beliefs import Beliefs
 from .continuum_plots import draw_estimates, draw_posterior
 from .style import table
@@ -117,7 +118,7 @@ def _summits(panels: Panels, logs: Array) -> Array:
     ranked = np.argsort(-values.max(axis=2), axis=1)[:, :4]
     tried = np.hstack([ranked, ranked[:, :1] + np.array([-1, 1])]).clip(0, values.shape[1] - 1)
     values = np.maximum(values[rows, tried] - logs.max(axis=1)[:, None, None], -1e6)
-    series = np.moveaxis(values @ gauss(order)[2], 2, 0)
+    series = np.moveaxis(values @ gauss(order).to_legendre.T, 2, 0)
     smooth = np.abs(series[-2:]).sum(axis=0) < 0.02  # a polynomial would overshoot a cliff
     points = np.linspace(-1, 1, 4 * order)
     x = points[legendre.legval(points, series).argmax(axis=2)]
@@ -127,6 +128,6 @@ def _summits(panels: Panels, logs: Array) -> Array:
         curvature = np.minimum(legendre.legval(x, bend, tensor=False), -1e-12)
         x = (x - legendre.legval(x, slope, tensor=False) / curvature).clip(low, high)
     heights = np.where(smooth, legendre.legval(x, series, tensor=False), values.max(axis=2))
-    x = np.where(smooth, x, gauss(order)[0][values.argmax(axis=2)])
+    x = np.where(smooth, x, 2 * gauss(order).points[values.argmax(axis=2)] - 1)
     theta = panels.edges[tried] + panels.widths[tried] * (x + 1) / 2
     return np.asarray(theta[rows[:, 0], heights.argmax(axis=1)])

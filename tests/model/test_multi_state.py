@@ -6,7 +6,7 @@ from scipy.linalg import expm
 from scipy.stats import norm
 
 import fpsolve as fp
-from fpsolve.model.state_dynamics import generator, transitions
+from fpsolve.numerics.time.markov import generator, transitions
 
 ONES = np.ones((3, 3))
 

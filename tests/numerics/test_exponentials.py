@@ -3,7 +3,7 @@ import pytest
 from scipy.linalg import expm
 from scipy.special import gammaln
 
-from fpsolve.numerics.time import rank_one, squaring
+from fpsolve.numerics.time import exponential, rank_one
 
 RNG = np.random.default_rng(0)
 DECAY, SHARES, START = 10 ** RNG.uniform(-1, 3, 12), RNG.dirichlet(np.ones(12)), RNG.random(12)
@@ -34,13 +34,13 @@ def test_the_contour_converges_geometrically():
 
 def test_squaring_matches_the_matrix_exponential():
     coupling = np.random.default_rng(1).random((12, 12))
-    found = squaring.advance(START[None], DECAY, coupling, TIMES)[:, 0]
+    found = exponential.advance(START[None], DECAY, coupling, TIMES)[:, 0]
     np.testing.assert_allclose(unit(found), exact(coupling), rtol=1e-9)
 
 
 def test_squaring_keeps_the_digits_of_a_far_tail():
     k = np.arange(30)
-    found = squaring.advance(np.eye(30)[:1], 1e3 * (k == 29), np.eye(30, k=-1), np.array([0.5]))[
+    found = exponential.advance(np.eye(30)[:1], 1e3 * (k == 29), np.eye(30, k=-1), np.array([0.5]))[
         0, 0
     ]
     poisson = np.exp(k * np.log(0.5) - gammaln(k + 1))

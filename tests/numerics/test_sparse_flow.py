@@ -6,8 +6,8 @@ from scipy.linalg import expm
 from fpsolve.numerics.linear.sparse import Budget, Stepper
 from fpsolve.numerics.refinement import WorkLimitError
 from fpsolve.numerics.space.stencil import line_rates
-from fpsolve.numerics.time.log_flow import LogFlow, log_product
-from fpsolve.numerics.time.sparse_flow import Flow
+from fpsolve.numerics.time.exponential import LogFlow, log_product
+from fpsolve.numerics.time.sparse_flow import SparseFlow
 
 
 def chain(size, drift):
@@ -17,8 +17,9 @@ def chain(size, drift):
 
 def windows(matrix, direct, limit=1e12):
     size = matrix.shape[0]
-    flow = Flow(Stepper(matrix, direct, None, Budget(limit)), np.linspace(0, 1, size)[None])
-    return list(flow.advance(1.0 * (np.arange(size) == 5), 0, 1, 0.1, 1e-7, lambda *_: 1e-7, True))
+    stepper = Stepper(matrix, direct, None, Budget(limit))
+    flow = SparseFlow(stepper, np.linspace(0, 1, size)[None], 1e-7, lambda *_: 1e-7)
+    return list(flow.advance(1.0 * (np.arange(size) == 5), 0, 1, 0.1, True))
 
 
 @pytest.mark.parametrize(("direct", "drift"), [(True, 0), (False, 0), (True, 400), (False, 100)])

@@ -13,8 +13,18 @@ from ..refinement import WorkLimitError
 Solver = Callable[[Array], Array]
 
 _PATIENCE = 50  # iterations with diagonal scaling, before an incomplete factorisation pays
-_ITERATIONS = 1000  # between restarts
+_ITERATIONS, _RESTARTS = 1000, 4  # the recurrence may break down, or drift from the true residual
+_RESIDUAL_SLACK = 10  # on its square: a true residual this near the target is not worth a restart
 _ORDERING = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
+_PIVOT = 1e-3  # a diagonal entry is kept unless it is this small, as pivoting spoils the ordering
+# Empirical: dropping less makes the incomplete factors dearer, and the iterations fewer.
+_INCOMPLETE = {"drop_tol": 3e-3, "fill_factor": 20, "diag_pivot_thresh": 0}
+
+# A rough model of the time that each operation takes, in multiplications.
+_FACTOR_WORK = 0.1  # times (entries of the factors)²/unknowns
+_INCOMPLETE_FACTOR_WORK = 300  # for each entry of the factors
+_SOLVE_OVERHEAD, _ITERATION_OVERHEAD = 2e5, 3e4  # of a call from Python
+_VECTOR_WORK, _TRIANGULAR_WORK = 14, 60  # for each unknown in an iteration, and more with factors
 
 
 class BreakdownError(WorkLimitError):
@@ -38,13 +48,13 @@ class Budget:
 class Stepper:
     """A generator A, and how to solve with it.
 
-    `sketch` builds a low-order generator of the same flow. Unlike A it has no negative rates, so
+    `low_order` builds another generator of the same flow. Unlike A it has no negative rates, so
     its incomplete factors are stable, and they serve as a preconditioner.
     """
 
     matrix: Any
     direct: bool
-    sketch: Callable[[], Any] | None
+    low_order: Callable[[], Any] | None
     budget: Budget
 
     def implicit_euler(self, step: float, tol: float) -> Solver:
@@ -52,15 +62,17 @@ class Stepper:
         from scipy.sparse.linalg import splu
 
         if not self.direct:
-            return _Iteration(self, step, tol)
+            return _BiCGStab(self, step, tol)
         try:
-            factors = splu(_system(self.matrix, step).tocsc(), diag_pivot_thresh=1e-3, **_ORDERING)
+            factors = splu(
+                _system(self.matrix, step).tocsc(), diag_pivot_thresh=_PIVOT, **_ORDERING
+            )
         except RuntimeError:
             raise BreakdownError("a time step was singular") from None
-        self.budget.spend(0.1 * factors.nnz**2 / self.matrix.shape[0])
+        self.budget.spend(_FACTOR_WORK * factors.nnz**2 / self.matrix.shape[0])
 
         def solve(vector: Array) -> Array:
-            self.budget.spend(2 * factors.nnz + 2e5)
+            self.budget.spend(2 * factors.nnz + _SOLVE_OVERHEAD)
             return np.asarray(factors.solve(vector))
 
         return solve
@@ -72,41 +84,38 @@ def _system(matrix: Any, step: float) -> Any:
     return sparse.eye_array(matrix.shape[0], format="csr") - step * matrix
 
 
-class _Iteration:
+class _BiCGStab:
     """BiCGStab, scaled by the diagonal for as long as that converges quickly."""
 
     def __init__(self, stepper: Stepper, step: float, tol: float) -> None:
         self.stepper, self.step, self.tol = stepper, step, tol
-        self.system, self.sketch = _system(stepper.matrix, step), stepper.sketch
+        self.system, self.low_order = _system(stepper.matrix, step), stepper.low_order
         self.precondition: Solver = partial(np.multiply, 1 / abs(self.system).sum(axis=0))
-        self.work = 2 * self.system.nnz + 14 * self.system.shape[0] + 3e4
+        self.work = 2 * self.system.nnz + _VECTOR_WORK * self.system.shape[0] + _ITERATION_OVERHEAD
         self.rng = np.random.default_rng(0)
 
-    def _factor(self, sketch: Any) -> None:
+    def _factor(self, low_order: Any) -> None:
         from scipy.sparse.linalg import spilu
 
-        system = _system(sketch, self.step).tocsc()
-        factors = spilu(system, drop_tol=3e-3, fill_factor=20, diag_pivot_thresh=0, **_ORDERING)
-        self.precondition, self.sketch = factors.solve, None
-        self.work += 4 * factors.nnz + 60 * system.shape[0]
-        self.stepper.budget.spend(300 * factors.nnz)
+        system = _system(low_order, self.step).tocsc()
+        factors = spilu(system, **_INCOMPLETE, **_ORDERING)
+        self.precondition, self.low_order = factors.solve, None
+        self.work += 4 * factors.nnz + _TRIANGULAR_WORK * system.shape[0]
+        self.stepper.budget.spend(_INCOMPLETE_FACTOR_WORK * factors.nnz)
 
     def __call__(self, vector: Array) -> Array:
-        solution, residual, target = (
-            np.zeros(len(vector)),
-            vector,
-            self.tol**2 * float(vector @ vector),
-        )
-        for _ in range(4):  # the recurrence may break down, or drift from the true residual
+        solution, residual = np.zeros(len(vector)), vector
+        target = self.tol**2 * float(vector @ vector)
+        for _ in range(_RESTARTS):
             with np.errstate(all="ignore"):
                 trial = solution + self._iterate(residual, target)
                 missed = vector - self.system @ trial
                 if missed @ missed < residual @ residual:
                     solution, residual = trial, missed
-            if residual @ residual <= 10 * target:
+            if residual @ residual <= _RESIDUAL_SLACK * target:
                 return solution
-            if self.sketch:
-                self._factor(self.sketch())
+            if self.low_order:
+                self._factor(self.low_order())
         raise BreakdownError("the linear solver did not converge")
 
     def _iterate(self, residual: Array, target: float) -> Array:
@@ -114,7 +123,7 @@ class _Iteration:
         shadow = self.rng.random(len(residual))
         solution, residual, search = np.zeros(len(residual)), residual.copy(), residual.copy()
         overlap = shadow @ residual
-        for _ in range(_PATIENCE if self.sketch else _ITERATIONS):
+        for _ in range(_PATIENCE if self.low_order else _ITERATIONS):
             self.stepper.budget.spend(self.work)
             move = self.precondition(search)
             image = self.system @ move

@@ -3,8 +3,15 @@
 import numpy as np
 
 from ..arrays import Array
+from ..polynomials import lagrange
 
 REACH = 3  # points on each side of a node
+#: The (2, REACH) steps to those points, behind and ahead.
+STEPS = np.outer([-1, 1], np.arange(1, REACH + 1))
+_RANK = STEPS[1, :, None]
+_DRIFT_DOMINATES = 3  # a cell's Péclet number, beyond which a boundary layer is not resolved
+# Distinct stand-ins for absent points, so far off that their factors in Lagrange's basis are 1.
+_FAR = 1e40 * STEPS.reshape(-1, 1)
 
 
 def line_rates(distances: Array, surface: Array, drift: Array, diffusion: float) -> Array:
@@ -26,24 +33,35 @@ def line_rates(distances: Array, surface: Array, drift: Array, diffusion: float)
     and does not fall to first order. Stencils shrink symmetrically towards an end, since one-sided
     stencils of high order are unstable. An end without a surface reflects.
     """
-    inverse = 1 / distances
-    counts = (inverse != 0).sum(axis=1)
-    other, rank = counts[::-1, None], np.arange(1, REACH + 1)[:, None]
-    rates = np.zeros(distances.shape)
+    rates = drift * _upwind_slopes(distances, surface, drift, diffusion)
     if diffusion:
-        used = inverse * (rank <= other + 1)
-        curvature = 2 * _slopes(used) * (used - used.sum(axis=(0, 1)))
-        end = np.flatnonzero(counts.min(axis=0) == 0)
-        curvature[..., end] = inverse[..., end] ** 2 * (rank == 1)
-        rates += diffusion * curvature
+        rates += diffusion * _curvatures(distances)
+    return np.asarray(rates)
+
+
+def _curvatures(distances: Array) -> Array:
+    """The weights of u″, with at most one more point on one side than on the other."""
+    present = np.isfinite(distances)
+    counts = present.sum(axis=1)
+    used = present & (counts[::-1, None] + 1 >= _RANK)
+    inverse = used / distances
+    weights = 2 * _slopes(distances, used) * (inverse - inverse.sum(axis=(0, 1)))
+    end = np.flatnonzero(counts.min(axis=0) == 0)
+    weights[..., end] = (_RANK == 1) / distances[..., end] ** 2
+    return np.asarray(weights)
+
+
+def _upwind_slopes(distances: Array, surface: Array, drift: Array, diffusion: float) -> Array:
+    """The weights of u′, with more points on the side that the drift heads for."""
     heading = np.stack([drift < 0, drift >= 0])[:, None]
     # Where drift dominates, u need not approach its value on a surface that the drift leaves.
-    swept = np.abs(drift) > 3 * diffusion * np.abs(inverse[:, 0]).min(axis=0)
-    inverse = inverse * ~(surface & swept & (~heading | (rank > 1)))
-    other = (inverse != 0).sum(axis=1)[::-1, None]
-    against = np.minimum(other - (other > 1), REACH - 1)
-    used = inverse * (rank <= np.where(heading, np.maximum(other + 1, 2), against))
-    return np.asarray(rates + drift * _slopes(used))
+    swept = np.abs(drift) > _DRIFT_DOMINATES * diffusion * np.abs(1 / distances[:, 0]).min(axis=0)
+    ignored = surface & swept & (~heading | (_RANK > 1))
+    present = np.isfinite(distances) & ~ignored
+    opposite = present.sum(axis=1)[::-1, None]
+    along = np.maximum(opposite + 1, 2)
+    against = np.minimum(opposite - (opposite > 1), REACH - 1)
+    return _slopes(distances, present & (np.where(heading, along, against) >= _RANK))
 
 
 def nearest_rates(distances: Array, surface: Array, drift: Array, diffusion: float) -> Array:
@@ -55,14 +73,10 @@ def nearest_rates(distances: Array, surface: Array, drift: Array, diffusion: flo
     return rates
 
 
-def _slopes(inverse: Array) -> Array:
-    """Lagrange's weights for u′(0), from the reciprocals r of the distances (0 for no point).
-
-    They are r_j·Π r_j/(r_j − r_k), in which an absent point's factor is 1.
-    """
-    points = inverse.reshape(2 * REACH, -1)
-    slopes = np.empty(points.shape)
-    for j, point in enumerate(points):
-        safe = np.where(point == 0, np.inf, point)
-        slopes[j] = point / np.prod(1 - np.delete(points, j, axis=0) / safe, axis=0)
-    return slopes.reshape(inverse.shape)
+def _slopes(distances: Array, used: Array) -> Array:
+    """The weights of u′(0), which extrapolate the `used` difference quotients to the node."""
+    points = np.where(used.reshape(2 * REACH, -1), distances.reshape(2 * REACH, -1), _FAR)
+    # Long runs of nodes have the same stencil, whose weights are found once.
+    new = np.append(True, (points[:, 1:] != points[:, :-1]).any(axis=0))
+    basis = lagrange(points[:, new].T, 0.0).T.take(new.cumsum() - 1, axis=1)
+    return np.asarray(basis.reshape(used.shape) * used / distances)

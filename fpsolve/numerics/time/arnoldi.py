@@ -6,6 +6,12 @@ import numpy as np
 
 from ..arrays import Array
 
+_ZERO = 1e-30  # far below the rounding of a unit vector, or of an eigenvalue of at most 1
+_FORGOTTEN = 32  # e-folds, after which a mode is down to 1e-14
+_SLOWEST = 1e-12  # decay in one shift; a slower one is the rounding of a conserved mode
+_MAX_POWER = 100  # e-folds either way: past all accuracy, yet clear of overflow and slow underflow
+_ROUNDING = 4e-16  # of each mode's term: about two units in the last place
+
 
 class Space:
     """An Arnoldi basis from `start`, orthonormal under `weights`.
@@ -19,7 +25,7 @@ class Space:
         shift: float,
         start: Array,
         weights: Array | float = 1.0,
-        negligible: float = 1e-30,
+        negligible: float = _ZERO,
     ) -> None:
         self.solve, self.shift, self.weights, self.negligible = solve, shift, weights, negligible
         self.norm = np.sqrt(start @ (start * weights))
@@ -34,10 +40,8 @@ class Space:
         """Extend the basis to `size` vectors, and reserve `room` for as many."""
         if len(self._basis) <= size:
             room = max(size, room)
-            basis, hessenberg = (
-                np.empty((room + 1, self._basis.shape[1])),
-                np.zeros((room + 1, room)),
-            )
+            basis = np.empty((room + 1, self._basis.shape[1]))
+            hessenberg = np.zeros((room + 1, room))
             basis[: self.size + 1] = self._basis[: self.size + 1]
             hessenberg[: self.size + 1, : self.size] = self.hessenberg[: self.size + 1, : self.size]
             self._basis, self.hessenberg = basis, hessenberg
@@ -66,24 +70,25 @@ class Expansion:
         modes = (modes * np.linalg.solve(modes, space.norm * np.eye(space.size)[0])).T
         half = ritz.imag >= 0  # one of each conjugate pair
         self.modes = modes[half] * (1 + (ritz.imag[half] > 0))[:, None]
-        ritz = np.where(np.abs(ritz) < 1e-30, 1e-30, ritz)[half].astype(complex)
+        ritz = np.where(np.abs(ritz) < _ZERO, _ZERO, ritz)[half].astype(complex)
         self.exponents, self.shift = 1 - 1 / ritz, space.shift
         self._parts = np.stack([self.modes.real, -self.modes.imag], axis=1).reshape(-1, space.size)
 
     @property
     def lifetime(self) -> float:
         """The time by which even the slowest mode has fallen to rounding."""
-        return float(32 * self.shift / max(-self.exponents.real.max(), 1e-12))
+        return float(_FORGOTTEN * self.shift / max(-self.exponents.real.max(), _SLOWEST))
 
     def _powers(self, t: Array) -> Array:
         powers = ((t / self.shift)[..., None] * self.exponents.view(float)).view(complex)
         # The true generator has no growing mode. A spurious one is capped, and shows as an error.
-        np.minimum(powers.real, 100, out=powers.real)
+        np.minimum(powers.real, _MAX_POWER, out=powers.real)
         return np.asarray(powers)
 
     def _growth(self, t: Array) -> Array:
         powers = self._powers(t)
-        return np.asarray(np.exp(powers, out=np.zeros_like(powers), where=powers.real > -100))
+        alive = powers.real > -_MAX_POWER
+        return np.asarray(np.exp(powers, out=np.zeros_like(powers), where=alive))
 
     def at(self, t: Array) -> Array:
         """The coordinates at times `t`, along a last axis."""
@@ -97,4 +102,4 @@ class Expansion:
 
     def rounding(self, t: Array) -> Array:
         """The error in the coordinates from cancellation among the modes."""
-        return np.asarray(4e-16 * np.abs(self._growth(t)) @ np.abs(self.modes))
+        return np.asarray(_ROUNDING * np.abs(self._growth(t)) @ np.abs(self.modes))

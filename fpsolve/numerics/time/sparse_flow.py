@@ -1,7 +1,6 @@
-"""The flow dw/dt = A·w of a large sparse generator, by shift-and-invert Arnoldi.
+"""The flow dw/dt = A·w of a large sparse generator, from one Krylov window to the next.
 
-A few dozen implicit Euler steps of one length span a space that holds the solution throughout a
-window of time.
+The shifts, spans and sizes are empirical. They decide only the speed: every window is checked.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,35 +11,52 @@ import numpy as np
 
 from ..arrays import Array
 from ..linear.sparse import BreakdownError, Stepper
-from .arnoldi import Expansion, Space
-from .curve import POINTS, Curve, interpolation_error, sample_times
+from ..polynomials import lagrange
+from .arnoldi import Space
+from .curve import Curve, sample_times
+from .window import KrylovWindow
 
-_LARGEST = 48  # the most vectors in a space
-_HOPELESS = 20  # a space that has no digit by this size will not get there
+_MAX_SIZE = 48  # vectors, each as long as the lattice
+_SIZES = range(6, _MAX_SIZE + 1, 2)  # by twos, as complex modes come in pairs
+_HOPELESS_SIZE, _NO_DIGIT = 20, 0.3  # a space that still errs by this share will not get there
+_EXHAUSTED = 1e-13  # the length of a new vector that is only rounding
+
 _SPAN = 30  # a window ends at most this many times later than it starts
-_PANELS_PER_E = 4
-_TO_START = np.linalg.inv(np.vander(POINTS[1:], increasing=True))[0]
+_OVERREACH = 1.5  # but is stretched this much, sooner than leave a short one to follow
+_RETREAT = 8  # a window that fails is tried this much shorter
+_SHORTEST = 1e-4  # of the shortest time that matters: so many windows would never arrive
+# After a short window the next is longer by these factors, if the space was larger than these.
+_GROWTH = ((40, 1.3), (28, 2.5), (0, 6))
+_ROUGH_SHIFT = 1 / 6  # of the geometric mean of the first and last times, which both matter
+_SMOOTH_SHIFT = 1 / 20  # of the last time, as smooth masses hold no fast modes
+
+_PANELS = 4  # for each factor of e in time
+_FIRST_PANEL = 1 / 4  # of a smooth window, or of the time since the start
+_AFTER_SWITCH = 10  # times shorter at the start itself, where the generator has just changed
+
+# Multiples of the tolerance.
+_SOLVE_SHARE = 0.05  # for a linear solve, as a space adds up the residuals of dozens
+_MASS_SHARE = 10  # for the masses, whose errors alternate in sign and mostly cancel in an output
+_INTERPOLATION_SHARE = 5  # for the curve between its points, which no later window inherits
+
+_FADED = 3e-3  # of the mass: what is left is found to a relative tolerance by starting afresh
+_UNSTABLE = 100  # the sum of |masses|, which should be about 1
 
 #: The error allowed in (times, outputs) values, given the times and the values.
 Allowance = Callable[[Array, Array], Any]
 
 
 @dataclass(frozen=True)
-class Flow:
-    """A generator's implicit steps, and the rows that are observed of its solution."""
+class SparseFlow:
+    """A generator's implicit steps, the rows that are observed of it, and the errors allowed."""
 
     stepper: Stepper
     outputs: Array
+    tol: float
+    allowed: Allowance
 
     def advance(
-        self,
-        masses: Array,
-        start: float,
-        end: float,
-        first: float,
-        tol: float,
-        allowed: Allowance,
-        rough: bool,
+        self, masses: Array, start: float, end: float, first: float, rough: bool
     ) -> Iterator[tuple[Curve, Array]]:
         """Yield each window's curve and its final masses, from `start` to `end`.
 
@@ -50,81 +66,98 @@ class Flow:
         """
         t, span, travelling = start, _SPAN * first, False
         while t < end:
-            last = end - t if end - t < 1.5 * span else span
-            early = min(first, last) if rough else min(first, last / 4) / (10 if t == start else 1)
-            shift = np.sqrt(early * last) / 6 if rough else last / 20
-            window = self._window(masses, early, last, shift, tol, allowed, t, rough)
-            if window is None:  # a narrow peak is travelling, and has to be followed
-                span, travelling = last / 8, True
-                if span < 1e-4 * first:
+            last = end - t if end - t < _OVERREACH * span else span
+            early = _first_edge(first, last, rough, t == start)
+            window = _SparseWindow(self, masses, t, early, last, rough)
+            if not (panels := window.grow()):  # a narrow peak is travelling, and has to be followed
+                span, travelling = last / _RETREAT, True
+                if span < _SHORTEST * first:
                     raise BreakdownError("the time steps became too short")
                 continue
-            edges, values, masses, size = window
-            if np.abs(masses).sum() > 100:
+            curve, masses = window.solution(panels)
+            if np.abs(masses).sum() > _UNSTABLE:
                 raise BreakdownError("the differences were unstable")
-            reached = end if edges[-1] == end - t else t + edges[-1]
-            yield Curve(np.append(t + edges[:-1], reached), values, values[:, 0] * 0), masses
+            length = curve.edges[-1]
+            reached = end if length == end - t else t + length
+            yield (
+                Curve(np.append(t + curve.edges[:-1], reached), curve.values, curve.errors),
+                masses,
+            )
             span = _SPAN * (reached - start)
-            if travelling or edges[-1] < last:
-                span = edges[-1] * (1.3 if size > 40 else 2.5 if size > 28 else 6)
+            if travelling or length < last:
+                span = length * next(factor for size, factor in _GROWTH if window.space.size > size)
             t, rough = reached, False
-            first = max(first, (t - start) / 4)
+            first = max(first, _FIRST_PANEL * (t - start))
 
-    def _window(
-        self,
-        masses: Array,
-        early: float,
-        last: float,
-        shift: float,
-        tol: float,
-        allowed: Allowance,
-        origin: float,
-        rough: bool,
-    ) -> tuple[Array, Array, Array, int] | None:
-        """The panels that one space gets right, their values, the last masses, and its size."""
-        count = int(np.ceil(_PANELS_PER_E * np.log(last / early)))
-        edges = np.append(0, np.geomspace(early, last, count + 1))
-        edges[-1] = last
-        t, total = sample_times(edges), np.abs(masses).sum()
-        checked = t[:, [4, -1]].ravel()
-        space = Space(
-            self.stepper.implicit_euler(shift, 0.05 * tol), shift, masses, negligible=1e-13
-        )
-        good, before, right = 0, None, t
-        while good < len(right) and space.size < _LARGEST:
-            space.grow(max(space.size + 2, 6), room=_LARGEST)
-            basis, expansion = space.vectors, Expansion(space)
-            seen, terms = basis @ self.outputs.T, expansion.at(checked)
-            change = terms * (not space.exhausted)
-            if before is not None and not space.exhausted:
-                change[:, : before.shape[1]] -= before
-            before = terms
-            fine = (np.abs(change @ seen) <= allowed(origin + checked, terms @ seen)).all(axis=1)
-            fine[0] |= rough
-            right = np.logical_and.accumulate(fine)[1::2]
-            # What is left of a decaying mass is found to a relative tolerance by starting afresh.
-            faded = np.abs(terms[1::2] @ basis.sum(axis=1)) < 3e-3 * abs(masses.sum())
-            right = right[: np.argmax(np.append(faded[:-1], True)) + 1]
-            if right[-1] or space.size >= _LARGEST:
-                right &= np.abs(change[1::2][: len(right)] @ basis).sum(axis=1) <= 10 * tol * total
-                good = int(np.max(np.flatnonzero(right) + 1, initial=0))
-            if space.size == _HOPELESS and np.abs(change[1] @ basis).sum() > 0.3 * total:
-                return None
-            if space.exhausted:
-                break
-        if not good:
-            return None
-        edges = edges[: good + 1]
-        for halvings in range(5):
-            t = sample_times(edges)
-            terms = np.stack([expansion.at(t.ravel()), expansion.integrals(t.ravel())])
-            values = (terms @ seen).swapaxes(0, 1).reshape(*t.shape, 2, -1)
-            # The very first value is skipped: stiff modes that die at once would distort the panel.
-            values[0, 0] = np.tensordot(_TO_START, values[0, 1:], 1)
-            between = interpolation_error(values[:, :, 0].swapaxes(0, 1))
-            coarse = (between > 5 * allowed(origin + edges[1:], values[:, -1, 0])).any(axis=1)
-            coarse[0] = False
-            if halvings == 4 or not coarse.any():
-                break
-            edges = np.union1d(edges, (edges[1:] + edges[:-1])[coarse] / 2)
-        return edges, values, terms[0, -1] @ basis, space.size
+
+def _first_edge(first: float, last: float, rough: bool, at_start: bool) -> float:
+    if rough:
+        return min(first, last)
+    return min(first, _FIRST_PANEL * last) / (_AFTER_SWITCH if at_start else 1)
+
+
+class _SparseWindow(KrylovWindow):
+    """Judges a space by what it changed since the last size, amid each panel and at its end."""
+
+    def __init__(
+        self, flow: SparseFlow, masses: Array, origin: float, early: float, last: float, rough: bool
+    ) -> None:
+        self.flow, self.origin, self.rough = flow, origin, rough
+        self.total, self.net = np.abs(masses).sum(), abs(masses.sum())
+        count = int(np.ceil(_PANELS * np.log(last / early)))
+        self.planned = np.append(0, np.geomspace(early, last, count + 1))
+        self.planned[-1] = last
+        t = sample_times(self.planned)
+        self.checked = t[:, [t.shape[1] // 2, -1]].ravel()
+        self.terms = np.empty((len(self.checked), 0))
+        shift = _ROUGH_SHIFT * np.sqrt(early * last) if rough else _SMOOTH_SHIFT * last
+        solve = flow.stepper.implicit_euler(shift, _SOLVE_SHARE * flow.tol)
+        super().__init__(Space(solve, shift, masses, negligible=_EXHAUSTED), _SIZES, _MAX_SIZE)
+
+    def outputs_hold(self) -> Array:
+        before, self.terms = self.terms, self.expansion.at(self.checked)
+        change = self.terms.copy()
+        change[:, : before.shape[1]] -= before
+        if self.space.exhausted:
+            change[:] = 0
+        self.seen = self.space.vectors @ self.flow.outputs.T
+        allowed = self.flow.allowed(self.origin + self.checked, self.terms @ self.seen)
+        held = (np.abs(change @ self.seen) <= allowed).all(axis=1)
+        held[0] |= self.rough
+        panels = self._before_fading()
+        self.edges, self.change = self.planned[: panels + 1], change[1::2][:panels]
+        return np.asarray(held.reshape(-1, 2).all(axis=1)[:panels])
+
+    def _before_fading(self) -> int:
+        """The number of panels up to the first by whose end the mass has faded."""
+        left = np.abs(self.terms[1::2] @ self.space.vectors.sum(axis=1))
+        faded = np.flatnonzero(left < _FADED * self.net)
+        return int(faded[0]) + 1 if faded.size else len(left)
+
+    def _mass_errors(self, change: Array) -> Array:
+        return np.asarray(np.abs(change @ self.space.vectors).sum(axis=-1) / self.total)
+
+    def masses_hold(self) -> Array:
+        return self._mass_errors(self.change) <= _MASS_SHARE * self.flow.tol
+
+    def should_stop(self, panels: int) -> bool:
+        if panels or self.space.size != _HOPELESS_SIZE:
+            return False
+        return bool(self._mass_errors(self.change[0]) > _NO_DIGIT)
+
+    def outputs(self, t: Array) -> Array:
+        terms = np.stack([self.expansion.at(t), self.expansion.integrals(t)], axis=-2)
+        return np.asarray(terms @ self.seen)
+
+    def sampled(self, panels: int) -> tuple[Curve, Array]:
+        edges = self.edges[: panels + 1]
+        t = sample_times(edges)
+        values = self.outputs(t)
+        # The first value is extrapolated: stiff modes that die at once would distort the panel.
+        values[0, 0] = np.tensordot(lagrange(t[0, 1:], 0.0), values[0, 1:], 1)
+        # Neither that panel nor the integrals are refined for their own sake.
+        allowed = np.full(values[:, 0].shape, np.inf)
+        limits = self.flow.allowed(self.origin + edges[1:], values[:, -1, 0])
+        allowed[:, 0] = _INTERPOLATION_SHARE * limits
+        allowed[0] = np.inf
+        return Curve(edges, values, np.zeros(allowed.shape)), allowed

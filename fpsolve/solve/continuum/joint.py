@@ -22,7 +22,7 @@ from ...model.schedule import Schedule
 from ...numerics.arrays import Array
 from ...numerics.refinement import WorkLimitError, warn_tolerance
 from ...numerics.space.extrapolation import extrapolate
-from ...numerics.time import squaring
+from ...numerics.time import exponential
 from ...results.tracking import TrackingDensity
 from .jumps import Jumps, log_prior
 from .moments import filtered, noise_variance
@@ -186,7 +186,7 @@ def _marginal(jumps: Jumps, prior: Array, t: float) -> Array:
     if jumps.matrix is None:
         stay = math.exp(-jumps.hazard * t) if jumps.hazard else 1.0
         return np.asarray(stay * prior + (1 - stay) * (jumps.shares @ prior))
-    found = squaring.advance(prior[None], jumps.leaving, jumps.matrix, np.array([t]))[0, 0]
+    found = exponential.advance(prior[None], jumps.leaving, jumps.matrix, np.array([t]))[0, 0]
     return np.asarray(found / (jumps.panels.weights @ found))
 
 
@@ -194,12 +194,12 @@ def _propagator(jumps: Jumps) -> Callable[[Array, float], Array]:
     """The exact effect of the jumps, over a step, on complex columns of densities."""
 
     @cache
-    def exponential(size: float) -> Array:
+    def propagator(size: float) -> Array:
         assert jumps.matrix is not None
         return np.asarray(expm(size * (jumps.matrix - np.diag(jumps.leaving))))
 
     def by_kernel(columns: Array, size: float) -> Array:
-        return np.asarray((exponential(size) @ columns.view(float)).view(complex))
+        return np.asarray((propagator(size) @ columns.view(float)).view(complex))
 
     def by_redraws(columns: Array, size: float) -> Array:
         redrawn = -math.expm1(-hazard * size) * (shares @ columns.view(float)).view(complex)

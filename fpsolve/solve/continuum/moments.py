@@ -19,7 +19,7 @@ from ...model.continuum import Continuum
 from ...model.schedule import Schedule
 from ...numerics.arrays import Array
 from ...numerics.space.panels import Panels
-from ...numerics.time import squaring
+from ...numerics.time import exponential
 
 _MAX_NODES = 700
 _FINE, _COARSE = 14, (8, 11)  # nodes in a panel: of the answer, and of those that judge its error
@@ -91,7 +91,7 @@ def lag(world: Continuum, rate: float, times: Array, panels: Panels) -> tuple[Ar
     found = np.empty((2, len(times)))
     if (forever := np.isinf(times)).any():
         moments = np.zeros((3, n))
-        moments[0] = squaring.advance(prior[None], leaving, flows, np.array([math.inf]))[0, 0]
+        moments[0] = exponential.advance(prior[None], leaving, flows, np.array([math.inf]))[0, 0]
         for k in (1, 2) if rate else ():
             matrix = np.diag(leaving + k * rate) - flows
             moments[k] = np.linalg.solve(matrix, k * drive * moments[k - 1])
@@ -101,6 +101,6 @@ def lag(world: Continuum, rate: float, times: Array, panels: Panels) -> tuple[Ar
         decay = np.add.outer(rate * np.arange(3), leaving).ravel()
         start = np.pad(prior, (0, 2 * n))[None]
         for part in np.array_split(finite, 1 + len(finite) * n // 1_000_000):
-            moments = squaring.advance(start, decay, coupling, times[part])
+            moments = exponential.advance(start, decay, coupling, times[part])
             found[:, part] = weigh(moments.reshape(-1, 3, n))
     return found[0] * unit**2, found[1] * unit**2

@@ -19,7 +19,7 @@ from ...model.trackers import check_continuum
 from ...numerics.arrays import Array
 from ...numerics.refinement import WorkLimitError, warn_tolerance
 from ...numerics.space.panels import Panels
-from ...numerics.time import rank_one, squaring
+from ...numerics.time import exponential, rank_one
 from ...results.continuum_beliefs import ContinuumBeliefs
 from .jumps import Jumps, distance, log_prior, normalised
 
@@ -196,7 +196,7 @@ def _by_kernel(
     """Advance the density, and beside it a bound on what underflow has taken from it."""
     assert jumps.matrix is not None
     start = np.stack([np.exp(logs - logs.max()), lost + 1e-295])
-    found = squaring.advance(start, misfit + jumps.leaving, jumps.matrix, times)
+    found = exponential.advance(start, misfit + jumps.leaving, jumps.matrix, times)
     peaks = np.abs(found).max(axis=2)
     if not (peaks[:, 1] < 1e-12 * peaks[:, 0]).all():
         raise WorkLimitError(

@@ -5,10 +5,10 @@ from functools import partial
 from itertools import combinations
 
 import numpy as np
+from scipy.special import log_softmax, softmax
 
 from ...model.state_dynamics import StateDynamics
 from ...numerics.arrays import Array
-from ...numerics.time.log_flow import normalised
 from ...results.state_density import StateDensity
 from .equation import Equation
 from .interrogation import start_scales
@@ -51,7 +51,7 @@ def _on_level(problem: Problem, t: float, level: Level) -> Rung[StateDensity]:
 
     def moments(t: float, exits: Array) -> Array:
         """Smooth functions of the belief, by which to tell that it has settled."""
-        return np.tile(np.exp(normalised(lattice.x)).T ** 2, len(masses) // len(lattice.x))
+        return np.tile(softmax(lattice.x, axis=1).T ** 2, len(masses) // len(lattice.x))
 
     for _, masses in discretised.evolve(t, moments, lambda t, values: level.time):
         if np.abs(masses).sum() < 1e-100:
@@ -61,7 +61,7 @@ def _on_level(problem: Problem, t: float, level: Level) -> Rung[StateDensity]:
     layers = np.array([lattice.without_negatives(layer) for layer in layers])
     joint = np.zeros((equation.dynamics.size, len(lattice.x)))
     if equation.dynamics.ideal:
-        joint[equation.believed] = layers * np.exp(normalised(lattice.x)).T
+        joint[equation.believed] = layers * softmax(lattice.x, axis=1).T
     else:
         joint[equation.layers(t)] = layers
     return Rung(_density(equation, lattice.x, joint, lattice.volumes, problem.ordered), edge)
@@ -71,7 +71,7 @@ def _density(
     equation: Equation, x: Array, masses: Array, volumes: Array, ranked: bool
 ) -> StateDensity:
     y = np.full((len(x), equation.dynamics.size), -np.inf)
-    y[:, equation.believed] = normalised(x)
+    y[:, equation.believed] = log_softmax(x, axis=1)
     return StateDensity(y, masses / volumes, volumes, ranked, 0.0)
 
 

@@ -5,10 +5,12 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
-from ...model.state_dynamics import StateDynamics, reachable, transitions
-from ...numerics.arrays import Array
-from ...numerics.time.log_flow import log, log_product, normalised
+from ...model.state_dynamics import StateDynamics
+from ...numerics.arrays import Array, log
+from ...numerics.time.exponential import log_product
+from ...numerics.time.markov import reachable, transitions
 
 
 class Equation:
@@ -64,7 +66,7 @@ class Equation:
 
     def drift(self, x: Array, state: int | None) -> Array:
         if state is None:
-            drift = np.exp(normalised(x)) @ self.evidence[self.believed]
+            drift = softmax(x, axis=1) @ self.evidence[self.believed]
         else:
             drift = self.evidence[state] - self.dynamics.leak * x
         for source, target in np.argwhere(self.assumed):

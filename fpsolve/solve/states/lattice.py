@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from ...model.state_dynamics import generator
 from ...numerics.arrays import Array
 from ...numerics.space.stencil import REACH, line_rates
+from ...numerics.time.markov import generator
 from .equation import Equation
 
 Stencil = Callable[[Array, Array, Array, float], Array]

@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from ...model.state_dynamics import StateDynamics, generator
+from ...model.state_dynamics import StateDynamics
 from ...numerics.arrays import Array
 from ...numerics.linear.sparse import BreakdownError
 from ...numerics.time.curve import Curve
+from ...numerics.time.markov import generator
 from ...results.law import Law, Outcome, TabulatedLaw, pool
 from ...results.state_answers import state_outcomes
 from .equation import Equation

@@ -12,7 +12,7 @@ from ...numerics.linear.sparse import Budget, Stepper
 from ...numerics.refinement import WorkLimitError
 from ...numerics.space.stencil import nearest_rates
 from ...numerics.time.curve import Curve
-from ...numerics.time.sparse_flow import Allowance, Flow
+from ...numerics.time.sparse_flow import Allowance, SparseFlow
 from .equation import Equation
 from .frame import Frame
 from .ladder import Level
@@ -100,7 +100,9 @@ class Discretised:
     start: float
     first: float
 
-    def flow(self, t: float, observe: Callable[[float, Array], Array]) -> Flow:
+    def flow(
+        self, t: float, observe: Callable[[float, Array], Array], allowed: Allowance
+    ) -> SparseFlow:
         """The flow at time `t`. It shows ``observe(t, exits)``, then the mass at the edge."""
         lattice = self.lattice
         matrix, exits = lattice.operator(t)
@@ -110,7 +112,9 @@ class Discretised:
         stepper = Stepper(
             matrix, direct, sketch if lattice.dimensions < 4 else None, self.level.budget
         )
-        return Flow(stepper, np.vstack([observe(t, exits), lattice.edge(t)]))
+        return SparseFlow(
+            stepper, np.vstack([observe(t, exits), lattice.edge(t)]), self.level.time, allowed
+        )
 
     def evolve(
         self, end: float, observe: Callable[[float, Array], Array], allowed: Allowance
@@ -124,13 +128,13 @@ class Discretised:
         settles = dynamics.confined and equation.threshold is None
         for k, (held, start, stop) in enumerate(dynamics.segments(self.start, end)):
             if held not in flows:
-                flows[held] = self.flow(start, observe)
+                flows[held] = self.flow(start, observe, allowed)
             first, rough = 1 / dynamics.fastest if k else self.first - start, k == 0
             wait = settling_time(dynamics) if settles else np.inf
             while start < stop:
                 until = min(stop, start + wait)
                 for curve, masses in flows[held].advance(  # noqa: B020
-                    masses, start, until, min(first, wait / 2), self.level.time, allowed, rough
+                    masses, start, until, min(first, wait / 2), rough
                 ):
                     yield curve, masses
                 if until < stop and self._still(curve, wait / 2):

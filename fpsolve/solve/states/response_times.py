@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, log
 from ...numerics.refinement import warn_tolerance
 from ...numerics.time.curve import Curve
-from ...numerics.time.log_flow import log
 from ...results.law import TabulatedLaw
 
 _FLOOR = 1e-10  # of the total rate: stands for a rate that is lost in the error

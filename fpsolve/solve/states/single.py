@@ -1,10 +1,12 @@
 """One observer's belief about N states: on given observations, or without noise."""
 
 import numpy as np
+from scipy.special import log_softmax
 
-from ...model.state_dynamics import StateDynamics, generator, reachable
-from ...numerics.arrays import Array
-from ...numerics.time.log_flow import LogFlow, log, log_product, normalised
+from ...model.state_dynamics import StateDynamics
+from ...numerics.arrays import Array, log
+from ...numerics.time.exponential import LogFlow, log_product
+from ...numerics.time.markov import generator, reachable
 
 _FOR_EVER = 1e10  # in units of the slowest time scale
 
@@ -23,7 +25,7 @@ def filtered(dynamics: StateDynamics, log_likelihood: Array, interval: float) ->
         if (best := belief.max()) == -np.inf:
             break
         beliefs[k] = belief = belief - best
-    return normalised(beliefs)
+    return log_softmax(beliefs, axis=1)
 
 
 def trajectory(dynamics: StateDynamics, times: Array) -> tuple[Array, float]:
@@ -76,4 +78,6 @@ class _Flow:
             )
         exponent = -self.leak * times[:, None]
         evidence = self.evidence - self.evidence.max()
-        return normalised(belief * np.exp(exponent) - evidence * np.expm1(exponent) / self.leak)
+        return log_softmax(
+            belief * np.exp(exponent) - evidence * np.expm1(exponent) / self.leak, axis=1
+        )

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import log_softmax
 
-from ...model.state_dynamics import transitions
 from ...numerics.arrays import Array
-from ...numerics.time.log_flow import normalised
+from ...numerics.time.markov import transitions
 from .equation import Equation
 
 _SCOUTS = 1000
@@ -76,7 +76,7 @@ def survey(
         for elapsed in np.geomspace(length, soonest, int(np.ceil(count)) + 1)[::-1]:
             for dt in _steps(elapsed - t, 0.4 / dynamics.fastest):
                 scouts.step(dt)
-            t, x = elapsed, normalised(scouts.x)
+            t, x = elapsed, log_softmax(scouts.x, axis=1)
             clouds.append(Cloud(equation, start + t, x, scouts.states.copy(), scouts.undecided))
             if scouts.undecided < enough:
                 return clouds
