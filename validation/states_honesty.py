@@ -11,7 +11,7 @@ import numpy as np
 
 import fpsolve as fp
 from fpsolve.numerics.refinement import WorkLimitError
-from fpsolve.solve.states import ladder
+from fpsolve.solve.states import resolution
 
 from .checks import Check
 from .state_models import random_world
@@ -74,7 +74,7 @@ def study(n, question, count, fine):
             warnings.simplefilter("always", fp.ToleranceWarning)
             answer = ask(world, argument, **options)
             warned = bool(caught)
-            with patch.dict(ladder._WORK, {2: 4e9, 3: 8e9}):
+            with patch.dict(resolution._WORK, {2: 4e9, 3: 8e9}):
                 try:
                     tol = min(fine, answer.error_estimate / 3)
                     truth = ask(world, argument, tol=tol, **options)

@@ -89,6 +89,12 @@ class Refinable(ABC, Generic[S, A]):
         """The last attempt that meets `tol`, or else the one with the least error."""
         return min(reversed(attempts), key=lambda attempt: max(attempt.error, tol))
 
+    def has_digits(self, attempt: A) -> bool:
+        return attempt.error < self.useless
+
+    def refusal(self, reason: str) -> WorkLimitError:
+        return WorkLimitError(f"no digit of the answer could be found: {reason}")
+
 
 def refine(problem: Refinable[S, A], settings: S, tol: float) -> A:
     """The best attempt that the limits on work allow, with a warning if it misses `tol`."""
@@ -109,8 +115,8 @@ def refine(problem: Refinable[S, A], settings: S, tol: float) -> A:
         if not attempts:
             raise
         reason = str(error)
-    if not attempts or not (best := problem.best(attempts, tol)).error < problem.useless:
-        raise WorkLimitError(f"no digit of the answer could be found: {reason}")
+    if not attempts or not problem.has_digits(best := problem.best(attempts, tol)):
+        raise problem.refusal(reason)
     warn_if_missed(best.error, tol, f"{reason}. {problem.remedy}", problem.subject)
     return best
 

@@ -13,8 +13,9 @@ from scipy.stats import multivariate_normal
 import fpsolve as fp
 from fpsolve.model.state_dynamics import StateDynamics
 from fpsolve.numerics.linear.sparse import Budget
-from fpsolve.solve.states import interrogation, ladder
-from fpsolve.solve.states.equation import Equation
+from fpsolve.solve.states import interrogation, resolution
+from fpsolve.solve.states.equation import StateEquation
+from fpsolve.solve.states.plan import plan_accuracy
 from validation.state_models import (
     ABSORBING,
     CYCLE,
@@ -63,10 +64,10 @@ def test_close_means_do_not_bias_the_choice():
 
 
 def test_the_order_of_convergence_is_above_three():
-    equation, times = Equation(StateDynamics.of(symmetric(3, 4, 0))), np.array([0.3])
-    ((problem, _),) = interrogation._groups(equation, times, 1e-7)
+    equation, times = StateEquation(StateDynamics.of(symmetric(3, 4, 0))), np.array([0.3])
+    ((plan, _),) = plan_accuracy(equation, times, 1e-7)
     errors = [
-        interrogation._at_times(problem, times, ladder.Level(h, 4, 1e-9, Budget(1e12))).value[0]
+        interrogation._on_level(plan, times, resolution.Level(h, 4, 1e-9, Budget(1e12))).value[0]
         - static_accuracy(3, 4, 0.3)
         for h in (0.5, 0.25)
     ]
@@ -184,8 +185,8 @@ def test_refusals_give_the_remedy(ask, message):
 
 
 def test_a_missed_tolerance_warns_with_an_honest_estimate(monkeypatch):
-    monkeypatch.setitem(ladder._WORK, 2, 3e7)
-    with pytest.warns(fp.ToleranceWarning, match="above 1e-09"):
+    monkeypatch.setitem(resolution._WORK, 2, 3e7)
+    with pytest.warns(fp.ToleranceWarning, match="above tol = 1e-09"):
         found = fp.interrogate(symmetric(3, 4, 0), 0.3, tol=1e-9)
     assert abs(found.accuracy - static_accuracy(3, 4, 0.3)) < found.error_estimate < 1e-4
 
@@ -194,7 +195,7 @@ def test_a_missed_tolerance_warns_with_an_honest_estimate(monkeypatch):
 def test_progress_is_shown_on_a_terminal_only(monkeypatch, terminal):
     screen = type("Screen", (io.StringIO,), {"isatty": lambda _: terminal})()
     monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.setattr(ladder, "_QUIET", 0)
+    monkeypatch.setattr(resolution, "_QUIET", 0)
     fp.interrogate(LINE, 1)
     assert ("solving" in screen.getvalue()) == terminal
 

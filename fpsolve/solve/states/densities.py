@@ -10,65 +10,57 @@ from scipy.special import log_softmax, softmax
 from ...model.state_dynamics import StateDynamics
 from ...numerics.arrays import Array
 from ...results.state_density import StateDensity
-from .equation import Equation
-from .interrogation import start_scales
-from .ladder import Level, Rung, climb, warn_if_missed
-from .passage import passage_problem
-from .problem import Problem
-from .survey import survey
+from .equation import StateEquation
+from .evolution import LatticeEvolution
+from .plan import LatticePlan, plan_density
+from .resolution import LatticeAnswer, LatticeRefinement, Level
 
-_MOST_UNSORTED = 4  # states; for more, only sorted beliefs are listed
-_PROBES = np.linspace(-3, 3, 19)  # in standard deviations
+# The first spacing. A density is shown at its nodes, so it is fine where that is affordable.
+_SPACING_IN_A_PLANE, _SPACING_OTHERWISE = 0.25, 0.8
+_TIME_SHARE = 0.1  # of the steps' usual tolerance, as here the masses are themselves the answer
+_ALL_DECIDED, _NO_MASS = 1e-100, 1e-90  # the mass at which to stop, and at which not to compare
+# In standard deviations of a log ratio: where densities are compared, and over what width.
+_PROBES, _SMOOTHING = np.linspace(-3, 3, 19), 1 / 3
+_MAX_EXPONENT = 200  # of the smoothing kernel, as underflow is slow
+_LEAST_SPREAD = 1e-9  # for a log ratio that never moves
 
 
 def density(dynamics: StateDynamics, threshold: float | None, tol: float, t: float) -> StateDensity:
     """The density at time `t` of the trials short of `threshold`."""
-    equation = Equation(dynamics, threshold)
+    equation = StateEquation(dynamics, threshold)
     if not equation.spreads_by(t, tol):
         x = equation.forget(equation.start[None], t)
         return _density(equation, x, dynamics.occupancy(t)[:, None], np.ones(1), False)
-    clouds = survey(equation, t, t, 1e-12)
-    scales = clouds[-1].scales
-    near = start_scales(clouds, scales)
-    if threshold is not None:
-        near = np.minimum(near, passage_problem(equation, t, tol)[0].start_scales)
-    problem = Problem(equation, clouds, scales, near, t, dynamics.size > _MOST_UNSORTED, tol)
-    found, errors, reason = climb(
-        partial(_on_level, problem, t),
-        partial(_difference, scales, equation.believed),
-        tol,
-        problem.coarsest(0.25 if problem.dimensions < 3 else 0.8),
-        problem.dimensions,
-    )
-    warn_if_missed(errors[0], tol, reason, "the density's error")
-    return replace(found, error_estimate=float(errors[0]))
+    plan = plan_density(equation, t, tol)
+    on_level = partial(_on_level, plan, t)
+    difference = partial(_difference, plan.scales, equation.believed)
+    refinement = LatticeRefinement(plan, on_level, difference, subject="the density's error")
+    answer = refinement.run(_SPACING_IN_A_PLANE if plan.dimensions <= 2 else _SPACING_OTHERWISE)
+    return replace(answer.value, error_estimate=answer.error)
 
 
-def _on_level(problem: Problem, t: float, level: Level) -> Rung[StateDensity]:
-    level = replace(level, time=level.time / 10)
-    discretised, equation = problem.discretise(level), problem.equation
-    lattice, masses = discretised.lattice, discretised.masses
-
-    def moments(t: float, exits: Array) -> Array:
-        """Smooth functions of the belief, by which to tell that it has settled."""
-        return np.tile(softmax(lattice.x, axis=1).T ** 2, len(masses) // len(lattice.x))
-
-    for _, masses in discretised.evolve(t, moments, lambda t, values: level.time):
-        if np.abs(masses).sum() < 1e-100:
+def _on_level(plan: LatticePlan, t: float, level: Level) -> LatticeAnswer[StateDensity]:
+    evolution = LatticeEvolution(plan, replace(level, time=_TIME_SHARE * level.time))
+    equation, lattice, masses = plan.equation, evolution.lattice, evolution.masses
+    posterior = softmax(lattice.x, axis=1).T
+    # Smooth functions of the belief, by which to tell that it has settled.
+    moments = np.tile(posterior**2, len(masses) // len(lattice.x))
+    for _, masses in evolution.run(t, lambda exits: moments):
+        if np.abs(masses).sum() < _ALL_DECIDED:
             break
     layers = masses.reshape(-1, len(lattice.x))
-    edge = discretised.edge_error(masses[lattice.edge(t)].sum() / np.abs(masses).sum())
+    edge = evolution.edge_error(masses[lattice.edge(t)].sum() / np.abs(masses).sum())
     layers = np.array([lattice.without_negatives(layer) for layer in layers])
     joint = np.zeros((equation.dynamics.size, len(lattice.x)))
     if equation.dynamics.ideal:
-        joint[equation.believed] = layers * softmax(lattice.x, axis=1).T
+        joint[equation.believed] = layers * posterior
     else:
         joint[equation.layers(t)] = layers
-    return Rung(_density(equation, lattice.x, joint, lattice.volumes, problem.ordered), edge)
+    return LatticeAnswer(_density(equation, lattice.x, joint, lattice.volumes, plan.ordered), edge)
 
 
 def _density(
-    equation: Equation, x: Array, masses: Array, volumes: Array, ranked: bool
+    equation: StateEquation, x: Array, masses: Array, volumes: Array, ranked: bool
 ) -> StateDensity:
     y = np.full((len(x), equation.dynamics.size), -np.inf)
     y[:, equation.believed] = log_softmax(x, axis=1)
@@ -82,14 +74,14 @@ def _difference(scales: Array, believed: Array, coarse: StateDensity, fine: Stat
     """
     pairs, worst = list(combinations(range(len(believed)), 2)), 0.0
     mass = (fine.p * fine.weights).sum(axis=0)
-    if mass.sum() < 1e-90:
+    if mass.sum() < _NO_MASS:
         return np.zeros(1)
     for group in [pairs] if fine.ranked else [[pair] for pair in pairs]:
         i, j = believed[np.transpose(group)]
         gaps = fine.y[:, i] - fine.y[:, j]
         centre = 0.0 if fine.ranked else np.average(gaps[:, 0], weights=mass)
         spread = np.sqrt(np.average(((gaps - centre) ** 2).mean(axis=1), weights=mass))
-        spread = max(spread, scales[group[0]], 1e-9)
+        spread = max(spread, scales[group[0]], _LEAST_SPREAD)
         old, new = (_smoothed(one, i, j, centre, spread) for one in (coarse, fine))
         worst = max(worst, np.abs(new - old).max() / new.max())
     return np.array([worst])
@@ -100,5 +92,8 @@ def _smoothed(density: StateDensity, i: Array, j: Array, centre: float, spread: 
     masses = density.p * density.weights
     if density.ranked:  # any pair of ranks is equally likely to be a given pair of states
         gaps, masses = np.hstack([gaps, -gaps]), masses.sum(axis=0)
-    kernels = (np.exp(-np.minimum(4.5 * (gaps - probe) ** 2, 200)).sum(axis=1) for probe in _PROBES)
-    return np.array([masses @ kernel for kernel in kernels])
+    smoothed = []
+    for probe in _PROBES:
+        exponents = np.minimum((gaps - probe) ** 2 / (2 * _SMOOTHING**2), _MAX_EXPONENT)
+        smoothed.append(masses @ np.exp(-exponents).sum(axis=1))
+    return np.array(smoothed)

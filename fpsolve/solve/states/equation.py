@@ -1,6 +1,6 @@
 """The coefficients of the belief's equation, on the states that the observer can believe in."""
 
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import product
 from typing import Any
 
@@ -8,12 +8,22 @@ import numpy as np
 from scipy.special import softmax
 
 from ...model.state_dynamics import StateDynamics
-from ...numerics.arrays import Array, log
+from ...numerics.arrays import TINY, Array, log
 from ...numerics.time.exponential import log_product
 from ...numerics.time.markov import reachable, transitions
 
+_NO_NOISE = 1e-13  # of the covariance: an eigenvalue below this is the rounding of 0
+_ALIKE = 1e-10  # relative: states that differ by less are symmetric to any tolerance
+_ARRIVING = 30  # fastest rates: a state that gains faster than this outruns a lattice
+_MAX_GAIN = 1e6  # fastest rates. It is reached only far behind a wall, where no mass goes
+_MAX_GROWTH = 50  # e-folds of a negative leak: the leader is long since certain
+# A spread in x below this share of tol, and below this size, is neglected.
+_SPREAD_SHARE, _NO_SPREAD = 1e-4, 1e-7
+# Gauss and Hermite's rule for a standard normal, exact up to the fifth moment.
+_NORMAL_NODES, _NORMAL_WEIGHTS = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
 
-class Equation:
+
+class StateEquation:
     """The drift and covariance of x, and the true states that its density is joint with.
 
     Beliefs are arrays of (points, believed states). The ideal observer's joint density is the
@@ -31,9 +41,18 @@ class Equation:
         self.start = log(dynamics.start[self.believed])
         centring = np.eye(self.size) - 1 / self.size
         values, vectors = np.linalg.eigh(centring @ self.covariance @ centring)
-        noisy = values > 1e-13 * np.abs(self.covariance).max()
+        noisy = values > _NO_NOISE * np.abs(self.covariance).max()
         self.variances = self.variances * noisy.any()
         self.loading = (vectors[:, noisy] * np.sqrt(values[noisy])).T  # (noises, believed)
+        switches = dynamics.given.switches if dynamics.given else ()
+        self.first_switch, self.last_switch = (
+            min(switches, default=np.inf),
+            max(switches, default=0),
+        )
+        # Steps of one length recur, so their transition matrices are kept.
+        self.switching = self._mixing = cache(partial(transitions, dynamics.world.rates))
+        if not np.array_equal(self.assumed, dynamics.world.rates):
+            self._mixing = cache(partial(transitions, self.assumed))
 
     @property
     def symmetric(self) -> bool:
@@ -41,19 +60,19 @@ class Equation:
         apart = ~np.eye(self.size, dtype=bool)
         tables = self.variances[apart], self.assumed[apart], np.exp(self.start)
         whole = self.dynamics.ideal and self.size == self.dynamics.size
-        return whole and all(np.ptp(table) <= 1e-10 * table.max() for table in tables)
+        return whole and all(np.ptp(table) <= _ALIKE * table.max() for table in tables)
 
     @cached_property
     def arriving(self) -> Array:
         """The mask of the states that start behind their walls, as those with a prior of 0 do."""
         start = np.exp(self.start)
-        return np.asarray(
-            (start @ self.assumed > 30 * self.dynamics.fastest * start) | (start == 0)
-        )
+        fast = start @ self.assumed > _ARRIVING * self.dynamics.fastest * start
+        return np.asarray(fast | (start == 0))
 
     def spreads_by(self, t: float, tol: float) -> bool:
         """Whether noise has moved the belief enough, by time `t`, to matter at this tolerance."""
-        return bool(self.variances.max() * t > min(1e-4 * tol, 1e-7) ** 2 and self.loading.size)
+        negligible = min(_SPREAD_SHARE * tol, _NO_SPREAD)
+        return bool(self.variances.max() * t > negligible**2 and self.loading.size)
 
     def layers(self, t: float) -> list[Any]:
         """The true state of each layer at time `t`; None for the ideal observer's marginal."""
@@ -70,16 +89,15 @@ class Equation:
         else:
             drift = self.evidence[state] - self.dynamics.leak * x
         for source, target in np.argwhere(self.assumed):
-            # The cap is reached only far behind a wall, where no mass goes.
             rate = log(self.assumed[source, target]) + x[:, source] - x[:, target]
-            drift[:, target] += np.exp(np.minimum(rate, np.log(1e6 * self.dynamics.fastest)))
+            drift[:, target] += np.exp(np.minimum(rate, np.log(_MAX_GAIN * self.dynamics.fastest)))
         return np.asarray(drift - self.assumed.sum(axis=1))
 
     def forget(self, x: Array, dt: float) -> Array:
         """The beliefs after a time `dt` without evidence."""
         if self.assumed.any():
-            return log_product(x, log(transitions(self.assumed, dt)))
-        return np.asarray(x * np.exp(min(-self.dynamics.leak * dt, 50)))
+            return log_product(x, log(self._mixing(dt)))
+        return np.asarray(x * np.exp(min(-self.dynamics.leak * dt, _MAX_GROWTH)))
 
     def first_step(self, dt: float) -> tuple[Array, Array]:
         """A quadrature for the belief at a short time `dt`: points, and (states, points) weights.
@@ -87,14 +105,15 @@ class Equation:
         A prior of 0 starts the belief at infinity, from where it arrives faster than a lattice can
         follow. One split step, exact in its two parts, brings it within reach.
         """
-        nodes, weights = np.array([-(3**0.5), 0, 3**0.5]), np.array([1, 4, 1]) / 6
-        picks = np.array(list(product(range(3), repeat=len(self.loading))), dtype=int)
-        noise = nodes[picks] @ self.loading * np.sqrt(dt)
+        picks = np.array(
+            list(product(range(len(_NORMAL_NODES)), repeat=len(self.loading))), dtype=int
+        )
+        noise = _NORMAL_NODES[picks] @ self.loading * np.sqrt(dt)
         x = self.forget(self.start[None], dt / 2) + dt * self.evidence[:, None] + noise
         middle = np.diag(self.dynamics.occupancy(dt / 2))
         if self.dynamics.given is None:
-            middle = middle @ transitions(self.dynamics.world.rates, dt / 2)
-        masses = np.kron(middle.T, weights[picks].prod(axis=1))
+            middle = middle @ self.switching(dt / 2)
+        masses = np.kron(middle.T, _NORMAL_WEIGHTS[picks].prod(axis=1))
         possible = masses.any(axis=0)
         return self.forget(x.reshape(-1, self.size)[possible], dt / 2), masses[:, possible]
 
@@ -104,4 +123,4 @@ class Equation:
         gaps = x - x.max(axis=-1, keepdims=True)
         leads = gaps == 0
         rest = np.where(leads, 0, np.exp(gaps)).sum(axis=-1) + (leads.sum(axis=-1) - 1)
-        return np.asarray(self.threshold + np.log(np.maximum(rest, 1e-300)))
+        return np.asarray(self.threshold + np.log(np.maximum(rest, TINY)))

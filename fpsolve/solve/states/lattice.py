@@ -12,16 +12,30 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import TINY, Array
+from ...numerics.refinement import WorkLimitError
 from ...numerics.space.stencil import REACH, line_rates
 from ...numerics.time.markov import generator
-from .equation import Equation
+from .equation import StateEquation
 
 Stencil = Callable[[Array, Array, Array, float], Array]
 
 OUTSIDE, DECIDED = -1, -2  # in place of a neighbour's index
-_THINNEST = 1e-3  # of a cut cell, as a share of a whole one
+_THINNEST = 1e-3  # of a cut cell, as a share of a whole one: a thinner one is needlessly stiff
+_BISECTIONS = 16  # place the threshold to 1e-5 of a cell
+_REPELLED = 4  # a cell's Péclet number at which inward drift keeps mass from the lattice's end
+_LONGEST_CELL = 1e9  # stands for that of a line of one node, which is infinite
+# A negative mass borrows from its nearest neighbours, and from the next only if those are empty.
+_LENDERS = (1.0, 1e-3)
+_LEAST_LOAN = 1e-6  # of the debt: neighbours that have less are as good as empty
+_FILL_PASSES = 30  # each moves a debt one or two cells; what is left is taken from all alike
+
+
+def check_fits(size: float, limit: float) -> None:
+    if size > limit:
+        raise WorkLimitError("a finer lattice would not fit in memory")
 
 
 @dataclass(frozen=True)
@@ -46,7 +60,7 @@ class Lines:
 class Lattice(ABC):
     """Nodes at the beliefs `x`, all short of the threshold, each standing for a volume."""
 
-    equation: Equation
+    equation: StateEquation
     x: Array
     volumes: Array
     dimensions: int
@@ -78,12 +92,10 @@ class Lattice(ABC):
         for mask, state in zip(held, layers, strict=True):
             drift = self.equation.drift(self.x, state)
             for lines, _ in self._cut_lines:
-                outward = np.outer([-1, 1], drift @ lines.coordinate) * np.abs(
-                    lines.distances[::-1, 0]
-                ).clip(max=1e9)
-                mask |= (
-                    (lines.neighbours[:, 0] == OUTSIDE) & (outward > -4 * lines.diffusion)
-                ).any(axis=0)
+                outward = np.outer([-1, 1], drift @ lines.coordinate)
+                cell = np.abs(lines.distances[::-1, 0]).clip(max=_LONGEST_CELL)
+                reached = outward * cell > -_REPELLED * lines.diffusion
+                mask |= (reached & (lines.neighbours[:, 0] == OUTSIDE)).any(axis=0)
         return held.ravel()
 
     def without_negatives(self, masses: Array) -> Array:
@@ -95,17 +107,17 @@ class Lattice(ABC):
 
         size = len(self.x)
         others = np.vstack([lines.neighbours[:, :2].reshape(4, -1) for lines, _ in self._cut_lines])
-        weights = np.tile([1.0, 1e-3], len(others) // 2)[:, None] * (others >= 0)
+        weights = np.tile(_LENDERS, len(others) // 2)[:, None] * (others >= 0)
         rows = np.broadcast_to(np.arange(size), others.shape).ravel()
         near = sparse.csr_array((weights.ravel(), (rows, others.clip(0).ravel())), (size, size))
-        for _ in range(30):
+        for _ in range(_FILL_PASSES):
             spare, owed = masses.clip(0), (-masses).clip(0)
             within = near @ spare
-            lends = within > 1e-6 * owed
+            lends = within > _LEAST_LOAN * owed
             share = np.divide(owed, within, out=np.zeros(size), where=lends)
             masses = spare * (1 - near.T @ share) - owed * ~lends
         spare = masses.clip(0)
-        return np.asarray(spare * max(masses.sum(), 0) / max(spare.sum(), 1e-300))
+        return np.asarray(spare * max(masses.sum(), 0) / max(spare.sum(), TINY))
 
     def _cut(self, lines: Lines) -> tuple[Lines, Array]:
         """End each line at its first gap, or where it meets the threshold; name the choices."""
@@ -123,7 +135,7 @@ class Lattice(ABC):
         def point(share: Array) -> Array:
             return np.asarray(x + np.outer(inner + share * (outer - inner), lines.direction))
 
-        for _ in range(16):
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             inside = self.equation.margin(point(middle)) > 0
             low, high = np.where(inside, middle, low), np.where(inside, high, middle)
@@ -168,10 +180,15 @@ class Lattice(ABC):
         matrix.eliminate_zeros()
         matrix = matrix.tocsr()
         matrix.sum_duplicates()
-        if equation.threshold is None:
-            return matrix, exits[:0]
+        return matrix, self._channels(exits, state)
+
+    def _channels(self, exits: Array, state: int | None) -> Array:
+        """Split the rates of naming each state into right and wrong."""
+        threshold = self.equation.threshold
+        if threshold is None:
+            return exits[:0]
         right = np.arange(len(exits)) == state
         if state is None:  # on the threshold the leader's posterior is known
-            right = np.full(len(exits), 1 / (1 + np.exp(-equation.threshold)))
+            right = np.full(len(exits), expit(threshold))
         shares = np.stack([right, 1 - right], axis=1)
-        return matrix, (exits[:, None] * shares[..., None]).reshape(-1, size)
+        return np.asarray((exits[:, None] * shares[..., None]).reshape(-1, len(self.x)))

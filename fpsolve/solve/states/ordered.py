@@ -10,12 +10,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...numerics.refinement import WorkLimitError
-from ...numerics.space.stencil import REACH
-from .equation import Equation
-from .lattice import DECIDED, Lattice, Lines
+from ...numerics.polynomials import gauss
+from ...numerics.space.stencil import STEPS
+from .equation import StateEquation
+from .lattice import DECIDED, Lattice, Lines, check_fits
 
-_MAX_ENTRIES = 2_500_000  # nodes × states
+_MAX_ENTRIES = 2_500_000  # nodes × states, to bound memory
+_RULE = gauss(7)  # for the leader's move, whose density among 8 tied states has degree 7
+# A cell's mean is (1 + δ²/24 − 17δ⁴/5760) of the value, in central differences δ. Its inverse:
+_SECOND, _FOURTH = -1 / 24, 3 / 640
 
 
 class OrderedLattice(Lattice):
@@ -24,12 +27,11 @@ class OrderedLattice(Lattice):
     A state that would is held there, which leaves the odds among the others as they are.
     """
 
-    def __init__(self, equation: Equation, h: float, depth: float) -> None:
+    def __init__(self, equation: StateEquation, h: float, depth: float) -> None:
         self.equation, self.h, self.deepest = equation, h, math.ceil(depth / h)
         n, self.dimensions = equation.size, equation.size - 1
-        self.edge_harm = min(0.5, n * depth * math.exp(-depth))
-        if n * math.comb(self.deepest + n - 1, n - 1) > _MAX_ENTRIES:
-            raise WorkLimitError("a finer lattice would not fit in memory")
+        self.edge_harm = min(Lattice.edge_harm, n * depth * math.exp(-depth))
+        check_fits(n * math.comb(self.deepest + n - 1, n - 1), _MAX_ENTRIES)
         # A sorted list's place among all of them is a sum of binomial coefficients.
         self._places = np.array(
             [[math.comb(lag + k, k + 1) for lag in range(self.deepest + 1)] for k in range(n - 1)]
@@ -61,10 +63,10 @@ class OrderedLattice(Lattice):
         return np.asarray(self.lags[:, -1] == self.deepest)
 
     def lines(self) -> Iterator[Lines]:
-        n, steps = self.equation.size, np.outer([-1, 1], np.arange(1, REACH + 1))
+        n = self.equation.size
         for state, unit in enumerate(np.eye(n)):
-            neighbours = np.array([[self._moved(state, k) for k in side] for side in steps])
-            distances = np.repeat(self.h * steps[..., None], len(self.x), axis=2)
+            neighbours = np.array([[self._moved(state, k) for k in side] for side in STEPS])
+            distances = np.repeat(self.h * STEPS[..., None], len(self.x), axis=2)
             diffusion = self.equation.variances[0, 1] / 4
             yield Lines(unit, unit - 1 / n, diffusion, neighbours, distances)
 
@@ -78,7 +80,7 @@ class OrderedLattice(Lattice):
         values[-1] = mean = self._cell_means()
         for lines, _ in self._cut_lines:
             near, far = (mean[lines.neighbours[:, k]].sum(axis=0) - 2 * mean for k in range(2))
-            values[-1] -= near / 24 - 3 / 640 * (far - 4 * near)
+            values[-1] += _SECOND * near + _FOURTH * (far - 4 * near)
         return values
 
     def _cell_means(self) -> Array:
@@ -100,10 +102,11 @@ class OrderedLattice(Lattice):
         mean, variance = moments(half)
         others, spread = mean * rest.sum(axis=1), variance * (rest**2).sum(axis=1)
         total = np.zeros(len(tied))
-        for node, weight in zip(*np.polynomial.legendre.leggauss(7), strict=True):
-            mean, variance = moments(half * node)
-            whole = np.exp(half * node) + (tied - 1) * mean + others
+        for share, weight in zip(_RULE.points, _RULE.weights, strict=True):
+            move = self.h * share - half
+            mean, variance = moments(move)
+            whole = np.exp(move) + (tied - 1) * mean + others
             inverse = 1 / whole + (spread + (tied - 1) * variance) / whole**3
-            chance = weight / 2 * tied * ((1 + node) / 2) ** (tied - 1)
-            total += chance * np.exp(half * node) * inverse
+            chance = weight * tied * share ** (tied - 1)
+            total += chance * np.exp(move) * inverse
         return total

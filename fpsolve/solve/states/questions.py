@@ -20,9 +20,9 @@ from ..scalar import interrogation as scalar_interrogation
 from ..scalar import stationary as scalar_stationary
 from . import passage
 from .densities import density
-from .equation import Equation
+from .equation import StateEquation
 from .interrogation import accuracy
-from .problem import settling_time
+from .plan import settling_time
 
 MOST_STATES = 4
 MOST_SYMMETRIC = {"interrogate": 8, "stationary": 8, "free_response": 6}
@@ -80,7 +80,7 @@ def stationary(world: MultiState, observer: Any, given: Any, tol: float | None) 
 def _tolerance(dynamics: StateDynamics, question: str, tol: Any, end: float) -> tuple[float, float]:
     """Refuse what is too large. Return the tolerance, and the factor on it for shapes."""
     n, most = dynamics.size, MOST_SYMMETRIC[question]
-    symmetric = n <= most and Equation(dynamics).symmetric
+    symmetric = n <= most and StateEquation(dynamics).symmetric
     if n > MOST_STATES and not symmetric:
         raise ValueError(
             f"the belief about {n} states has {n - 1} dimensions, too many for a lattice. "

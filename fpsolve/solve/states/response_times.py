@@ -4,16 +4,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...numerics.arrays import Array, log
+from ...numerics.arrays import SMALL, TINY, Array, log, midpoints
 from ...numerics.refinement import warn_tolerance
 from ...numerics.time.curve import Curve
 from ...results.law import TabulatedLaw
 
+#: A curve's outputs: each channel's rate, the mass left, and the mass at the lattice's edge.
+RATES, LEFT, EDGE = slice(-2), -2, -1
+
 _FLOOR = 1e-10  # of the total rate: stands for a rate that is lost in the error
+# Empirical: ripples stay below this × h^power of a rate's peak, and below the cap. More would hand
+# too much of the law to the onset's formula, and less would let them through.
+_RIPPLE, _RIPPLE_POWER, _MAX_RIPPLE = 0.35, 1.5, 0.15
+_ONSET_MASS = 0.1  # of that share: the most of all the responses that an onset may stand for
+_DELAYS = 0.1, 100  # in times of rising: the range in which an onset looks like a first passage
+_RESCALING = 1e-3, 2  # the range of the factor that restores a channel's mass; beyond, it is noise
+_ONSET_KNOTS = np.geomspace(0.02, 1, 16)  # in the first panel, where the density is steepest
+_TAIL_KNOTS = np.arange(1, 41)  # e-folds, down to rounding
 
 
 @dataclass(frozen=True)
-class _Logs:
+class _LogRates:
     """Each channel's log density: an onset, then the curve, then an exponential tail.
 
     The onset is ``height·(rise/t)²·exp(−delay·(1/t − 1/rise))``, which has the essential zero of
@@ -33,47 +44,58 @@ class _Logs:
         end, rates = self.curve.edges[-1], self.curve(t)
         floor = _FLOOR * np.abs(rates).sum(axis=1, keepdims=True) * self.possible
         body, t = log(np.maximum(rates, floor)), t[:, None]
-        early = np.clip(t, 1e-200 * self.rises, self.rises)
+        early = np.clip(t, SMALL * self.rises, self.rises)
         onset = log(self.heights) + 2 * np.log(self.rises / early)
         onset -= self.delays * (1 / early - 1 / self.rises)
-        tail = log(self.tail) - self.decay * np.clip(t - end, 0, 1e200)
+        tail = log(self.tail) - self.decay * np.clip(t - end, 0, 1 / SMALL)
         return np.where(t > end, tail, np.where(t < self.rises, onset, body) + self.offsets)
 
 
-def tabulate(
-    curve: Curve, decay: float, deadline: float, faint: float, switch: float
-) -> TabulatedLaw:
-    """The law of a curve of (rates, mass left, edge) and their integrals.
+def tabulate(curve: Curve, decay: float, deadline: float, h: float, switch: float) -> TabulatedLaw:
+    """The law of a curve of the outputs and their integrals, from a lattice of spacing `h`.
 
-    After the curve, the mass left responds at the rate `decay`. The first responses come
-    from the far tail of the belief, where differences ripple; so a channel's rate is used only once
-    it has risen for good above the share `faint` of its peak, or a known `switch` has come.
+    After the curve, the mass left responds at the rate `decay`. `switch` is the first known one.
     """
-    edges, (rates, masses) = curve.edges, curve.values[:, -1, :, :-2].swapaxes(0, 1)
-    channels, panels = np.arange(rates.shape[1]), np.arange(len(rates))[:, None]
-    peaks, possible = rates.argmax(axis=0), rates.any(axis=0)
-    unsure = (rates < faint * rates.max(axis=0)) | (masses <= 0)
-    risen = np.minimum(np.max(unsure * (panels < peaks) * (panels + 1), axis=0), peaks)
-    slight = np.logical_and.accumulate(masses <= 0.1 * faint * masses[-1].sum()).sum(axis=0) - 1
-    risen = np.minimum(risen, slight.clip(0))
-    risen = np.minimum(risen, max(int(np.searchsorted(edges, switch)) - 1, 0))
+    edges = curve.edges
+    rates, masses = curve.values[:, -1, :, RATES].swapaxes(0, 1)
+    channels, possible = np.arange(rates.shape[1]), rates.any(axis=0)
+    risen = np.minimum(_risen(rates, masses, h), max(int(np.searchsorted(edges, switch)) - 1, 0))
     rises, heights = edges[risen + 1], rates[risen, channels].clip(0)
-    delays = heights * rises**2 / np.maximum(masses[risen, channels], 1e-300)
-    delays = np.clip(delays, 0.1 * rises, 100 * rises)
+    delays = heights * rises**2 / np.maximum(masses[risen, channels], TINY)
+    delays = np.clip(delays, *np.outer(_DELAYS, rises))
 
     last = np.maximum(rates[-1], _FLOOR * np.abs(rates[-1]).sum() * possible)
-    left = max(curve.values[-1, -1, 0, -2], 1e-300)
-    tail = decay * left * last / max(last.sum(), 1e-300)
-    body = Curve(edges, curve.values[:, :, 0, :-2], curve.errors[:, 0, :-2])
-    knots = [[0], edges[1] * np.geomspace(0.02, 1, 16), edges[1:], (edges[2:] + edges[1:-1]) / 2]
-    if decay:
-        knots.append(edges[-1] + np.arange(1, 41) / decay)
-    knots_ = np.unique(np.concatenate(knots).clip(max=deadline))
-    logs = _Logs(body, possible, rises, heights, delays, tail, decay)
-    law = TabulatedLaw(logs, knots_, deadline, np.empty(0), np.empty((0, len(channels))))
+    left = max(curve.values[-1, -1, 0, LEFT], TINY)
+    tail = decay * left * last / max(last.sum(), TINY)
+    body = Curve(edges, curve.values[:, :, 0, RATES], curve.errors[:, 0, RATES])
+    logs = _LogRates(body, possible, rises, heights, delays, tail, decay)
+    knots = _knots(edges, decay, deadline)
+    law = TabulatedLaw(logs, knots, deadline, np.empty(0), np.empty((0, len(channels))))
     # Flooring a ripple adds mass that the lattice did not have; each channel keeps its own.
-    kept = masses[-1] / np.maximum(law.cumulative(edges[-1:])[0], 1e-300)
-    return replace(law, logs=replace(logs, offsets=np.log(kept.clip(1e-3, 2))))
+    kept = masses[-1] / np.maximum(law.cumulative(edges[-1:])[0], TINY)
+    return replace(law, logs=replace(logs, offsets=np.log(kept.clip(*_RESCALING))))
+
+
+def _risen(rates: Array, masses: Array, h: float) -> Array:
+    """The panel from whose end each channel's rate is used.
+
+    The first responses come from the far tail of the belief, where differences ripple. So a rate is
+    used only once it has risen for good above the ripples, or has brought a mass that matters.
+    """
+    ripple = min(_RIPPLE * h**_RIPPLE_POWER, _MAX_RIPPLE)
+    panels, peaks = np.arange(len(rates))[:, None], rates.argmax(axis=0)
+    unsure = (rates < ripple * rates.max(axis=0)) | (masses <= 0)
+    after_unsure = np.where(unsure & (panels < peaks), panels + 1, 0).max(axis=0)
+    slight = np.logical_and.accumulate(masses <= _ONSET_MASS * ripple * masses[-1].sum())
+    last_slight = np.maximum(slight.sum(axis=0) - 1, 0)
+    return np.asarray(np.minimum(after_unsure, last_slight))
+
+
+def _knots(edges: Array, decay: float, deadline: float) -> Array:
+    knots = [np.zeros(1), edges[1] * _ONSET_KNOTS, edges[1:], midpoints(edges[1:])]
+    if decay:
+        knots.append(edges[-1] + _TAIL_KNOTS / decay)
+    return np.unique(np.concatenate(knots).clip(max=deadline))
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,11 +4,13 @@ import numpy as np
 from scipy.special import log_softmax
 
 from ...model.state_dynamics import StateDynamics
-from ...numerics.arrays import Array, log
-from ...numerics.time.exponential import LogFlow, log_product
+from ...numerics.arrays import MAX_EXPONENT, Array, log
+from ...numerics.time.exponential import NO_UNDERFLOW, LogFlow, log_product
 from ...numerics.time.markov import generator, reachable
 
 _FOR_EVER = 1e10  # in units of the slowest time scale
+_ROUNDING = 1e-13  # in a posterior, or in a rate beside the evidence
+_FADING = 0.5  # a log posterior that falls this much over the second half of that time never stops
 
 
 def filtered(dynamics: StateDynamics, log_likelihood: Array, interval: float) -> Array:
@@ -18,7 +20,7 @@ def filtered(dynamics: StateDynamics, log_likelihood: Array, interval: float) ->
     beliefs = np.full(log_likelihood.shape, np.nan)
     for k, row in enumerate(log_likelihood - log_likelihood.max(axis=1, keepdims=True)):
         mixed = np.exp(belief) @ switch
-        if mixed.min() > 1e-280:
+        if mixed.min() > NO_UNDERFLOW:
             belief = row + np.log(mixed)
         else:
             belief = row + log_product(belief[None], log_switch)[0]
@@ -32,14 +34,14 @@ def trajectory(dynamics: StateDynamics, times: Array) -> tuple[Array, float]:
     """The log posterior without noise along the known history, and the posterior's error."""
     assert dynamics.given is not None
     possible = reachable(dynamics.assumed, dynamics.start > 0)
-    belief, error = log(dynamics.start[possible]), 1e-13
+    belief, error = log(dynamics.start[possible]), _ROUNDING
     logs = np.full((len(times), dynamics.size), -np.inf)
     edges, flows = [0.0, *dynamics.given.switches, np.inf], {}
     for state, start, end in zip(dynamics.given.states, edges, edges[1:], strict=False):
         if start > times.max():
             break
         if state not in flows:
-            flows[state] = _Flow(dynamics, int(state), possible)
+            flows[state] = _BeliefFlow(dynamics, int(state), possible)
         inside = (start <= times) & (times <= end)
         rows, doubt = flows[state](belief, np.append(times[inside] - start, 0.0))
         logs[np.ix_(inside, possible)], error = rows[:-1], max(error, doubt)
@@ -48,7 +50,7 @@ def trajectory(dynamics: StateDynamics, times: Array) -> tuple[Array, float]:
     return logs, error
 
 
-class _Flow:
+class _BeliefFlow:
     """The belief in one state. In L = eˣ it is linear: dL/dt = L·(diag(evidence) + Q)."""
 
     def __init__(self, dynamics: StateDynamics, state: int, possible: Array) -> None:
@@ -56,7 +58,7 @@ class _Flow:
         rates = dynamics.assumed[np.ix_(possible, possible)]
         self.flow = LogFlow(np.diag(self.evidence) + generator(rates))
         scales = np.append(rates, self.evidence.max() - self.evidence)
-        scales = scales[scales > 1e-13 * np.abs(self.evidence).max()]
+        scales = scales[scales > _ROUNDING * np.abs(self.evidence).max()]
         self.horizon = _FOR_EVER / scales.min() if scales.size else 1.0
 
     def __call__(self, belief: Array, times: Array) -> tuple[Array, float]:
@@ -67,17 +69,16 @@ class _Flow:
             return self.flow(belief, times), 0.0
         rows = self.flow(belief, np.append(np.minimum(times, self.horizon), self.horizon / 2))
         rows, earlier, last = rows[:-1], rows[-1], rows[np.argmax(late)].copy()
-        fading = last < earlier - 0.5
+        fading = last < earlier - _FADING
         rows[np.ix_(late, fading)] = np.outer(times[late] / self.horizon, last[fading])
         return rows, float(np.abs(np.exp(last) - np.exp(earlier)).max())
 
     def _leaky(self, belief: Array, times: Array) -> Array:
-        if -self.leak * times.max() > 600:
+        if -self.leak * times.max() > MAX_EXPONENT:
             raise ValueError(
                 f"with leak = {self.leak:g} the belief grows without bound; ask about earlier times"
             )
         exponent = -self.leak * times[:, None]
         evidence = self.evidence - self.evidence.max()
-        return log_softmax(
-            belief * np.exp(exponent) - evidence * np.expm1(exponent) / self.leak, axis=1
-        )
+        logs = belief * np.exp(exponent) - evidence * np.expm1(exponent) / self.leak
+        return np.asarray(log_softmax(logs, axis=1))

@@ -1,0 +1,178 @@
+"""Solve on ever finer lattices, until the last three agree to the tolerance."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from ...numerics.arrays import TINY, Array
+from ...numerics.linear.sparse import BreakdownError, Budget
+from ...numerics.refinement import Refinable, WorkLimitError, refine
+from .plan import FIRST_MARGIN, LatticePlan
+
+T = TypeVar("T")
+
+# The ratio of spacings, by dimension: each level has two to three times the nodes, or more above 5.
+RATIOS, _LEAST_RATIO = {1: 1.4, 2: 1.4, 3: 1.33}, 1.25
+_WORK = {1: 1e10, 2: 3e10}  # multiplications allowed, by dimension: about a nanosecond each
+_MOST_WORK = 9e10
+_COSTLY = 0.1  # of that: from here the essentials are settled for, unless the rest is in reach
+_IN_REACH = 4  # powers of the ratio: two more levels of second order
+_MAX_BREAKDOWNS = 3  # a coarse lattice may be unstable by chance, but not so many
+
+# The steps' tolerance is a small share of tol, so that their error does not pass for the lattice's.
+_TIME_SHARE, _LOOSEST, _TIGHTEST = 1 / 60, 3e-3, 1e-10  # the last is the rounding of sparse solves
+_TIGHTENING = 1.2  # at each level. With `_WIDER`, it makes those errors show in the differences
+_WIDER, _MUCH_WIDER = 0.2, 0.7  # scales added to the margin; the second if the edge was felt
+_EDGE_SHARE = 0.3  # of tol, above which it was
+_QUIET = 1.0  # seconds before a progress bar appears
+
+
+@dataclass(frozen=True)
+class Level:
+    """The settings of one lattice. Every source of error shrinks from one level to the next.
+
+    Attributes
+    ----------
+    h : the spacing, in units of the belief's scales
+    margin : how many scales the lattice reaches beyond the pilot particles
+    time : the tolerance of the time steps
+    """
+
+    h: float
+    margin: float
+    time: float
+    budget: Budget
+
+
+@dataclass(frozen=True)
+class LatticeAnswer(Generic[T]):
+    """One level's answer, and the error from the lattice's edge and from stopping in time.
+
+    Refinement fills in the rest: the `change` since the level before, the `errors` that this
+    implies, the `error` that is reported, and the `work` done.
+    """
+
+    value: T
+    edge: float
+    cutoff: float = 0.0
+    change: Array | None = None
+    errors: Array = field(default_factory=lambda: np.array([np.inf]))
+    error: float = np.inf
+    work: float = 0.0
+
+
+@dataclass
+class LatticeRefinement(Refinable[Level, LatticeAnswer[T]]):
+    """Divides the spacing by `ratio` at each level; by default, by one that suits the dimension.
+
+    `differences` compares a coarser answer with a finer. Its first entry has to meet the plan's
+    tolerance. A second is that of the essentials, which are settled for if the first is out of easy
+    reach. Any others are only estimated.
+    """
+
+    plan: LatticePlan
+    on_level: Callable[[Level], LatticeAnswer[T]]
+    differences: Callable[[T, T], Array]
+    ratio: float = 0.0
+    subject: str = Refinable.subject
+
+    remedy = "Accept it with a larger tol, or use fp.sample"
+    max_attempts = 14  # the limit on work nearly always comes first
+    useless = 0.3  # beside probabilities, which are at most 1
+
+    def run(self, usual_spacing: float) -> LatticeAnswer[T]:
+        """The finest answer, starting from about the `usual_spacing`."""
+        dimensions, tol = self.plan.dimensions, self.plan.tol
+        self.ratio = self.ratio or RATIOS.get(dimensions, _LEAST_RATIO)
+        self._breakdowns, self._error = 0, np.inf
+        time = max(_TIME_SHARE * min(tol, _LOOSEST), _TIGHTEST)
+        with _progress(tol) as show:
+            budget = Budget(_WORK.get(dimensions, _MOST_WORK), lambda _: show(self._error))
+            first = Level(self.plan.coarsest(usual_spacing), FIRST_MARGIN, time, budget)
+            return refine(self, first, tol)
+
+    def solve(self, settings: Level, earlier: Sequence[LatticeAnswer[T]]) -> LatticeAnswer[T]:
+        spent = settings.budget.spent
+        answer = self.on_level(settings)
+        if not earlier:
+            return answer
+        change = self.differences(earlier[-1].value, answer.value)
+        errors = _remaining(earlier[-1].change, change, self.ratio) + settings.time
+        errors[:2] += answer.edge + answer.cutoff
+        self._error, essentials = errors[0], errors[:2].min()
+        error = essentials if errors[0] > self.plan.tol >= essentials else errors[0]
+        work = settings.budget.spent - spent
+        return replace(answer, change=change, errors=errors, error=float(error), work=work)
+
+    def is_done(self, attempts: Sequence[LatticeAnswer[T]], tol: float) -> bool:
+        return len(attempts) > 2 and bool(attempts[-1].errors[0] <= tol)
+
+    def finer(self, settings: Level, attempts: Sequence[LatticeAnswer[T]]) -> Level:
+        last, budget, tol = attempts[-1], settings.budget, self.plan.tol
+        if len(attempts) > 2:
+            out_of_reach = last.errors[0] > self.ratio**_IN_REACH * tol
+            if out_of_reach and last.error <= tol and budget.spent > _COSTLY * budget.limit:
+                raise WorkLimitError("it converges slowly")
+            if last.cutoff > max(tol, last.errors[0] / 2):
+                raise WorkLimitError("some trials respond very late, so set a deadline")
+        if last.work * self.ratio ** (self.plan.dimensions + 1) > budget.limit - budget.spent:
+            raise WorkLimitError("a finer lattice would take too long")
+        felt = last.edge >= _EDGE_SHARE * tol and (len(attempts) > 1 or self._breakdowns)
+        return self._next(settings, _MUCH_WIDER if felt else _WIDER)
+
+    def recover(
+        self, settings: Level, error: WorkLimitError, attempts: Sequence[LatticeAnswer[T]]
+    ) -> Level:
+        self._breakdowns += 1
+        if isinstance(error, BreakdownError) and self._breakdowns < _MAX_BREAKDOWNS:
+            return self._next(settings, 0.0)
+        raise error if attempts else self.refusal(str(error))
+
+    def _next(self, level: Level, wider: float) -> Level:
+        time = max(level.time / _TIGHTENING, _TIGHTEST)
+        return Level(level.h / self.ratio, level.margin + wider, time, level.budget)
+
+    def best(self, attempts: Sequence[LatticeAnswer[T]], tol: float) -> LatticeAnswer[T]:
+        return attempts[-1]
+
+    def has_digits(self, attempt: LatticeAnswer[T]) -> bool:
+        return bool(attempt.errors[:2].min() < self.useless)
+
+    def refusal(self, reason: str) -> WorkLimitError:
+        return super().refusal(f"{reason}. Use fp.sample")
+
+
+def _remaining(before: Array | None, last: Array, ratio: float) -> Array:
+    """The sum of the changes still to come.
+
+    Cut cells and ridges keep the error from being a power of h, so nothing is extrapolated. The
+    changes are taken to fall as they last did, but no faster than h² and no slower than h. One may
+    be small by chance, so the one before it has a say.
+    """
+    if before is None:
+        return np.asarray(last / (ratio - 1))
+    fall = np.clip(before / np.maximum(last, TINY), ratio, ratio**2)
+    return np.asarray(np.maximum(last / (fall - 1), before / ratio**3))
+
+
+@contextmanager
+def _progress(tol: float) -> Iterator[Callable[[float], Any]]:
+    """A bar of the digits found so far, on a terminal and for long solves only."""
+    if not (hasattr(sys.stderr, "isatty") and sys.stderr.isatty()):
+        yield float
+        return
+    from tqdm import tqdm
+
+    form = "solving {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
+    with tqdm(total=1.0, bar_format=form, delay=_QUIET, leave=False, miniters=0) as bar:
+
+        def show(error: float) -> None:
+            if np.isfinite(error):
+                bar.set_postfix_str(f"error {error:.1e}, tol {tol:g}", refresh=False)
+            bar.update(float(np.clip(np.log(error) / np.log(tol), bar.n, 1)) - bar.n)
+
+        yield show
