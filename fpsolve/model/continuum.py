@@ -3,18 +3,17 @@
 import math
 import reprlib
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..numerics.arrays import Array
-from ..numerics.breaks import find_breaks
-from ..numerics.space.panels import Panels, product_rule
-from . import checks
+from ..numerics.space.panels import Panels
+from . import checks, continuum_panels
 from .functions import UndefinedError, evaluate
 from .multi_state import MultiState
 from .world import Belief, World
@@ -24,8 +23,8 @@ MAX_NODES = 400_000
 MAX_KERNEL_NODES = 3000  # a kernel is a full matrix
 MAX_VALUES = 50_000_000  # times × states
 
-_SCAN = 16_385  # points at which the prior and the tuning curve are searched for narrow features
-_DATA_ORDER = 12  # nodes in each panel of `infer`
+_NARROWEST = 1e-7  # of its distance from 0: a narrower span has too few digits for its nodes
+_FARTHEST = 1e150  # standard deviations of an outlier, whose square must not overflow
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,21 +68,14 @@ class Continuum(World):
     states = None
 
     def __post_init__(self) -> None:
-        if not checks.is_sequence(self.span) or len(self.span) != 2:
-            raise ValueError(f"span must be a pair (a, b), not {reprlib.repr(self.span)}")
-        low, high = (checks.number("span", end) for end in self.span)
-        if low >= high:
-            raise ValueError(f"span must be (a, b) with a < b, not ({low:g}, {high:g})")
-        if high - low < 1e-7 * max(abs(low), abs(high)):
-            raise ValueError(f"span ({low}, {high}) is lost in rounding; measure θ from its middle")
+        low, high = _check_span(self.span)
         object.__setattr__(self, "span", (low, high))
         object.__setattr__(self, "hazard", checks.number("hazard", self.hazard, minimum=0))
         object.__setattr__(self, "noise", checks.number("noise", self.noise, positive=True))
         for name, form in (("kernel", "(new, old)"), ("tuning", "θ"), ("prior", "θ")):
             value = getattr(self, name)
-            if not (
-                value is None or callable(value) or (name == "prior" and hasattr(value, "pdf"))
-            ):
+            is_distribution = name == "prior" and hasattr(value, "pdf")
+            if not (value is None or callable(value) or is_distribution):
                 raise TypeError(f"{name} must be a function of {form}, not {reprlib.repr(value)}")
         if self.kernel is not None and self.hazard not in (0, 1):
             warnings.warn(
@@ -95,14 +87,16 @@ class Continuum(World):
         if self.prior is not None and not self._prior_at(panels.nodes).any():
             raise ValueError(
                 f"prior has no mass in the span ({low:g}, {high:g}); it must be positive "
-                f"over at least 1/{_SCAN - 1:,} of it"
+                f"over at least 1/{continuum_panels.SCAN - 1:,} of it"
             )
 
     def __repr__(self) -> str:
         low, high, hazard, noise = (
             repr(x).removesuffix(".0") for x in (*self.span, self.hazard, self.noise)
         )
-        parts = [f"span=({low}, {high})", *[f"hazard={hazard}"] * (self.kernel is None)]
+        parts = [f"span=({low}, {high})"]
+        if self.kernel is None:
+            parts.append(f"hazard={hazard}")
         parts.append(f"noise={noise}")
         for name in ("kernel", "tuning", "prior"):
             if (value := getattr(self, name)) is not None:
@@ -125,7 +119,7 @@ class Continuum(World):
         They are the nodes of a quadrature, unevenly spaced. `infer` knows them by their number.
         """
         n = checks.count("n", n, maximum=self._max_nodes)
-        return np.array(next(p for _, p in self._data_panels() if len(p) >= n).nodes)
+        return np.array(continuum_panels.with_nodes(self, n).nodes)
 
     def log_likelihood(
         self, observations: ArrayLike, interval: float, *, nodes: int | None = None
@@ -144,7 +138,8 @@ class Continuum(World):
         interval = checks.number("interval", interval, positive=True)
         rates = _observations(observations) / interval
         if nodes is None:
-            theta = self._nodes_for(len(rates), interval)
+            limit = min(self._max_nodes, MAX_VALUES // len(rates))
+            theta = continuum_panels.for_duration(self, len(rates) * interval, limit).nodes
         else:
             theta = self.nodes(checks.count("nodes", nodes, maximum=self._max_nodes))
         if len(rates) * len(theta) > MAX_VALUES:
@@ -157,7 +152,7 @@ class Continuum(World):
         nearest = rates.clip(means.min(), means.max())[:, None]
         gaps = (means - nearest) * (math.sqrt(interval) / self.noise)
         beyond = (rates[:, None] - nearest) * (math.sqrt(interval) / self.noise)
-        logs: Array = gaps * (beyond.clip(-1e150, 1e150) - gaps / 2)
+        logs: Array = gaps * (beyond.clip(-_FARTHEST, _FARTHEST) - gaps / 2)
         logs[np.isnan(rates)] = 0
         return logs
 
@@ -197,101 +192,40 @@ class Continuum(World):
             )
         return values.reshape(new.shape)
 
-    def _departures(self, old: Array, panels: Panels) -> Array:
-        """The rate from each of `old` to each node, as a share of the jumps near that node."""
-        return product_rule(lambda old, new: self._kernel_at(new, old), old, panels)
-
     def _cells(self, n: int) -> tuple[Array, Array, Array]:
-        """The middles of `n` equal cells, the rates between them, and their prior masses."""
-        edges = np.linspace(*self.span, n + 1)
-        middles = (edges[1:] + edges[:-1]) / 2
-        if self.kernel is None:
-            rates = np.full((n, n), self.hazard / n)
-        else:
-            rates = self._departures(middles, Panels(edges, 5)).reshape(n, n, 5).sum(axis=2)
-        np.fill_diagonal(rates, 0)
-        pieces = self._panels.with_edges(edges)
-        masses = pieces.weights * self._prior_at(pieces.nodes)
-        prior = np.bincount(np.searchsorted(edges[1:-1], pieces.nodes), masses, n)
-        return middles, rates.clip(0), prior / prior.sum()
+        return continuum_panels.cells(self, n)
 
     @property
     def _max_nodes(self) -> int:
         return MAX_NODES if self.kernel is None else MAX_KERNEL_NODES
 
-    @property
-    def _scan(self) -> Array:
-        """Even points that stay clear of the ends, where a prior may diverge."""
-        low, high = self.span
-        scan = low + (high - low) * np.linspace(1e-13, 1 - 1e-13, _SCAN)
-        return np.asarray(scan.clip(np.nextafter(low, high), np.nextafter(high, low)))
-
     @cached_property
     def _smooth_panels(self) -> Panels:
-        """The fewest panels on which the tuning curve and the kernel are smooth."""
-        panels = Panels(np.linspace(*self.span, 9), 10)
-        if self.tuning is not None:
-            panels = _resolving(panels, self._tuning_at, self._scan)
-        if self.kernel is not None:
-            scan = self._scan
-            self._kernel_at(scan[::128, None], scan[::128])  # a fault is best found now
-            # The span's ends cut jumps off, which leaves their shape in the rates in and out.
-            for end in scan[[0, -1]]:
-                panels = _resolving(panels, partial(self._kernel_at, old=end), scan)
-                panels = _resolving(panels, partial(self._kernel_at, end), scan)
-            # A thin ridge of likely jumps must not slip between the nodes anywhere along it.
-            ridge = self._kernel_at(scan, scan[_SCAN // 2])
-            share = (ridge.mean() - ridge.min()) / np.ptp(ridge) if np.ptp(ridge) else 1
-            panels = panels.split(panels.widths / np.ptp(self.span) / max(5 * share, 1 / 64))
-        return panels
+        return continuum_panels.smooth_panels(self)
 
     @cached_property
     def _panels(self) -> Panels:
-        """Those on which the prior is smooth as well."""
+        """The fewest panels on which the prior, the tuning curve and the kernel are all smooth."""
         if self.prior is None:
             return self._smooth_panels
-        return _resolving(self._smooth_panels, self._prior_at, self._scan)
+        scan = continuum_panels.scan(self)
+        return continuum_panels.resolving(self._smooth_panels, self._prior_at, scan)
 
     def _variation(self, panels: Panels) -> Array:
         """How much the tuning curve changes across each panel, at its steepest slope there."""
         means, nodes = (panels.by_panel(v) for v in (self._tuning_at(panels.nodes), panels.nodes))
         return np.asarray(np.abs(np.diff(means) / np.diff(nodes)).max(axis=1) * panels.widths)
 
-    def _data_panels(self) -> Iterator[tuple[float, Panels]]:
-        """Ever finer panels for `infer`, each with the most that the tuning varies across one."""
-        low, high = self.span
-        # An observation beyond the span presses the posterior against an end.
-        near = (high - low) / 8 * 0.25 ** np.arange(1, 11)
-        base = self._panels.with_edges(np.append(low + near, high - near)).at_order(_DATA_ORDER)
-        variation = self._variation(base)
-        shares = np.maximum(base.widths / (high - low), variation / (variation.sum() or 1))
-        count = 7.9
-        while True:
-            parts = np.ceil(count * shares)
-            yield float((variation / parts).max()), base.split(parts)
-            count *= 1.25
 
-    def _nodes_for(self, steps: int, interval: float) -> Array:
-        """Nodes that resolve the posterior after `steps` without a jump, as far as limits allow."""
-        width = self.noise / math.sqrt(steps * interval)
-        limit = min(self._max_nodes, MAX_VALUES // steps) / 1.5
-        return next(
-            panels.nodes
-            for variation, panels in self._data_panels()
-            if variation <= 5 * width or len(panels) > limit
-        )
-
-
-def _resolving(panels: Panels, function: Callable[[Array], Array], scan: Array) -> Panels:
-    """Put edges on the function's breaks, and halve the panels until it is smooth on each."""
-    panels = panels.with_edges(find_breaks(function, scan)[:200] or scan[:0])
-
-    def parts(panels: Panels) -> Array:
-        values = function(panels.nodes)
-        allowed = 1e-6 * (panels.weights @ np.abs(values))
-        return np.where(panels.roughness(values) * panels.widths > allowed, 2, 1)
-
-    return panels.refined(parts, len(panels) + 1000)
+def _check_span(span: Any) -> tuple[float, float]:
+    if not checks.is_sequence(span) or len(span) != 2:
+        raise ValueError(f"span must be a pair (a, b), not {reprlib.repr(span)}")
+    low, high = (checks.number("span", end) for end in span)
+    if low >= high:
+        raise ValueError(f"span must be (a, b) with a < b, not ({low:g}, {high:g})")
+    if high - low < _NARROWEST * max(abs(low), abs(high)):
+        raise ValueError(f"span ({low}, {high}) is lost in rounding; measure θ from its middle")
+    return low, high
 
 
 def _call_kernel(kernel: Callable[..., Any], new: Array, old: Array) -> Array:

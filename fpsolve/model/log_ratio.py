@@ -7,7 +7,11 @@ import numpy as np
 
 from ..numerics.arrays import Array
 
-_MAX_OUTCOMES = 10_000_000
+_MAX_OUTCOMES = 10_000_000  # in a sum, to bound memory
+_TAIL = 1e-15  # the probability that a sum leaves out, which is rounding
+_FAR_TAIL = 1e-13  # beyond it a quantile may round onto the support's end, where the ratio is NaN
+_QUADRATURE = {"epsabs": 0, "epsrel": 1e-10, "limit": 100, "full_output": 1}  # as fine as any tol
+_DIVERGES = 1e-7  # a relative error that is left so far above that marks an infinite integral
 
 
 def log_ratio_moments(plus: Any, minus: Any) -> tuple[Array, Array]:
@@ -24,9 +28,9 @@ def log_ratio_moments(plus: Any, minus: Any) -> tuple[Array, Array]:
         raise TypeError("plus and minus must be both discrete or both continuous")
     if tuple(plus.support()) != tuple(minus.support()):
         raise _conclusive()
+    moments_under = _sum if discrete else _integrate
     with np.errstate(all="ignore"):
-        moments = np.array([(_sum if discrete else _integrate)(law, plus, minus)
-                            for law in (plus, minus)])  # fmt: skip
+        moments = np.array([moments_under(law, plus, minus) for law in (plus, minus)])
     if not np.isfinite(moments).all():
         raise _conclusive()
     return moments[:, 0], moments[:, 1]
@@ -41,7 +45,7 @@ def _conclusive() -> ValueError:
 
 def _sum(law: Any, plus: Any, minus: Any) -> tuple[float, float]:
     listed = getattr(getattr(law, "dist", law), "xk", None)
-    low, high = law.ppf(1e-15), law.isf(1e-15)
+    low, high = law.ppf(_TAIL), law.isf(_TAIL)
     if listed is not None:
         outcomes = listed + (law.support()[0] - listed[0])
     elif high - low < _MAX_OUTCOMES:
@@ -64,17 +68,15 @@ def _integrate(law: Any, plus: Any, minus: Any) -> tuple[float, float]:
         def integrand(q: float, quantile: Any) -> float:
             x = quantile(q)
             value = (plus.logpdf(x) - minus.logpdf(x) - centre) ** power
-            return float(value) if q > 1e-13 or np.isfinite(value) else 0.0
+            return float(value) if q > _FAR_TAIL or np.isfinite(value) else 0.0
 
         total = error = size = 0.0
         for quantile, share in ((law.ppf, law.cdf), (law.isf, law.sf)):
             cuts = {0.0, 0.5, *(min(0.5, float(share(d.median()))) for d in (plus, minus))}
             for low, high in pairwise(sorted(cuts)):
-                part, slack, *_ = quad(
-                    integrand, low, high, (quantile,), 1, epsabs=0, epsrel=1e-10, limit=100
-                )
+                part, slack, *_ = quad(integrand, low, high, (quantile,), **_QUADRATURE)
                 total, error, size = total + part, error + slack, size + abs(part)
-        return total if error <= 1e-7 * size else np.inf
+        return total if error <= _DIVERGES * size else np.inf
 
     mean = expect(1, 0.0)
     return mean, expect(2, mean) if np.isfinite(mean) else np.inf

@@ -12,7 +12,10 @@ from . import checks
 from .checks import frozen
 from .world import Belief, World
 
-MAX_STATES = 2000
+MAX_STATES = 2000  # the rates are a full matrix, whose exponential costs the cube of this
+_MAX_SIGNAL = 1e100  # means over noise, whose products must not overflow
+_PRIOR_SLACK = 1e-8  # in its sum: enough for rounding, and too little for a mistake
+_MAX_SHOWN = 36  # entries of an array, beyond which it is shortened
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -60,7 +63,7 @@ class MultiState(World):
         object.__setattr__(self, "rates", frozen(rates))
         object.__setattr__(self, "noise", checks.number("noise", noise, positive=True))
         object.__setattr__(self, "prior", frozen(_check_prior(prior, len(rates))))
-        if np.abs(self.means).max() > 1e100 * self.noise:
+        if np.abs(self.means).max() > _MAX_SIGNAL * self.noise:
             raise ValueError(f"noise = {self.noise:g} is too small beside the means; raise it")
 
     @classmethod
@@ -139,7 +142,7 @@ class MultiState(World):
 def show_array(values: ArrayLike) -> str:
     """An array on one line as a user would type it, shortened if it is large."""
     text = np.array2string(
-        np.asarray(values), separator=", ", threshold=36, edgeitems=2,
+        np.asarray(values), separator=", ", threshold=_MAX_SHOWN, edgeitems=2,
         formatter={"all": "{:.12g}".format},
     )  # fmt: skip
     return " ".join(text.split())
@@ -187,7 +190,7 @@ def _check_prior(values: ArrayLike | None, states: int) -> Array:
         )
     if prior.min() < 0:
         raise ValueError(f"prior must not be negative, but includes {prior.min():g}")
-    if not abs(prior.sum() - 1) <= 1e-8:
+    if not abs(prior.sum() - 1) <= _PRIOR_SLACK:
         raise ValueError(f"prior must sum to 1, not {prior.sum():.10g}; divide it by its sum")
     return np.asarray(prior / prior.sum())
 

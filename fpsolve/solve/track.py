@@ -10,7 +10,6 @@ from ..model.checks import frozen
 from ..model.continuum import Continuum
 from ..model.schedule import Schedule
 from ..model.trackers import DeltaRule, check_continuum, check_tracker
-from ..numerics.refinement import warn_tolerance
 from ..results.tracking import Tracking
 from .continuum import joint, moments
 
@@ -61,11 +60,6 @@ def track(
     t, tol = checks.times("times", times, infinite=True), checks.tolerance(tol, 1e-4)
     unique, inverse = np.unique(t, return_inverse=True)
     errors, error = moments.mean_squared_error(world, observer.rate, given, unique, tol)
-    if error > tol:
-        warn_tolerance(
-            f"the error is estimated at {error:.1e}, above tol = {tol:g}. "
-            "Accept it with a larger tol"
-        )
     return Tracking(
         world, observer, given, frozen(t), frozen(errors[inverse].reshape(t.shape)),
         partial(joint.density, world, observer.rate, given, tol), error,

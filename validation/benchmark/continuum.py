@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 import fpsolve as fp
 from fpsolve.numerics.space.panels import Panels
-from fpsolve.solve.continuum.noise_free import Stretch, march
+from fpsolve.solve.continuum.path import PathEpoch, march
 
 from ..continuum import GENERAL, SPAN, SWITCH
 from ..continuum_truths import gauss
@@ -35,10 +35,10 @@ def run(options):
 
 def scaling():
     world = fp.Continuum(SPAN, noise=0.2)
-    stretches = [Stretch(0.3, np.array([0.5, 1.0]), 1.0)]
+    epochs = [PathEpoch(0.3, np.array([0.5, 1.0]), 1.0)]
 
     def step(n):
-        return partial(march, world, stretches, Panels(np.linspace(-1, 1, n // 10 + 1), 10))
+        return partial(march, world, epochs, Panels(np.linspace(-1, 1, n // 10 + 1), 10))
 
     def recursion(n):
         return partial(fp.infer, world, world.log_likelihood([0.03] * 20, 0.1, nodes=n), 0.1)

@@ -34,7 +34,7 @@ _TAIL = 3  # the last few terms of the expansion stand for those left out
 _PANELS, _PANELS_WITH_EXITS = 3, 4.5
 _ONSET_PANELS, _ONSET = 8, 2.0  # and for the first e-folds, where a rate of exit rises steeply
 
-# Multiples of the tolerance.
+# Multiples of the tolerance. Empirical: less costs vectors, and more shows in the answer.
 _SOLVE_SHARE, _FINEST_SOLVE = 1e-4, 1e-13  # for a linear solve, down to its rounding
 _MASS_SHARE = 0.4  # for the masses, whose error every later window inherits
 _OUTPUT_SHARE = 2  # for the outputs, whose estimate adds up terms that partly cancel

@@ -34,7 +34,7 @@ _PANELS = 4  # for each factor of e in time
 _FIRST_PANEL = 1 / 4  # of a smooth window, or of the time since the start
 _AFTER_SWITCH = 10  # times shorter at the start itself, where the generator has just changed
 
-# Multiples of the tolerance.
+# Multiples of the tolerance. Empirical: less costs vectors, and more shows in the answer.
 _SOLVE_SHARE = 0.05  # for a linear solve, as a space adds up the residuals of dozens
 _MASS_SHARE = 10  # for the masses, whose errors alternate in sign and mostly cancel in an output
 _INTERPOLATION_SHARE = 5  # for the curve between its points, which no later window inherits

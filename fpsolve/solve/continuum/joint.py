@@ -1,211 +1,184 @@
 """The joint density p(y, θ, t) of a `DeltaRule`'s guess and the true state.
 
-After a Fourier transform in y the joint equation is of first order in the wavenumber k. Along its
-characteristic, a time u before the end, each mode obeys an ordinary differential equation,
-
-    dφ/dt = Qᵀφ + i k·rate·e^(−rate·u)·tuning(θ)·φ,
-
-and the noise only multiplies it by a Gaussian in k. The two terms are split symmetrically, each is
-advanced exactly, and the result is extrapolated in the step.
+The `Modes` are evolved with several lengths of step, and the result is extrapolated in the step.
 """
 
 import math
-from collections.abc import Callable
+import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from scipy.linalg import expm
 
 from ...model.continuum import Continuum
 from ...model.schedule import Schedule
 from ...numerics.arrays import Array
-from ...numerics.refinement import WorkLimitError, warn_tolerance
+from ...numerics.refinement import Refinable, WorkLimitError, refine
 from ...numerics.space.extrapolation import extrapolate
-from ...numerics.time import exponential
+from ...numerics.space.panels import Panels
 from ...results.tracking import TrackingDensity
 from .jumps import Jumps, log_prior
+from .modes import Modes, too_narrow
 from .moments import filtered, noise_variance
 
-_LEVELS = 4
+_LEVELS = 4  # of steps divided by 1, 2, 3 and 4, which extrapolate to the eighth order
 _FINE = 14  # nodes in a panel of the answer; its error is judged by a solution with 10
-_MARGIN = 7  # standard deviations of the noise, beyond the reach of the filter
+_TIGHTEST, _LOOSEST = 1e-10, 1e-3  # to aim at: rounding, and where extrapolation becomes regular
+_ALL_MODES = 1e-14  # a tolerance that keeps every mode above rounding
+_SAME_TIME = 1e-12  # relative: the rounding in a sum of steps
+_REACH = 1.01  # times the tuning's range at the nodes, which may miss its extremes
+
 _MAX_WORK = 2e9  # modes × nodes × steps: about half a minute
+_SUBSTEPS = sum(range(_LEVELS + 1))  # in each step, over all the levels
+_KERNEL_NODES = 100  # for which a full matrix costs as much again as the rest of a step
+_SETUP_STEPS, _MAX_STEPS = 10, 20_000  # what preparing a solve costs; and a limit on their list
 
+# Empirical: these trade the cost of a first solve against the chance of needing a second.
+_PANEL_PHASE = 16  # radians that the last mode may turn across a panel
+_STEP_PHASE, _STEP_JUMPS, _STEP_MEMORIES = 3, 3, 1.5  # the most of each in a step
+_FAINT_PHASE = 0.1  # times √tol: a step that turns less may hold any number of jumps
 
-@dataclass(frozen=True)
-class Modes:
-    """The Fourier modes of y − `centre` at one time, and the points that they are summed at."""
-
-    centre: float
-    y: Array
-    k: Array
-    damping: Array
-
-    @classmethod
-    def around(cls, centre: float, reach: float, sd: float, tol: float) -> "Modes":
-        """For a noiseless filter within `reach` of `centre`, and noise of deviation `sd`."""
-        if sd <= 1e-14 * abs(centre) and not reach:
-            return cls(centre, np.array([centre]), np.zeros(1), np.ones(1))
-        if reach > 1e4 * sd:
-            raise _too_narrow(reach, sd)
-        half = reach + _MARGIN * sd
-        points = 2 * max(100, math.ceil(3 * half / sd))
-        k = np.arange(0, math.sqrt(2 * (5 - math.log(tol))) / sd, np.pi / half)
-        y = centre + half * (np.arange(points) * 2 / points - 1)
-        return cls(centre, y, k, np.exp(-((k * sd) ** 2) / 2))
-
-    @property
-    def weights(self) -> Array:
-        return np.full(len(self.y), np.ptp(self.y) / (len(self.y) - 1) if len(self.y) > 1 else 1.0)
-
-    def density(self, transforms: Array) -> Array:
-        """From E exp(ik(z − centre)) along the last axis, to the density at `y`."""
-        signs = 1 - 2 * (np.arange(len(self.k)) % 2)  # y begins half a period below the centre
-        series = np.conj(transforms) * self.damping * signs
-        return np.asarray(np.fft.irfft(series, len(self.y)) / self.weights)
+# Shares of the tolerance.
+_FORGOTTEN = 0.003  # for the phase that is left out, from before the first step
+_TRUNCATION = 0.01  # for that and the modes left out, together
+_TIME_SHARE, _STATE_SHARE = 0.3, 0.6  # above which the steps, or the panels, are halved
+_TIME_SAFETY = 2  # on the extrapolation's own estimate
+_ROUGH_PANEL = 0.1  # of the worst panel's error: such panels are halved with it
+_STALLED = 0.7  # of the least error so far: an attempt that leaves more did not help
 
 
 def density(
     world: Continuum, rate: float, given: Schedule | None, tol: float, t: float
 ) -> TrackingDensity:
     """The joint density at time `t`, which may be infinite."""
-    aim = min(max(tol, 1e-10), 1e-3)
     sd = math.sqrt(noise_variance(world, rate, np.array([t]))[0])
     if given is not None:  # the mean is known, and the noise is Gaussian
-        modes = Modes.around(filtered(world, rate, given, np.array([t]))[0], 0, sd, 1e-14)
+        modes = Modes.around(filtered(world, rate, given, np.array([t]))[0], 0, sd, _ALL_MODES)
         p = modes.density(np.ones((1, len(modes.k)))).clip(0)
         state = np.array([given.state_at(t)], float)
-        return TrackingDensity(modes.y, p, modes.weights, state, np.ones(1), 1e-10)
-    means = world._tuning_at(world._panels.at_order(_FINE).nodes)
-    level, swing = (means.max() + means.min()) / 2, np.ptp(means) / 2
-    learnt = -math.expm1(-rate * t) if rate else 0.0
-    modes = Modes.around(
-        sum(world.span) / 2 * (1 - learnt) + level * learnt, 1.01 * swing * learnt, sd, aim
-    )
-    panels = world._panels.split(modes.k[-1] * learnt * world._variation(world._panels) / 16)
-    pace, best = 1.0, None
-    while len(fine := panels.at_order(_FINE)) <= world._max_nodes // 2:
-        jumps = Jumps.of(world, fine)
-        cost = 10 * len(fine) * len(modes.k) * (1 if world.kernel is None else 1 + len(fine) / 100)
-        steps = _steps(rate, t, modes.k[-1] * swing, jumps.leaving.max(), pace, aim)
-        if steps is None or cost * max(len(steps), 10) > _MAX_WORK:
-            break
-        values, doubt = _solve(world, jumps, rate, t, steps, modes, level)
-        coarse, _ = _solve(world, Jumps.of(world, panels), rate, t, steps, modes, level)
-        p = values * fine.weights[:, None]
-        moved = panels.resample(coarse.T, _FINE).T * fine.weights[:, None]
-        in_time, in_state = _relative(doubt * fine.weights[:, None], p), _relative(moved - p, p)
-        error = 2 * in_time + in_state + abs((p * modes.weights).sum() - 1) + 0.01 * aim
-        stalled = best is not None and error > 0.7 * best.error_estimate
-        if best is None or error < best.error_estimate:
-            p[(p < 0) & (p >= -error * p.max())] = 0
-            best = TrackingDensity(modes.y, p, modes.weights, fine.nodes, fine.weights, error)
-        if error <= max(tol, 1e-10) or stalled:
-            break
-        pace /= 2 if in_time > 0.15 * aim else 1
-        if error - 2 * in_time > 0.6 * aim:
-            misses = np.abs(moved - p).max(axis=1).reshape(-1, _FINE).max(axis=1)
-            panels = panels.split(1 + (misses >= 0.1 * misses.max()))
-    if best is None:
-        raise _too_narrow(swing * learnt, sd)
-    if best.error_estimate > tol:
-        warn_tolerance(
-            f"the density's error is estimated at {best.error_estimate:.1e}, above tol = {tol:g}, "
-            "and refining it further would not help or would take too long. Accept it with a "
-            "larger tol"
-        )
-    return best
+        return TrackingDensity(modes.y, p, modes.weights, state, np.ones(1), _TIGHTEST)
+    refinement = _JointRefinement(world, rate, t, sd, tol)
+    best, modes = refine(refinement, refinement.first(), tol), refinement.modes
+    p, fine = best.p, best.panels
+    p[(p < 0) & (p >= -best.error * p.max())] = 0
+    return TrackingDensity(modes.y, p, modes.weights, fine.nodes, fine.weights, best.error)
 
 
-def _too_narrow(reach: float, sd: float) -> WorkLimitError:
-    return WorkLimitError(
-        f"the density is too much work: the guess ranges over {2 * reach:.3g}, its noise blurs it "
-        f"by only {sd:.3g}, and each jump that it remembers takes a step; use "
-        "sample.track(...).density(t)"
-    )
+@dataclass(frozen=True)
+class _JointSettings:
+    panels: Panels
+    step_scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class _JointAttempt:
+    """A density, its whole error, the part of that from the steps, and each panel's miss."""
+
+    panels: Panels
+    p: Array
+    error: float
+    in_time: float
+    misses: Array
+
+
+class _JointRefinement(Refinable[_JointSettings, _JointAttempt]):
+    """Halves the steps, or the roughest panels, whichever are at fault."""
+
+    subject = "the density's error"
+    max_attempts = sys.maxsize  # it stalls, or reaches the limit on work
+    useless = math.inf
+
+    def __init__(self, world: Continuum, rate: float, t: float, sd: float, tol: float) -> None:
+        self.world, self.rate, self.t, self.sd = world, rate, t, sd
+        self.aim = min(max(tol, _TIGHTEST), _LOOSEST)
+        means = world._tuning_at(world._panels.at_order(_FINE).nodes)
+        self.level, self.amplitude = (means.max() + means.min()) / 2, np.ptp(means) / 2
+        self.learnt = -math.expm1(-rate * t) if rate else 0.0
+        centre = sum(world.span) / 2 * (1 - self.learnt) + self.level * self.learnt
+        self.modes = Modes.around(centre, _REACH * self.amplitude * self.learnt, sd, self.aim)
+
+    def first(self) -> _JointSettings:
+        panels = self.world._panels
+        phases = self.modes.k[-1] * self.learnt * self.world._variation(panels)
+        return _JointSettings(panels.split(phases / _PANEL_PHASE))
+
+    def solve(self, settings: _JointSettings, earlier: Sequence[_JointAttempt]) -> _JointAttempt:
+        panels, fine = settings.panels, settings.panels.at_order(_FINE)
+        if (affordable := self._affordable(fine, settings.step_scale)) is None:
+            if earlier:
+                raise WorkLimitError("refining it further would take too long")
+            raise too_narrow(self.amplitude * self.learnt, self.sd)
+        jumps, steps = affordable
+        values, doubt = self._evolve(jumps, steps)
+        coarse, _ = self._evolve(Jumps.of(self.world, panels), steps)
+        weights = fine.weights[:, None]
+        p = values * weights
+        change = panels.resample(coarse.T, _FINE).T * weights - p
+        in_time = _TIME_SAFETY * _relative(doubt * weights, p)
+        lost = abs((p * self.modes.weights).sum() - 1)
+        error = in_time + _relative(change, p) + lost + _TRUNCATION * self.aim
+        misses = fine.by_panel(np.abs(change).max(axis=1)).max(axis=1)
+        return _JointAttempt(fine, p, error, in_time, misses)
+
+    def is_done(self, attempts: Sequence[_JointAttempt], tol: float) -> bool:
+        *earlier, last = (attempt.error for attempt in attempts)
+        return last <= max(tol, _TIGHTEST) or last > _STALLED * min(earlier, default=math.inf)
+
+    def finer(self, settings: _JointSettings, attempts: Sequence[_JointAttempt]) -> _JointSettings:
+        last, panels, step_scale = attempts[-1], settings.panels, settings.step_scale
+        if last.in_time > _TIME_SHARE * self.aim:
+            step_scale /= 2
+        if last.error - last.in_time > _STATE_SHARE * self.aim:
+            panels = panels.split(np.where(last.misses >= _ROUGH_PANEL * last.misses.max(), 2, 1))
+        return _JointSettings(panels, step_scale)
+
+    def _affordable(self, panels: Panels, step_scale: float) -> tuple[Jumps, Array] | None:
+        """The jumps and the steps on these panels, unless they are too much work."""
+        if len(panels) > self.world._max_nodes // 2:
+            return None
+        jumps = Jumps.of(self.world, panels)
+        steps = self._steps(jumps.leaving.max(), step_scale)
+        cost: float = _SUBSTEPS * len(panels) * len(self.modes.k) * max(len(steps), _SETUP_STEPS)
+        if self.world.kernel is not None:
+            cost *= 1 + len(panels) / _KERNEL_NODES
+        return (jumps, steps) if len(steps) <= _MAX_STEPS and cost <= _MAX_WORK else None
+
+    def _steps(self, hazard: float, scale: float) -> Array:
+        """Steps back from `t` until the filter has forgotten, or until they are too many.
+
+        The lengths double, so few exponentials are needed.
+        """
+        rate, phase = self.rate, self.modes.k[-1] * self.amplitude  # the most that a mode can turn
+        if phase == 0 or rate == 0:
+            return np.zeros(0)
+        memory = min(self.t, max(math.log(phase / (_FORGOTTEN * self.aim)), 0) / rate)
+        few_jumps = _STEP_JUMPS / hazard if hazard else math.inf
+        steps: list[float] = []
+        ago, size = 0.0, 0.0
+        while not math.isclose(ago, memory, rel_tol=_SAME_TIME) and len(steps) <= _MAX_STEPS:
+            turning = phase * rate * math.exp(-rate * ago)
+            jumping = max(few_jumps, _FAINT_PHASE * math.sqrt(self.aim) / turning)
+            longest = scale * min(_STEP_PHASE / turning, _STEP_MEMORIES / rate, jumping)
+            if 2 * size <= longest:
+                size = 2 * size if steps else longest
+            steps.append(min(size, memory - ago))
+            ago += steps[-1]
+        return np.array(steps)
+
+    def _evolve(self, jumps: Jumps, steps: Array) -> tuple[Array, Array]:
+        """The density per unit of θ and of y on fixed panels, and its error from the steps."""
+        panels, jump = jumps.panels, jumps.propagator()
+        means = self.world._tuning_at(panels.nodes) - self.level
+        prior = np.exp(log_prior(self.world, panels))
+        start = jumps.marginal(prior, max(self.t - steps.sum(), 0))
+        levels = [
+            self.modes.evolved(start, means, self.rate, jump, np.repeat(steps, parts) / parts)
+            for parts in range(1, _LEVELS + 1)
+        ]
+        return extrapolate(np.array(levels))
 
 
 def _relative(change: Array, p: Array) -> float:
     """The size of a `change` beside the peak, in the joint density or in that of y alone."""
     alone = np.abs(change.sum(axis=0)).max() / p.sum(axis=0).max()
     return float(max(np.abs(change).max() / p.max(), alone))
-
-
-def _steps(
-    rate: float, t: float, phase: float, hazard: float, pace: float, tol: float
-) -> Array | None:
-    """Steps back from `t` until the filter has forgotten, or None if they are too many.
-
-    `phase` is the most that a mode can turn. The lengths double, so few exponentials are needed.
-    """
-    if phase == 0 or rate == 0:
-        return np.zeros(0)
-    memory = min(t, max(math.log(phase / (0.003 * tol)), 0) / rate)
-    steps: list[float] = []
-    u, size = 0.0, 0.0
-    while u < memory * (1 - 1e-12):
-        turning = phase * rate * math.exp(-rate * u)
-        # Long ago the modes hardly turned, and then a step may hold many jumps.
-        jumping = max(3 / hazard if hazard else math.inf, 0.1 * math.sqrt(tol) / turning)
-        longest = pace * min(3 / turning, 1.5 / rate, jumping)
-        size = size * (2 if 2 * size <= longest else 1) or longest
-        steps.append(min(size, memory - u))
-        u += steps[-1]
-        if len(steps) > 20_000:
-            return None
-    return np.array(steps)
-
-
-def _solve(
-    world: Continuum, jumps: Jumps, rate: float, t: float, steps: Array, modes: Modes, level: float
-) -> tuple[Array, Array]:
-    """The density per unit of θ and of y on fixed panels, and its error from the steps."""
-    panels, jump = jumps.panels, _propagator(jumps)
-    means = world._tuning_at(panels.nodes) - level
-    start = _marginal(jumps, np.exp(log_prior(world, panels)), max(t - steps.sum(), 0))
-    levels = []
-    for parts in range(1, _LEVELS + 1):
-        sizes = np.repeat(steps, parts) / parts
-        # The modes turn from the middle of one step to the middle of the next.
-        ago = np.concatenate([[0], np.cumsum(sizes) - sizes / 2, [steps.sum()]])
-        shares = -np.exp(-rate * ago[:-1]) * np.expm1(-rate * np.diff(ago))
-        transforms = np.outer(start, np.ones(len(modes.k), complex))
-        turns = np.ones_like(transforms)
-        for i in reversed(range(len(shares))):
-            turns[:, 1:] = np.exp(1j * shares[i] * means[:, None] * modes.k[1:2])
-            transforms *= np.cumprod(turns, axis=1)
-            if i:
-                transforms = jump(transforms, sizes[i - 1])
-        levels.append(modes.density(transforms))
-    return extrapolate(np.array(levels))
-
-
-def _marginal(jumps: Jumps, prior: Array, t: float) -> Array:
-    """The density of θ alone at time `t`."""
-    if jumps.matrix is None:
-        stay = math.exp(-jumps.hazard * t) if jumps.hazard else 1.0
-        return np.asarray(stay * prior + (1 - stay) * (jumps.shares @ prior))
-    found = exponential.advance(prior[None], jumps.leaving, jumps.matrix, np.array([t]))[0, 0]
-    return np.asarray(found / (jumps.panels.weights @ found))
-
-
-def _propagator(jumps: Jumps) -> Callable[[Array, float], Array]:
-    """The exact effect of the jumps, over a step, on complex columns of densities."""
-
-    @cache
-    def propagator(size: float) -> Array:
-        assert jumps.matrix is not None
-        return np.asarray(expm(size * (jumps.matrix - np.diag(jumps.leaving))))
-
-    def by_kernel(columns: Array, size: float) -> Array:
-        return np.asarray((propagator(size) @ columns.view(float)).view(complex))
-
-    def by_redraws(columns: Array, size: float) -> Array:
-        redrawn = -math.expm1(-hazard * size) * (shares @ columns.view(float)).view(complex)
-        columns *= math.exp(-hazard * size)
-        columns += redrawn
-        return columns
-
-    hazard, shares = jumps.hazard, jumps.shares
-    return by_redraws if jumps.matrix is None else by_kernel

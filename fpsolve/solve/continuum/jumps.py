@@ -1,12 +1,18 @@
 """The jumps of θ, as an operator on densities at the nodes."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from scipy.linalg import expm
 
 from ...model.continuum import Continuum
-from ...numerics.arrays import Array
+from ...model.continuum_panels import departures
+from ...numerics.arrays import Array, log
 from ...numerics.space.panels import Panels, product_rule
+from ...numerics.time import exponential
 
 
 @dataclass(frozen=True)
@@ -24,7 +30,7 @@ class Jumps:
     def of(cls, world: Continuum, panels: Panels) -> "Jumps":
         if world.kernel is None:
             return cls(panels, np.full(len(panels), world.hazard), None)
-        leaving = world._departures(panels.nodes, panels).sum(axis=1)
+        leaving = departures(world, panels.nodes, panels).sum(axis=1)
         matrix = product_rule(world._kernel_at, panels.nodes, panels)
         return cls(panels, leaving, matrix if matrix.any() else None)
 
@@ -38,14 +44,40 @@ class Jumps:
         """The weights of a mean over the span."""
         return np.asarray(self.panels.weights / self.panels.weights.sum())
 
+    def marginal(self, prior: Array, t: float) -> Array:
+        """The density of θ at time `t`, which may be infinite."""
+        if self.matrix is None:
+            stay = math.exp(-self.hazard * t) if self.hazard else 1.0
+            return np.asarray(stay * prior + (1 - stay) * (self.shares @ prior))
+        found = exponential.advance(prior[None], self.leaving, self.matrix, np.array([t]))[0, 0]
+        return np.asarray(found / (self.panels.weights @ found))
+
+    def propagator(self) -> Callable[[Array, float], Array]:
+        """The exact effect of the jumps, over a step, on complex columns of densities."""
+        hazard, shares, matrix = self.hazard, self.shares, self.matrix
+        over = cache(lambda size: expm(size * (matrix - np.diag(self.leaving))))
+
+        def by_kernel(columns: Array, size: float) -> Array:
+            return np.asarray((over(size) @ columns.view(float)).view(complex))
+
+        def by_redraws(columns: Array, size: float) -> Array:
+            redrawn = -math.expm1(-hazard * size) * (shares @ columns.view(float)).view(complex)
+            columns *= math.exp(-hazard * size)
+            columns += redrawn
+            return columns
+
+        return by_redraws if matrix is None else by_kernel
+
 
 def log_prior(world: Continuum, panels: Panels) -> Array:
-    with np.errstate(divide="ignore"):
-        return normalised(np.log(world._prior_at(panels.nodes)), panels)
+    return normalised(log(world._prior_at(panels.nodes)), panels)
 
 
 def normalised(logs: Array, panels: Panels) -> Array:
-    """Shift each row of log densities so that its mass is 1."""
+    """Shift each row of log densities so that its mass is 1.
+
+    ``scipy.special.logsumexp`` takes 0.1 ms a call, and a whole solve may take only 1 ms.
+    """
     logs = logs - logs.max(axis=-1, keepdims=True)
     return np.asarray(logs - np.log(np.exp(logs) @ panels.weights)[..., None])
 
