@@ -44,6 +44,9 @@ class StateEquation:
         noisy = values > _NO_NOISE * np.abs(self.covariance).max()
         self.variances = self.variances * noisy.any()
         self.loading = (vectors[:, noisy] * np.sqrt(values[noisy])).T  # (noises, believed)
+        # Where eigenvalues are equal, rounding picks the eigenvectors. The symmetric square root
+        # of the covariance does not depend on them, so seeded draws are the same on any machine.
+        self.noise_root = vectors[:, noisy] @ self.loading
         switches = dynamics.given.switches if dynamics.given else ()
         self.first_switch, self.last_switch = (
             min(switches, default=np.inf),

@@ -117,7 +117,7 @@ def _steps(length: float, shortest: float) -> list[float]:
 class _PilotParticles:
     def __init__(self, equation: StateEquation, noise: float) -> None:
         self.equation, self.rng = equation, np.random.default_rng(0)
-        self.loading = noise * equation.loading
+        self.noise_root = noise * equation.noise_root
         self.x, self.undecided = np.tile(equation.start, (_PARTICLES, 1)), 1.0
         prior = equation.dynamics.occupancy(0.0)
         self.states = self._draw(prior[None], (prior > 0)[None], np.zeros(_PARTICLES, int))
@@ -132,7 +132,7 @@ class _PilotParticles:
         if equation.dynamics.given is None:
             chances, possible = equation.switching(dt), equation.dynamics.world.rates > 0
             self.states = self._draw(chances, chances + _EXTRA_SWITCHING * possible, self.states)
-        noise = self.rng.standard_normal((_PARTICLES, len(self.loading))) @ self.loading
+        noise = self.rng.standard_normal(self.x.shape) @ self.noise_root
         change = dt * equation.evidence[self.states] + np.sqrt(dt) * noise
         self.x = equation.forget(equation.forget(self.x, dt / 2) + change, dt / 2)
         self.x -= self.x.max(axis=1, keepdims=True)

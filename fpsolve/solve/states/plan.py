@@ -19,7 +19,10 @@ from .ordered import OrderedLattice
 from .pilot import Snapshot, pilot_run
 from .rotated import RotatedLattice
 
-FIRST_MARGIN = 1.5  # scales by which the first lattice reaches beyond the particles
+# Scales by which the first lattice reaches beyond the particles. Mass gathers at its edge, which a
+# probability hardly feels. But a density in a plane is fine enough to show it, if by chance the
+# farthest particles fall short.
+_MARGIN, _MARGIN_OF_PLANE_DENSITY = 1.5, 2.0
 _ROOMY = 4000  # unknowns on a first lattice, which leave room for three levels
 _MAX_WIDENING = 1.8  # of its spacing to make that room; any wider, and it resolves nothing
 _DEPTH_SAFETY = 30  # the states left behind hold at most tol over this
@@ -55,6 +58,7 @@ class LatticePlan:
     scales, start_scales : to be resolved in each x_i − x_j, everywhere and near the start
     first : the earliest time at which the solution is wanted
     ordered : whether to keep sorted beliefs only
+    margin : that of the first lattice
     """
 
     equation: StateEquation
@@ -64,6 +68,7 @@ class LatticePlan:
     first: float
     ordered: bool
     tol: float
+    margin: float = _MARGIN
 
     @property
     def dimensions(self) -> int:
@@ -87,7 +92,7 @@ class LatticePlan:
         if self.ordered:
             return usual
         try:
-            _, _, masses = self.discretise(usual, FIRST_MARGIN)
+            _, _, masses = self.discretise(usual, self.margin)
         except WorkLimitError:
             return usual * _MAX_WIDENING
         widening = (len(masses) / _ROOMY) ** (1 / self.dimensions)
@@ -163,7 +168,8 @@ def plan_density(equation: StateEquation, t: float, tol: float) -> LatticePlan:
     if equation.threshold is not None:
         near = np.minimum(near, plan_passage(equation, t, tol)[0].start_scales)
     ordered = equation.dynamics.size > _MAX_UNSORTED
-    return LatticePlan(equation, snapshots, scales, near, t, ordered, tol)
+    margin = _MARGIN_OF_PLANE_DENSITY if equation.size <= 3 else _MARGIN
+    return LatticePlan(equation, snapshots, scales, near, t, ordered, tol, margin)
 
 
 def plan_passage(equation: StateEquation, deadline: float, tol: float) -> tuple[LatticePlan, float]:

@@ -11,7 +11,7 @@ import numpy as np
 from ...numerics.arrays import TINY, Array
 from ...numerics.linear.sparse import BreakdownError, Budget
 from ...numerics.refinement import Refinable, WorkLimitError, refine
-from .plan import FIRST_MARGIN, LatticePlan
+from .plan import LatticePlan
 
 T = TypeVar("T")
 
@@ -92,7 +92,7 @@ class LatticeRefinement(Refinable[Level, LatticeAnswer[T]]):
         time = max(_TIME_SHARE * min(tol, _LOOSEST), _TIGHTEST)
         with _progress(tol) as show:
             budget = Budget(_WORK.get(dimensions, _MOST_WORK), lambda _: show(self._error))
-            first = Level(self.plan.coarsest(usual_spacing), FIRST_MARGIN, time, budget)
+            first = Level(self.plan.coarsest(usual_spacing), self.plan.margin, time, budget)
             return refine(self, first, tol)
 
     def solve(self, settings: Level, earlier: Sequence[LatticeAnswer[T]]) -> LatticeAnswer[T]:
