@@ -3,7 +3,7 @@ import pytest
 from scipy.linalg import expm
 from scipy.special import gammaln
 
-from fpsolve.numerics.time import exponential, rank_one
+from fpsolve.numerics.time import exponential, markov, rank_one
 
 RNG = np.random.default_rng(0)
 DECAY, SHARES, START = 10 ** RNG.uniform(-1, 3, 12), RNG.dirichlet(np.ones(12)), RNG.random(12)
@@ -45,3 +45,16 @@ def test_squaring_keeps_the_digits_of_a_far_tail():
     ]
     poisson = np.exp(k * np.log(0.5) - gammaln(k + 1))
     np.testing.assert_allclose(found[:-1] / found[0], poisson[:-1], rtol=1e-9)
+
+
+def test_the_flow_in_logarithms_matches_the_matrix_exponential():
+    coupling = np.random.default_rng(1).random((12, 12))
+    flow = exponential.LogFlow((coupling - np.diag(DECAY)).T)
+    found = flow(np.log(START), TIMES.clip(max=300))
+    np.testing.assert_allclose(np.exp(found), exact(coupling), rtol=1e-9)
+
+
+def test_separate_classes_of_states_keep_their_mass_for_ever():
+    rates = np.array([[0, 1, 3, 0], [0, 0, 0, 0], [0, 0, 0, 0.7], [0, 0, 0.1, 0]])
+    limit = [0, 1 / 4, 3 / 4 * 1 / 8, 3 / 4 * 7 / 8]
+    np.testing.assert_allclose(markov.transitions(rates, 1e100)[0], limit, rtol=1e-12)

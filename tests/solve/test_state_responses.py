@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fpsolve as fp
+from fpsolve.solve.states.equation import StateEquation
 from fpsolve.solve.states.response_times import RoughLaw
 from validation.state_models import CYCLE, LINE
 
@@ -19,6 +20,18 @@ def test_known_mean_times(n, odds, mean, doubt):
     found = fp.free_response(symmetric(n, 20), np.log(odds))
     assert found.mean() == pytest.approx(mean, abs=2 * doubt)
     assert found.probability(1) == pytest.approx(1 / n, abs=1e-4)
+
+
+def test_a_symmetric_world_names_each_state_equally_without_being_told(monkeypatch):
+    """The lattice of sorted beliefs imposes 1/n, so this uses the general one."""
+    world, threshold = symmetric(3, 20), np.log(9)
+    ordered = fp.free_response(world, threshold)
+    monkeypatch.setattr(StateEquation, "symmetric", False)
+    found = fp.free_response(world, threshold)
+    shares = [found.probability(state) for state in range(3)]
+    assert shares == pytest.approx([1 / 3] * 3, abs=found.error_estimate)
+    assert np.ptp(shares) > 0
+    assert found.mean() == pytest.approx(ordered.mean(), rel=10 * found.error_estimate)
 
 
 def test_one_layer_for_each_state_finds_the_identity():

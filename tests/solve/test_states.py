@@ -8,13 +8,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, ortho_group
 
 import fpsolve as fp
 from fpsolve.model.state_dynamics import StateDynamics
 from fpsolve.numerics.linear.sparse import Budget
 from fpsolve.solve.states import interrogation, resolution
 from fpsolve.solve.states.equation import StateEquation
+from fpsolve.solve.states.lattice import Lattice
 from fpsolve.solve.states.plan import plan_accuracy
 from validation.state_models import (
     ABSORBING,
@@ -134,12 +135,31 @@ def test_labels_and_units_do_not_matter_and_mass_is_kept(seed, order, decades):
     assert (density.p * density.weights).sum() == pytest.approx(1, abs=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("world", "observer"),
+    [(symmetric(3, 20), None), (CYCLE, None), (CYCLE, fp.Leaky(2, internal_noise=1))],
+)
+def test_the_negative_mass_before_filling_is_within_the_estimate(monkeypatch, world, observer):
+    monkeypatch.setattr(Lattice, "without_negatives", lambda _, masses: masses)
+    density = fp.interrogate(world, 0.5, observer=observer).density(0.5)
+    assert -(density.p * density.weights).clip(max=0).sum() <= density.error_estimate
+
+
 def test_a_static_density_is_gaussian_at_every_point():
     density = fp.interrogate(symmetric(3, 4, 0), 0.3).density(0.3)
     odds = density.y[:, :2] - density.y[:, 2:]
     for p, mean in zip(density.p, [[1.2, 0], [0, 1.2], [-1.2, -1.2]], strict=True):
         truth = multivariate_normal(mean, [[2.4, 1.2], [1.2, 2.4]]).pdf(odds) / 3
         assert np.abs(p - truth).max() < 2e-3 * truth.max()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rounding_does_not_move_the_lattice(seed):
+    """Turning the channels changes only the rounding of a covariance with equal eigenvalues."""
+    world = symmetric(3, 4, 0)
+    turned = fp.MultiState(world.means @ ortho_group.rvs(3, random_state=seed), world.rates)
+    one, other = (fp.interrogate(w, 0.3, given=fp.Schedule([0])) for w in (world, turned))
+    assert one.accuracy == pytest.approx(other.accuracy, abs=1e-9)
 
 
 def test_many_states_list_sorted_beliefs():
@@ -189,6 +209,13 @@ def test_a_missed_tolerance_warns_with_an_honest_estimate(monkeypatch):
     with pytest.warns(fp.ToleranceWarning, match="above tol = 1e-09"):
         found = fp.interrogate(symmetric(3, 4, 0), 0.3, tol=1e-9)
     assert abs(found.accuracy - static_accuracy(3, 4, 0.3)) < found.error_estimate < 1e-4
+
+
+def test_times_on_several_lattices_share_one_warning(monkeypatch):
+    monkeypatch.setitem(resolution._WORK, 2, 3e7)
+    with pytest.warns(fp.ToleranceWarning) as caught:
+        found = fp.interrogate(symmetric(3, 4, 0), [1e-3, 0.3], tol=1e-9)
+    assert [f"{found.error_estimate:.1e}" in str(w.message) for w in caught] == [True]
 
 
 @pytest.mark.parametrize("terminal", [True, False])

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import fpsolve as fp
+from fpsolve.numerics.time import exponential, rank_one
 from validation import continuum_truths as truths
 from validation.continuum import GENERAL, SPAN, SWITCH, box
 
@@ -126,6 +127,29 @@ def test_mass_symmetry_and_units(hazard, noise, first, second, length, time, shi
     np.testing.assert_allclose(solve(-1).mean, -found.mean, atol=1e-6)
     moved = (solve(1, length, time, shift).mean - shift) / length
     np.testing.assert_allclose(moved, found.mean, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("world", "module", "name"),
+    [
+        (WORLD, rank_one, "_jumped"),
+        (fp.Continuum(SPAN, 1e-6, noise=0.01), rank_one, "_jumped"),
+        (GENERAL, exponential, "advance"),
+    ],
+)
+def test_the_density_before_clipping_is_positive_within_the_estimate(
+    monkeypatch, world, module, name
+):
+    step, dips = getattr(module, name), []
+
+    def watched(*arguments):
+        raw = step(*arguments)
+        dips.append(-raw.min() / raw.max())
+        return raw
+
+    monkeypatch.setattr(module, name, watched)
+    found = fp.noise_free(world, SWITCH, [0.5, 1.1, 3])
+    assert max(dips) <= found.error_estimate
 
 
 def test_what_cannot_be_done_is_said():

@@ -5,6 +5,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import fpsolve as fp
+from fpsolve.numerics.refinement import refine
+from fpsolve.solve.continuum import joint
+from fpsolve.solve.continuum.moments import noise_variance
 from validation import continuum_truths as truths
 from validation.continuum import GENERAL, SPAN, SWITCH, marginal_by_steps
 
@@ -83,6 +86,15 @@ def test_mass_positivity_and_units(hazard, noise, rate, t, scale):
     world = fp.Continuum((0, 2 * scale), hazard / scale, noise=noise * scale**1.5)
     scaled = fp.track(world, t * scale, observer=fp.DeltaRule(rate / scale))
     assert scaled.mean_squared_error == pytest.approx(found.mean_squared_error * scale**2, rel=1e-8)
+
+
+@pytest.mark.parametrize("world", [WORLD, GENERAL, fp.Continuum(SPAN, 0, noise=0.1)])
+def test_the_density_before_clipping_is_positive_within_the_estimate(world):
+    sd = noise_variance(world, 3, np.array([0.7]))[0] ** 0.5
+    refinement = joint._JointRefinement(world, 3, 0.7, sd, 1e-4)
+    raw = refine(refinement, refinement.first(), 1e-4)
+    assert -raw.p.min() <= raw.error * raw.p.max()
+    assert raw.error <= 1e-4
 
 
 def test_what_cannot_be_solved_names_the_sampler():
