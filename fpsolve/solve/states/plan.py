@@ -21,7 +21,7 @@ from .rotated import RotatedLattice
 
 # Scales by which the first lattice reaches beyond the particles. Mass gathers at its edge, which a
 # probability hardly feels. But a density in a plane is fine enough to show it, if by chance the
-# farthest particles fall short.
+# farthest particles fall short and no walls of discounting cut its tails off.
 _MARGIN, _MARGIN_OF_PLANE_DENSITY = 1.5, 2.0
 _ROOMY = 4000  # unknowns on a first lattice, which leave room for three levels
 _MAX_WIDENING = 1.8  # of its spacing to make that room; any wider, and it resolves nothing
@@ -168,7 +168,8 @@ def plan_density(equation: StateEquation, t: float, tol: float) -> LatticePlan:
     if equation.threshold is not None:
         near = np.minimum(near, plan_passage(equation, t, tol)[0].start_scales)
     ordered = equation.dynamics.size > _MAX_UNSORTED
-    margin = _MARGIN_OF_PLANE_DENSITY if equation.size <= 3 else _MARGIN
+    open_plane = equation.size <= 3 and not equation.assumed.any()
+    margin = _MARGIN_OF_PLANE_DENSITY if open_plane else _MARGIN
     return LatticePlan(equation, snapshots, scales, near, t, ordered, tol, margin)
 
 
