@@ -13,6 +13,7 @@ from ...numerics.time.exponential import log_product
 from ...numerics.time.markov import reachable, transitions
 
 _NO_NOISE = 1e-13  # of the covariance: an eigenvalue below this is the rounding of 0
+_TIED = 1e-6  # of the largest: eigenvalues further apart fix their vectors to 1e-10
 _ALIKE = 1e-10  # relative: states that differ by less are symmetric to any tolerance
 _ARRIVING = 30  # fastest rates: a state that gains faster than this outruns a lattice
 _MAX_GAIN = 1e6  # fastest rates. It is reached only far behind a wall, where no mass goes
@@ -44,9 +45,10 @@ class StateEquation:
         noisy = values > _NO_NOISE * np.abs(self.covariance).max()
         self.variances = self.variances * noisy.any()
         self.loading = (vectors[:, noisy] * np.sqrt(values[noisy])).T  # (noises, believed)
-        # Where eigenvalues are equal, rounding picks the eigenvectors. The symmetric square root
-        # of the covariance does not depend on them, so seeded draws are the same on any machine.
-        self.noise_root = vectors[:, noisy] @ self.loading
+        # Where eigenvalues are equal, rounding picks the eigenvectors. Seeded draws then go through
+        # the symmetric square root of the covariance, which does not depend on that choice.
+        tied = (np.diff(values[noisy]) < _TIED * values.max()).any()
+        self.noise_root = vectors[:, noisy] @ self.loading if tied else self.loading
         switches = dynamics.given.switches if dynamics.given else ()
         self.first_switch, self.last_switch = (
             min(switches, default=np.inf),

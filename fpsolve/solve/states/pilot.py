@@ -132,7 +132,7 @@ class _PilotParticles:
         if equation.dynamics.given is None:
             chances, possible = equation.switching(dt), equation.dynamics.world.rates > 0
             self.states = self._draw(chances, chances + _EXTRA_SWITCHING * possible, self.states)
-        noise = self.rng.standard_normal(self.x.shape) @ self.noise_root
+        noise = self.rng.standard_normal((_PARTICLES, len(self.noise_root))) @ self.noise_root
         change = dt * equation.evidence[self.states] + np.sqrt(dt) * noise
         self.x = equation.forget(equation.forget(self.x, dt / 2) + change, dt / 2)
         self.x -= self.x.max(axis=1, keepdims=True)
