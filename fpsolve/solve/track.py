@@ -10,7 +10,6 @@ from ..model.continuum import Continuum
 from ..model.schedule import Schedule
 from ..model.tolerance import tolerance
 from ..model.trackers import DeltaRule, Tracker
-from ..numerics.refinement import warn_tolerance
 from ..results.tracking import Tracking
 from .continuum import joint, moments
 
@@ -61,10 +60,5 @@ def track(
     t, tol = checks.times("times", times, infinite=True), tolerance(tol, 1e-4)
     unique, inverse = np.unique(t, return_inverse=True)
     errors, error = moments.mean_squared_error(world, rate, given, unique, tol)
-    if error > tol:
-        warn_tolerance(
-            f"the error is estimated at {error:.1e}, above tol = {tol:g}. "
-            "Accept it with a larger tol"
-        )
     density = partial(joint.density, world, rate, given, tol)
     return Tracking(world, observer, given, t, errors[inverse].reshape(t.shape), density, error)

@@ -1,6 +1,5 @@
 """The three main questions about three states or more: what can be solved, and how well."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,9 +17,9 @@ from ...results.labels import state_outcomes
 from ...results.stationary import Stationary
 from . import passage
 from .densities import density
-from .equation import Equation
+from .equation import StateEquation
 from .interrogation import accuracy
-from .problem import settling_time
+from .plan import settling_time
 
 MOST_STATES = 4
 MOST_SYMMETRIC = {"interrogate": 8, "stationary": 8, "free_response": 6}
@@ -47,10 +46,9 @@ def free_response(
     dynamics = StateDynamics.of(world, observer, given)
     theta, end = dynamics.check_threshold(threshold), check_deadline(deadline)
     tol, slack = _tolerance(dynamics, "free_response", tol, end)
-    law, undecided, error, doubts = passage.solve(dynamics, theta, end, tol, slack)
+    law, error, doubts = passage.solve(dynamics, theta, end, tol, slack)
     asked = world, dynamics.observer, given, threshold, deadline
     later = partial(density, dynamics, theta, slack * tol)
-    law = replace(law, undecided=undecided)  # type: ignore[type-var]
     outcomes = state_outcomes(dynamics.size)
     return FreeResponse(*asked, error, law, outcomes, doubts, slack * tol, later)
 
@@ -68,7 +66,7 @@ def stationary(world: MultiState, observer: Any, given: Any, tol: float | None) 
 def _tolerance(dynamics: StateDynamics, question: str, tol: Any, end: float) -> tuple[float, float]:
     """Refuse what is too large. Return the tolerance, and the factor on it for shapes."""
     n, most = dynamics.size, MOST_SYMMETRIC[question]
-    symmetric = n <= most and Equation(dynamics).symmetric
+    symmetric = n <= most and StateEquation(dynamics).symmetric
     if n > MOST_STATES and not symmetric:
         raise ValueError(
             f"the belief about {n} states has {n - 1} dimensions, too many for a lattice. "
