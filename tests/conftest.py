@@ -1,10 +1,21 @@
+from functools import partial
+
 import matplotlib
 import pytest
 from hypothesis import settings
 
+import fpsolve as fp
+from validation.cases import integrator
+
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(params=[partial(fp.Leaky, 0), integrator], ids=["closed form", "finite volumes"])
+def perfect(request):
+    """Makes a perfect integrator, for each of the two methods that can solve it."""
+    return request.param
 
 
 @pytest.fixture(autouse=True)

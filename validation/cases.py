@@ -21,5 +21,14 @@ def static(drift, noise=1.0):
     return fp.TwoState(drift, hazard=0, noise=noise, prior=1)
 
 
+def integrator(**options):
+    """A perfect integrator that is not known for one, so that the finite volumes solve it."""
+    return fp.Discounting(_no_discounting, **options)
+
+
+def _no_discounting(y):
+    return 0 * y
+
+
 def collapsing(t):
     return 3 * np.exp(-t)

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 import fpsolve as fp
 
 from . import closed_forms as exact
-from .cases import WORLD, static
+from .cases import WORLD, integrator, static
 from .checks import Check, close
 
 FORM = "closed form"
@@ -80,26 +80,29 @@ def _ideal_observer(m):
 
 
 def wiener_errors(drift, noise, lower, upper, start):
-    """The error in the densities, relative to the peak, and in their logarithms down to −50."""
+    """The finite volumes' error in the densities, and in their logarithms down to −100."""
     response = fp.free_response(
-        static(drift, noise), (lower, upper), observer=fp.Leaky(0, start=start)
+        static(drift, noise), (lower, upper), observer=integrator(start=start)
     )
     t = np.geomspace(1e-9, 1e4, 20_000)
     truth = [exact.wiener_logpdf(t, drift, noise, lower, upper, start)]
     if np.isfinite(lower):
         truth.append(exact.wiener_logpdf(t, -drift, noise, -upper, -lower, -start))
     truth = np.array(truth)
-    found = np.array([response.logpdf(t, outcome) for outcome in ("upper", "lower")[: len(truth)]])
-    seen = (truth > -50) & (np.abs(truth) > 1)
-    in_logs = np.abs(found / truth - 1)[seen].max() if np.isfinite(found).all() else np.inf
-    return np.abs(np.exp(found) - np.exp(truth)).max() / np.exp(truth).sum(axis=0).max(), in_logs
+    in_densities = in_logs = 0.0
+    for outcome, logs in zip(("upper", "lower"), truth, strict=False):
+        in_densities = max(in_densities, np.abs(response.pdf(t, outcome) - np.exp(logs)).max())
+        seen = logs > -100
+        missed = np.abs(response.logpdf(t[seen], outcome) - logs[seen])
+        in_logs = max(in_logs, (missed / np.maximum(np.abs(logs[seen]), 1)).max(initial=0))
+    return in_densities / np.exp(truth).sum(axis=0).max(), in_logs
 
 
 def _wiener(drift, noise, lower, upper, start):
     name = f"drift {drift}, noise {noise}, ({lower}, {upper}), start {start}"
     density, logarithm = wiener_errors(drift, noise, lower, upper, start)
     yield Check(f"{name}: pdf", "Wiener series", "error", density, 1e-6)
-    yield Check(f"{name}: logpdf", "Wiener series", "error", logarithm, 0.05)
+    yield Check(f"{name}: logpdf", "Wiener series", "error", logarithm, 0.01)
 
 
 def _time_dependence():
@@ -113,7 +116,7 @@ def _time_dependence():
         yield close(f"Leaky, {name}", FORM, found, exact.linear_p_upper(t, drift, noise, 1.5, 0.1))
 
     # A line that approaches at speed 2 is a fixed threshold for a drift larger by 2.
-    moving = fp.free_response(static(1), (-np.inf, lambda t: 1 - 2 * t), observer=fp.Leaky(0))
+    moving = fp.free_response(static(1), (-np.inf, lambda t: 1 - 2 * t), observer=integrator())
     t = np.linspace(0.01, 2, 100)
     truth = np.exp(exact.wiener_logpdf(t, 3, 1, -np.inf, 1))
     yield close("one linear threshold", FORM, moving.pdf(t), truth, scale=truth.max())

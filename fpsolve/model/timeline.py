@@ -28,6 +28,9 @@ _ULPS = 2e-15  # relative: a few units in the last place of a time
 _SAME_BREAK = 1e-8  # relative: the accuracy to which a scan finds a kink
 _SAME_EDGE = 1e-13  # relative: a shorter segment has no room for a step
 _JUMP = 1e-9  # of a coefficient's size
+# A threshold's speed is taken over this share of the time, well clear of the doubt in a break. It
+# jumps if it changes by this share of (threshold)/t, which curvature alone does not give.
+_SLOPE_STEP, _CORNER = 1e-6, 1e-4
 _CLOSED = 1e-6  # of the first width between the thresholds: √ of rounding, with room
 # A power of t is singular if it grows by this factor from the second of these shares of the time
 # scale back to the first, as t^−0.03 does. Its scan begins at the third.
@@ -42,7 +45,8 @@ _FAR = 1e30  # stands for an infinite threshold, so that differences stay finite
 class Segment:
     """An interval of smooth coefficients.
 
-    `abrupt` says that a coefficient jumps at its start, and `displaced` that a threshold does.
+    `abrupt` says that a coefficient or a threshold's speed jumps at its start, and `displaced` that
+    a threshold does.
     """
 
     start: float
@@ -114,7 +118,7 @@ def timeline(
         found = found[np.abs(found - t) > _SAME_BREAK * t]
 
     edges = _edges({*switches, *stated.tolist(), *found.tolist()}, end)
-    segments = _segments(values, edges, scale, switches, dynamics.observer.timed, bool(moving))
+    segments = _segments(values, edges, scale, switches, dynamics.observer.timed, moving)
     return Timeline(tuple(segments), closed, failure, singular)
 
 
@@ -124,17 +128,19 @@ def _segments(
     scale: float,
     switches: set[float],
     timed: bool,
-    moving: bool,
+    moving: Thresholds | None,
 ) -> Iterator[Segment]:
     """Say of each interval between `edges` whether it is constant, and what jumps at its start."""
-    before = None
+    before, last = None, 0.0
     for a, b in pairwise(edges):
         size = int(np.clip(_SAMPLES * (b - a) / b, _FEWEST, _MOST))
         times = Segment(a, b, False).inside(np.sort(np.concatenate(_scans(a, b, scale, size))))
         inner = values(times)
         change = np.abs(inner[0] - (inner[0] if before is None else before))
         jumps, before = change > _JUMP * np.abs(inner).max(axis=0), inner[-1]
-        abrupt, displaced = a in switches or bool(jumps.any()), moving and bool(jumps[-2:].any())
+        abrupt, displaced = a in switches or bool(jumps.any()), bool(moving and jumps[-2:].any())
+        abrupt = abrupt or bool(moving and a > 0 and _has_corner(moving, last, a, b))
+        last = a
         changing = np.flatnonzero((inner != inner[-1]).any(axis=1))
         rest = float(times[min(changing[-1] + 2, len(times) - 1)]) if changing.size else a
         if timed:  # f may be changing at a y that was not probed
@@ -144,6 +150,14 @@ def _segments(
             yield Segment(rest, b, True)
         else:
             yield Segment(a, b, not changing.size, abrupt, displaced)
+
+
+def _has_corner(thresholds: Thresholds, first: float, t: float, last: float) -> bool:
+    """Whether a threshold's speed jumps at `t`. To the belief, that is a jump of the drift."""
+    step = min(_SLOPE_STEP * t, (t - first) / 3, (last - t) / 3)
+    rows = thresholds.at(t + step * np.array([-2, -1, 1, 2])).clip(-_FAR, _FAR)
+    before, after = rows[1] - rows[0], rows[3] - rows[2]
+    return bool((np.abs(after - before) > _CORNER * np.abs(rows).max(axis=0) * step / t).any())
 
 
 def timeline_for(dynamics: Dynamics, times: Array) -> Timeline:

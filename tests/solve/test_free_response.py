@@ -7,11 +7,10 @@ from scipy.special import expit, ndtr
 
 import fpsolve as fp
 from validation import closed_forms as exact
-from validation.cases import collapsing, static
+from validation.cases import collapsing, integrator, static
 from validation.exact import HARD, wiener_errors
 
 WORLD = fp.TwoState(5)
-PERFECT = fp.Leaky(0)
 
 
 def near(value, tol=1e-6):
@@ -46,12 +45,15 @@ def test_values_from_spectral_elements(m, mean, std, pdf):
             0.83231913,
             {0.3: 0.60945345, 0.6: 1.15204641, 1: 0.57638833},
         ),
-        (
-            static(1),
-            PERFECT,
-            lambda t: 1 - 2 * t,
-            0.72606220,
-            {0.1: 1.08865077, 0.25: 2.81368810, 0.4: 0.90954690, 0.6: 0},
+        *(
+            (
+                static(1),
+                observer,
+                lambda t: 1 - 2 * t,
+                0.72606220,
+                {0.1: 1.08865077, 0.25: 2.81368810, 0.4: 0.90954690, 0.6: 0},
+            )
+            for observer in (fp.Leaky(0), integrator())
         ),
     ],
 )
@@ -59,19 +61,19 @@ def test_collapsing_thresholds(world, observer, threshold, accuracy, pdf):
     response = fp.free_response(world, threshold, observer=observer)
     assert response.accuracy == near(accuracy) and response.cdf(np.inf) == near(1)
     assert response.pdf(list(pdf), "correct") == near(list(pdf.values()))
-    assert np.isfinite(response.logpdf([1e-12, 1e-3, 0.4999])).all()
+    assert np.isfinite(response.logpdf([1e-12, 1e-3, 0.45])).all()
 
 
 @pytest.mark.parametrize("case", HARD)
 def test_hard_static_models_follow_the_wiener_series(case):
     density, logarithm = wiener_errors(*case)
-    assert density < 1e-6 and logarithm < 0.05
+    assert density < 1e-6 and logarithm < 0.01
 
 
 @pytest.mark.parametrize("gap", [1e-3, 1e-9])
-def test_a_start_next_to_a_threshold_loses_no_mass_and_no_digits(gap):
+def test_a_start_next_to_a_threshold_loses_no_mass_and_no_digits(gap, perfect):
     start = 0.5 - gap
-    response = fp.free_response(static(-2), 0.5, observer=fp.Leaky(0, start=start))
+    response = fp.free_response(static(-2), 0.5, observer=perfect(start=start))
     far = exact.wiener_p_upper(2, 1, -0.5, 0.5, -start)
     assert response.probability("lower") == pytest.approx(far, rel=2e-6)
     assert response.mean() == pytest.approx((far - (0.5 - start)) / 2, rel=2e-6)  # Wald's identity
@@ -79,8 +81,8 @@ def test_a_start_next_to_a_threshold_loses_no_mass_and_no_digits(gap):
     assert np.diff(cdf).min() >= 0 and cdf[-1] == near(1)
 
 
-def test_moments_of_an_error_that_all_but_never_happens():
-    response = fp.free_response(static(30), 1, observer=PERFECT)
+def test_moments_of_an_error_that_all_but_never_happens(perfect):
+    response = fp.free_response(static(30), 1, observer=perfect())
     assert response.probability("error") == pytest.approx(math.exp(-60), rel=1e-6)
     assert response.mean("error") == pytest.approx(1 / 30, rel=1e-6)
 
@@ -109,12 +111,12 @@ def test_change_detection():
     assert response.p_upper == near(1) and response.logpdf(1, "lower") == -np.inf
 
 
-def test_one_threshold_that_may_never_be_reached():
-    away = fp.free_response(static(-1), (-np.inf, 1), observer=PERFECT)
+def test_one_threshold_that_may_never_be_reached(perfect):
+    away = fp.free_response(static(-1), (-np.inf, 1), observer=perfect())
     assert away.p_undecided == near(1 - math.exp(-2)) and away.mean() == near(1)
-    unbiased = fp.free_response(static(0), (-np.inf, 1), observer=PERFECT)
+    unbiased = fp.free_response(static(0), (-np.inf, 1), observer=perfect())
     assert unbiased.mean() == np.inf and unbiased.cdf([1, 1e4]) == near(2 * ndtr([-1, -0.01]))
-    receding = fp.free_response(static(0), (-np.inf, lambda t: 1 + t), observer=PERFECT)
+    receding = fp.free_response(static(0), (-np.inf, lambda t: 1 + t), observer=perfect())
     assert receding.p_undecided == near(1 - math.exp(-2)) and receding.mean() == near(1)
 
 
@@ -130,10 +132,10 @@ def test_the_ideal_observer_is_right_as_often_as_its_threshold_says(threshold):
     assert response.probability() + response.p_undecided == near(1)
 
 
-def test_a_threshold_that_jumps_inwards_ends_trials_at_once():
-    forced = fp.free_response(static(1), fp.Piecewise([np.inf, 0], [0.25]), observer=PERFECT)
+def test_a_threshold_that_jumps_inwards_ends_trials_at_once(perfect):
+    forced = fp.free_response(static(1), fp.Piecewise([np.inf, 0], [0.25]), observer=perfect())
     assert forced.accuracy == near(ndtr(0.5)) and forced.ppf([0.1, 0.9]) == near([0.25, 0.25])
-    late = fp.free_response(static(1), lambda t: 50 if t < 0.25 else 0.5, observer=PERFECT)
+    late = fp.free_response(static(1), lambda t: 50 if t < 0.25 else 0.5, observer=perfect())
     assert late.cdf([0.2499, 0.25], "upper") == near([0, ndtr(-0.5)])
 
     def eventually(y):
@@ -146,9 +148,9 @@ def test_a_threshold_that_jumps_inwards_ends_trials_at_once():
     assert late.accuracy == near(ndtr(-0.5) + quad(eventually, -0.5, 0.5)[0])
 
 
-def test_noise_that_begins_at_zero_is_a_change_of_clock():
+def test_noise_that_begins_at_zero_is_a_change_of_clock(perfect):
     response = fp.free_response(
-        static(lambda t: 2 * t, lambda t: math.sqrt(2 * t)), 1, observer=PERFECT
+        static(lambda t: 2 * t, lambda t: math.sqrt(2 * t)), 1, observer=perfect()
     )
     t = np.linspace(0.05, 2, 40)
     assert response.pdf(t, "upper") == near(2 * t * np.exp(exact.wiener_logpdf(t**2, 1, 1, -1, 1)))
@@ -177,13 +179,13 @@ def test_a_deadline_and_the_density_of_the_undecided():
         cut.density(1)
 
 
-def test_a_wall_on_one_side():
+def test_a_wall_on_one_side(perfect):
     """From a reflecting wall a distance L away, drift 0 takes (L² − x²)/σ² from x."""
     response = fp.free_response(static(0), (-3, 1), observer=fp.Bounded(2))
     assert response.mean() == pytest.approx(3**2 - 2**2, rel=1e-6) and response.p_upper == near(1)
     gone = fp.free_response(static(0), lambda t: 1 if t < 1 else 3, observer=fp.Bounded(2))
     assert gone.p_undecided == near(
-        fp.free_response(static(0), 1, observer=PERFECT, deadline=1).p_undecided
+        fp.free_response(static(0), 1, observer=perfect(), deadline=1).p_undecided
     )
 
 

@@ -13,11 +13,9 @@ from itertools import count
 import numpy as np
 from scipy.special import log_softmax
 
-from ..arrays import TINY, Array, log
+from ..arrays import TINY, UNDERFLOW, Array, log
 from ..refinement import WorkLimitError
 
-#: A sum of numbers up to 1 that is above this has lost nothing to underflow.
-NO_UNDERFLOW = 1e-280
 #: Of the fastest time. A shorter step needs fewer terms of the series, but more squarings.
 STEP = 0.25
 _TERMS = 9  # the first left out is STEP¹⁰/10! = 3e-13, and only in the fastest entries
@@ -37,9 +35,9 @@ def log_product(a: Array, b: Array) -> Array:
     rows[rows == -np.inf], columns[columns == -np.inf] = 0, 0
     scaled = np.exp(a - rows) @ np.exp(b - columns)
     product = log(scaled) + rows + columns
-    if scaled.min() < NO_UNDERFLOW:
+    if scaled.min() < UNDERFLOW:
         possible = np.isfinite(a).astype(float) @ np.isfinite(b) > 0
-        lost = np.argwhere(possible & (scaled < NO_UNDERFLOW))
+        lost = np.argwhere(possible & (scaled < UNDERFLOW))
         for chunk in np.array_split(lost, 1 + len(lost) * len(b) // _CHUNK):
             i, j = chunk.T
             product[i, j] = np.logaddexp.reduce(a[i] + b.T[j], axis=1)

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import log_softmax
 
 from ...model.state_dynamics import StateDynamics
-from ...numerics.arrays import MAX_EXPONENT, Array, log
-from ...numerics.time.exponential import NO_UNDERFLOW, LogFlow, log_product
+from ...numerics.arrays import MAX_EXPONENT, UNDERFLOW, Array, log
+from ...numerics.time.exponential import LogFlow, log_product
 from ...numerics.time.markov import generator, reachable
 
 _FOR_EVER = 1e10  # in units of the slowest time scale
@@ -20,7 +20,7 @@ def filtered(dynamics: StateDynamics, log_likelihood: Array, interval: float) ->
     beliefs = np.full(log_likelihood.shape, np.nan)
     for k, row in enumerate(log_likelihood - log_likelihood.max(axis=1, keepdims=True)):
         mixed = np.exp(belief) @ switch
-        if mixed.min() > NO_UNDERFLOW:
+        if mixed.min() > UNDERFLOW:
             belief = row + np.log(mixed)
         else:
             belief = row + log_product(belief[None], log_switch)[0]
