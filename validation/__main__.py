@@ -11,7 +11,8 @@ import warnings
 import fpsolve as fp
 
 from .checks import MAX_COMPARISONS, Check
-from .options import parse
+from .options import parse, positive
+from .survey import DEFAULT_COUNT
 
 SUITES = [
     "exact",
@@ -31,6 +32,9 @@ SUITES = [
 
 def main(argv=None):
     parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
+    parser.add_argument(
+        "--count", type=positive, default=DEFAULT_COUNT, help="models in the honesty suite's survey"
+    )
     options = parse(parser, SUITES, argv)
     warnings.simplefilter("error", fp.ToleranceWarning)
 
@@ -47,7 +51,8 @@ def main(argv=None):
         done.append(check)
 
     for suite in options.parts:
-        for check in importlib.import_module(f"validation.{suite}").checks(options.output):
+        sizes = {"count": options.count} if suite == "honesty" else {}
+        for check in importlib.import_module(f"validation.{suite}").checks(options.output, **sizes):
             report(check)
     comparisons = sum(check.comparisons for check in done)
     report(Check("z-scores allowed for", "Bonferroni", "count", comparisons, MAX_COMPARISONS))

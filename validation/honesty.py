@@ -1,6 +1,7 @@
 """Is `error_estimate` honest? Seeded random models, against the finite-difference solver.
 
 The reference is solved on ever finer grids until its own error is small beside the estimate.
+Then `survey` holds `count` free responses to their bounds, in the tails as well.
 """
 
 import matplotlib.pyplot as plt
@@ -10,6 +11,7 @@ import fpsolve as fp
 from fpsolve.results.style import COLOURS
 
 from . import finite_difference as fd
+from . import survey
 from .checks import Check
 
 MODELS = 240
@@ -123,7 +125,12 @@ def trial(seed):
     return name, tol, found.error_estimate, *_against_reference(errors, found.error_estimate)
 
 
-def checks(folder):
+def checks(folder, count=survey.DEFAULT_COUNT):
+    yield from _estimates(folder)
+    yield from survey.checks(count)
+
+
+def _estimates(folder):
     names, tols, estimates, errors, doubts = map(
         np.array, zip(*map(trial, range(MODELS)), strict=True)
     )

@@ -1,8 +1,16 @@
 """The command line that the validation suite and the benchmark share."""
 
+from argparse import ArgumentTypeError
 from pathlib import Path
 
 import matplotlib
+
+
+def positive(text):
+    """An argument that counts something."""
+    if int(text) < 1:
+        raise ArgumentTypeError("must be 1 or more")
+    return int(text)
 
 
 def parse(parser, known, argv):
