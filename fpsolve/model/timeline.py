@@ -29,8 +29,8 @@ _SAME_BREAK = 1e-8  # relative: the accuracy to which a scan finds a kink
 _SAME_EDGE = 1e-13  # relative: a shorter segment has no room for a step
 _JUMP = 1e-9  # of a coefficient's size
 # A threshold's speed is taken over this share of the time, well clear of the doubt in a break. It
-# jumps if it changes by this share of (threshold)/t, which curvature alone does not give.
-_SLOPE_STEP, _CORNER = 1e-6, 1e-4
+# jumps if it changes by this share of itself plus (threshold)/t, which curvature does not give.
+_SLOPE_STEP, _CORNER = 1e-6, 1e-3
 _CLOSED = 1e-6  # of the first width between the thresholds: √ of rounding, with room
 # A power of t is singular if it grows by this factor from the second of these shares of the time
 # scale back to the first, as t^−0.03 does. Its scan begins at the third.
@@ -157,7 +157,8 @@ def _has_corner(thresholds: Thresholds, first: float, t: float, last: float) -> 
     step = min(_SLOPE_STEP * t, (t - first) / 3, (last - t) / 3)
     rows = thresholds.at(t + step * np.array([-2, -1, 1, 2])).clip(-_FAR, _FAR)
     before, after = rows[1] - rows[0], rows[3] - rows[2]
-    return bool((np.abs(after - before) > _CORNER * np.abs(rows).max(axis=0) * step / t).any())
+    usual = np.abs(before) + np.abs(rows).max(axis=0) * step / t
+    return bool((np.abs(after - before) > _CORNER * usual).any())
 
 
 def timeline_for(dynamics: Dynamics, times: Array) -> Timeline:

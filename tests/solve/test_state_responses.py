@@ -1,6 +1,7 @@
 """Free response for N states."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -68,7 +69,8 @@ def test_responses_after_a_known_switch_are_not_moved_before_it():
 def test_the_law_hangs_together():
     found = pickle.loads(pickle.dumps(fp.free_response(LINE, 0.5)))
     t = np.geomspace(1e-4, 5, 4000)
-    assert np.isfinite(found.logpdf([1e-4, 0.1, 100], "error")).all()
+    with pytest.warns(fp.ToleranceWarning, match="far in a tail"):
+        assert np.isfinite(found.logpdf([1e-4, 0.1, 100], "error")).all()
     assert np.trapezoid(found.pdf(t, 2), t) == pytest.approx(found.probability(2), abs=1e-4)
     assert found.probability(0) == pytest.approx(found.probability(2), abs=found.error_estimate)
     assert found.cdf(found.ppf([0.1, 0.9])) == pytest.approx([0.1, 0.9], abs=1e-4)
@@ -82,7 +84,7 @@ def test_the_law_hangs_together():
 
 def test_a_rough_law_warns_only_about_its_curves():
     law = fp.free_response(symmetric(3, 20), 1)._law
-    rough = RoughLaw(law, 0.2, 0.01)
-    assert rough.mass is law.mass
+    rough = RoughLaw(**vars(replace(law)), density_error=0.2, cumulative_error=0.01)
+    assert np.array_equal(rough.mass, law.mass)
     with pytest.warns(fp.ToleranceWarning, match="sharper than the lattice"):
         rough.log_density(np.ones(1))
