@@ -1,5 +1,6 @@
 """Banded solves with a chain's generator. Components are interleaved node by node."""
 
+import contextlib
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -7,9 +8,21 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ..arrays import SMALL, TINY, Array
+from ..refinement import WorkLimitError
 from ..space.chain import Chain
 
 Solver: TypeAlias = Callable[[Array], Array]
+
+
+class SingularError(WorkLimitError):
+    """A linear system has no solution in floating point."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(
+            message
+            or "the equations on the grid are singular in floating point, as their rates differ "
+            "by too many orders of magnitude; make the drift, noise or discounting less extreme"
+        )
 
 
 def band(chain: Chain, coupling: Array, step: float) -> Array:
@@ -42,15 +55,27 @@ def band(chain: Chain, coupling: Array, step: float) -> Array:
 
 
 def factor(matrix: Array) -> Solver:
-    """Factor the result of `band`, which is overwritten, and return a solver for flat vectors."""
+    """Factor the result of `band`, which is overwritten, and return a solver for flat vectors.
+
+    Only factoring can fail: the `info` of LAPACK's solves tells of illegal arguments alone.
+    """
     width = matrix.shape[1] // 3
     if width == 1 and len(matrix) > 2:  # LAPACK's tridiagonal routines are several times faster
         gttrf, gttrs = lapack.get_lapack_funcs(("gttrf", "gttrs"), (matrix,))
-        *parts, _ = gttrf(matrix[:-1, 3], matrix[:, 2], matrix[1:, 1])
+        *parts, info = gttrf(matrix[:-1, 3], matrix[:, 2], matrix[1:, 1])
+        _check(info)
         return lambda vector: gttrs(*parts, vector)[0]
     gbtrf = lapack.zgbtrf if np.iscomplexobj(matrix) else lapack.dgbtrf
-    factors, pivots, _ = gbtrf(matrix.T, width, width, overwrite_ab=True)
+    factors, pivots, info = gbtrf(matrix.T, width, width, overwrite_ab=True)
+    _check(info)
     return _solver(factors, pivots)
+
+
+def _check(info: int) -> None:
+    if info > 0:
+        raise SingularError
+    if info < 0:
+        raise RuntimeError(f"LAPACK refused its argument number {-info}")
 
 
 def _solver(factors: Array, pivots: Array) -> Solver:
@@ -84,10 +109,11 @@ def implicit_euler(chain: Chain, step: float, masses: Array, slack: float) -> So
     """
     sinks = 1 + step * chain.exit.ravel()
     if slack:
-        solve = factor(band(chain, np.ones((1, 1)), step))
-        before = np.abs(masses).ravel()
-        if abs(sinks @ solve(before) - before.sum()) <= slack * before.sum():
-            return solve
+        with contextlib.suppress(SingularError):  # rounding can cancel a pivot altogether
+            solve = factor(band(chain, np.ones((1, 1)), step))
+            before = np.abs(masses).ravel()
+            if abs(sinks @ solve(before) - before.sum()) <= slack * before.sum():
+                return solve
     factors = _eliminate(band(chain, np.ones((1, 1)), step), sinks)
     return _solver(factors.T, np.arange(len(sinks), dtype=np.int32))
 
@@ -106,6 +132,8 @@ def equilibrium(chain: Chain) -> Array:
     width = factors.shape[1] // 3
     # The last pivot is 0. Setting it to 1 fixes the last mass, and the rest follow from it.
     factors[-1, 2 * width] = 1
+    if not factors[:, 2 * width].all():  # some masses never reach the last, as a rate underflowed
+        raise SingularError
     last = np.zeros(len(factors))
     last[-1] = SMALL**0.5  # the last mass is in a far tail, and the peak must not overflow
     masses = _solver(factors.T, np.arange(len(last), dtype=np.int32))(last)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import SMALL, TINY, Array
-from ..linear.banded import band, factor
+from ..linear.banded import SingularError, band, factor
 from ..refinement import WorkLimitError
 from ..space.chain import Chain
 from ..space.grid import Hierarchy
@@ -51,6 +51,8 @@ def step(system: System, masses: Array, start: float, size: float) -> tuple[Arra
     else:
         chain = system.generator(start, size)
         change = _varying_stages(chain.at(slice(1, None)), system.grids, masses, size)
+    if not np.isfinite(change).all():  # LAPACK reports only a pivot of exactly 0
+        raise SingularError
     stages = np.concatenate([masses[None], masses + change])
     return stages, system.observe(chain, stages)
 
@@ -129,7 +131,13 @@ def steps(
         remaining = end - t
         reached = end if size > _NEARLY * remaining else t + min(size, remaining / 2)
         size = reached - t
-        stages, outputs = step(system, masses, t, size)
+        try:
+            stages, outputs = step(system, masses, t, size)
+        except SingularError:
+            if size < max(SHORTEST * t, TINY):
+                raise
+            size *= MIN_FACTOR
+            continue
         error, output_errors, excess = _judge(system, stages, outputs, reached)
         if excess <= 1 or size < SHORTEST * t:
             masses = stages[-1]
