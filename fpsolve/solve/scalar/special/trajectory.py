@@ -7,13 +7,11 @@ import numpy as np
 from ....model.dynamics import Dynamics
 from ....model.timeline import Segment, smooth_segments
 from ....numerics.arrays import Array
+from ....numerics.time.scalar_ode import LostError, ScalarProblem
 
-_MAX_EVALUATIONS = 200_000  # in one segment: a few seconds
 _LOCAL_SHARE = 1e-3  # of tol, for each step, as the steps' errors add up
 _FINEST, _COARSEST = 3e-13, 1e-7  # a tenth of the first is the least that SciPy accepts
 _INSTANT = 1e-13  # of the time scale: the evidence in it is lost in rounding
-_LEAST_STEPS = 64  # in a segment that varies, lest one step pass over a broad pulse
-_OVERFLOWING = 1e150  # a belief whose square would overflow
 # The search for a fixed point goes in windows that widen, each sampled finely enough to show a
 # pair of close zeros, out to a belief that no model means.
 _FIRST_WINDOW, _WIDENING, _SAMPLES, _FARTHEST = 0.05, 1.5, 257, 1e12
@@ -50,14 +48,11 @@ def _integrate(
 
 
 def _across(dynamics: Dynamics, segment: Segment, y: float, times: Array, rtol: float) -> Array:
-    from scipy.integrate import solve_ivp
-
     state, wall = int(dynamics.occupancy(segment.inside(segment.start))[1]), dynamics.wall
-    start, calls = segment.start, 0
+    start = segment.start
+    steady = dynamics.evidence(segment.inside(start))[state]
     if segment.constant and np.isfinite(wall):
-        return np.clip(
-            y + dynamics.evidence(segment.inside(start))[state] * (times - start), -wall, wall
-        )
+        return np.clip(y + steady * (times - start), -wall, wall)
     if math.isinf(y):  # the first instant, in which the evidence counts for nothing
         scale = min(
             dynamics.time_scale(np.ones(2)), 1 / (sum(dynamics.informed.assumed_hazard or ()) or 1)
@@ -68,25 +63,19 @@ def _across(dynamics: Dynamics, segment: Segment, y: float, times: Array, rtol: 
             return np.full(len(times), y)
 
     def slope(t: float, y: Array) -> Array:
-        nonlocal calls
-        calls += 1
-        if calls > _MAX_EVALUATIONS or abs(y[0]) > _OVERFLOWING:
-            raise ValueError(
-                f"the noise-free belief cannot be followed past t = {t:g}, where y = {y[0]:g}: it "
-                "blows up, or chatters at a jump of the discounting; ask about earlier times"
-            )
         t = segment.inside(t)
-        drift = dynamics.evidence(t)[state] + dynamics.discounting(y, t)
-        return np.where((np.abs(y) >= wall) & (drift * y > 0), 0, drift)
+        evidence = steady if segment.constant else dynamics.evidence(t)[state]
+        drift = evidence + dynamics.discounting(y, t)
+        return 0 * drift if abs(y[0]) >= wall and drift[0] * y[0] > 0 else drift
 
-    longest = np.inf if segment.constant else (segment.end - start) / _LEAST_STEPS
-    solution = solve_ivp(
-        slope, (start, segment.end), [y], "LSODA", dense_output=True,
-        rtol=rtol, atol=rtol / 10, max_step=longest,
-    )  # fmt: skip
-    if not solution.success:
-        raise ValueError(f"the noise-free belief cannot be followed past t = {solution.t[-1]:g}")
-    return np.asarray(np.clip(solution.sol(times)[0], -wall, wall))
+    try:
+        path = ScalarProblem(slope, start, segment.end, y, segment.constant).solve(times, rtol)
+    except LostError as lost:
+        raise ValueError(
+            f"the noise-free belief cannot be followed past t = {lost.t:g}, where y = {lost.y:g}: "
+            "it blows up, or chatters at a jump of the discounting; ask about earlier times"
+        ) from None
+    return np.asarray(np.clip(path, -wall, wall))
 
 
 def _equilibrium(dynamics: Dynamics, y: float) -> float:
