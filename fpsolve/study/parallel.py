@@ -1,6 +1,8 @@
 """Workers and progress bars. joblib and tqdm are imported only on use."""
 
 import contextlib
+import io
+import itertools
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -14,17 +16,33 @@ Runner: TypeAlias = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], It
 
 @contextlib.contextmanager
 def workers(n_jobs: Any) -> Iterator[Runner]:
-    """A pool on joblib's active backend, which ``joblib.parallel_config`` chooses."""
-    import joblib
-
+    """A pool on joblib's active backend. ``joblib.parallel_config`` may set an `n_jobs` of None."""
     if n_jobs is not None:
         n_jobs = checks.count("n_jobs", n_jobs, minimum=-100_000, maximum=100_000)
     if n_jobs == 0:
         raise ValueError("n_jobs must be 1 or more, or -1 for all cores, not 0")
-    backend = joblib.parallel.get_active_backend()[0]
-    streams = getattr(backend, "supports_return_generator", False)
-    with joblib.Parallel(n_jobs, return_as="generator" if streams else "list") as pool:
+    if n_jobs == 1:  # Dask's backend would use the whole cluster all the same
+        yield itertools.starmap
+        return
+    import joblib
+
+    try:
+        parallel = joblib.Parallel(n_jobs, return_as="generator")
+    except ValueError:  # this backend gives its results only all at once
+        parallel = joblib.Parallel(n_jobs)
+    with _standard_streams(), parallel as pool:
         yield lambda function, calls: pool(joblib.delayed(function)(*call) for call in calls)
+
+
+@contextlib.contextmanager
+def _standard_streams() -> Iterator[None]:
+    """Stand-ins for those that are None, since joblib flushes both to start a process."""
+    with contextlib.ExitStack() as stack:
+        if sys.stdout is None:
+            stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
+        if sys.stderr is None:
+            stack.enter_context(contextlib.redirect_stderr(io.StringIO()))
+        yield
 
 
 def progress_bar(progress: bool | None, label: str, **options: Any) -> Any:
@@ -32,7 +50,10 @@ def progress_bar(progress: bool | None, label: str, **options: Any) -> Any:
     with warnings.catch_warnings(action="ignore"):  # of a notebook without widgets
         from tqdm.auto import tqdm
 
-    if progress is None:
-        progress = "ipykernel" in sys.modules or sys.stderr.isatty()
+    stream = sys.stderr  # None in a program without a console
+    if stream is None or getattr(stream, "closed", False):
+        progress = False
+    elif progress is None:
+        progress = "ipykernel" in sys.modules or (hasattr(stream, "isatty") and stream.isatty())
         options["delay"] = 1
     return tqdm(desc=label, disable=not progress, leave=False, **options)

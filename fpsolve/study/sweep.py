@@ -23,7 +23,7 @@ def sweep(
     function: Callable[..., Any],
     grid: Mapping[str, Iterable[Any]],
     *,
-    n_jobs: int = 1,
+    n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> "pd.DataFrame":
     """Call `function` on every combination of the values in `grid`.
@@ -36,8 +36,8 @@ def sweep(
         Takes the grid's names as keywords, and returns a dict (or one value, for a column "value").
     grid : dict
         A list of values for each name. The last name varies fastest.
-    n_jobs : int, default 1
-        Worker processes; −1 for all cores.
+    n_jobs : int, optional
+        Worker processes; −1 for all cores. By default one, or what ``joblib.parallel_config`` says.
     progress : bool, optional
         Whether to show a progress bar; by default on a terminal and in a notebook.
 

@@ -9,6 +9,9 @@ import pytest
 from tests.released import interface
 
 RELEASES = [json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("*.json"))]
+#: A default may give way to "not given" where that means the old value until the user configures
+#: another. tests/study/test_workers.py holds each such argument to that.
+UNSET = {("n_jobs", "1"): "None"}
 
 
 def recorded(section):
@@ -22,7 +25,10 @@ def assert_accepts(now, then):
     kinds, defaults = ({argument[0]: argument[k] for argument in now} for k in (1, 2))
     for name, kind, default in then:
         assert kinds[name] in (kind, "POSITIONAL_OR_KEYWORD"), name
-        assert default is None or defaults[name] == default, name
+        assert default is None or defaults[name] in (
+            default,
+            UNSET.get((name, default), default),
+        ), name
     for name in kinds.keys() - {argument[0] for argument in then}:
         assert defaults[name] is not None or kinds[name].startswith("VAR"), name
 

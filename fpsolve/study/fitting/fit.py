@@ -44,7 +44,7 @@ def fit(
     choice: str | None = None,
     starts: int = 3,
     seed: Any = 0,
-    n_jobs: int = 1,
+    n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Fit:
     """Find the parameters under which the trials are most likely.
@@ -67,8 +67,8 @@ def fit(
     starts : int, default 3
         How many searches are begun, from the best of a space-filling design.
     seed : int, Generator or None, default 0
-    n_jobs : int, default 1
-        Worker processes; −1 for all cores.
+    n_jobs : int, optional
+        Worker processes; −1 for all cores. By default one, or what ``joblib.parallel_config`` says.
     progress : bool, optional
         Whether to show a progress bar; by default on a terminal and in a notebook.
 
