@@ -1,7 +1,7 @@
 """Coefficients that are a constant or a user's function, vectorised or not."""
 
 import contextlib
-import inspect
+import math
 import reprlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,14 +12,28 @@ from numpy.typing import ArrayLike
 
 from ..numerics.arrays import Array
 from . import checks
+from .elementwise import Call
+from .elementwise import UndefinedError as UndefinedError
+from .pinned import Pinned
+from .signatures import check_function_of_time
 
 Coefficient: TypeAlias = float | Callable[..., Any]
 
 _MAX_COMPARISONS = 200  # that are noted of one function; a loop over a table could make any number
 
 
-class UndefinedError(ValueError):
-    """A user's function has no usable value at some argument."""
+class Composite:
+    """One of the package's functions of time. It is elementwise, and evaluates its own parts."""
+
+
+@dataclass(frozen=True)
+class Opposite(Composite):
+    """Minus a drift."""
+
+    function: Coefficient
+
+    def __call__(self, t: ArrayLike) -> Array:
+        return -evaluate("drift", self.function, t)
 
 
 def coefficient(name: str, value: Any, **limits: Any) -> Coefficient:
@@ -34,23 +48,61 @@ def coefficient(name: str, value: Any, **limits: Any) -> Coefficient:
         ) from None
 
 
+def check_of_time(name: str, *coefficients: Any) -> None:
+    """Refuse, or warn of, functions that were not written as functions of time."""
+    for function in {id(one): one for one in coefficients if callable(one)}.values():
+        if isinstance(function, Piecewise):
+            check_of_time(name, *function.pieces)
+        elif not isinstance(function, Composite):
+            own = function.original if isinstance(function, Pinned) else function
+            check_function_of_time(name, own)
+
+
 def evaluate(
-    name: str, function: Coefficient, x: ArrayLike, *, variable: str = "t", infinite: bool = False
+    name: str,
+    function: Coefficient,
+    *arguments: ArrayLike,
+    variable: str = "t",
+    infinite: bool = False,
+    checked: bool = True,
 ) -> Array:
-    """Evaluate a coefficient on an array, refusing NaN (and ±inf unless `infinite`)."""
-    x = np.asarray(x, dtype=float)
+    """A coefficient's value at each point of `arguments`, which broadcast against each other.
+
+    Parameters
+    ----------
+    variable : str
+        The arguments' names, for messages: "t", or "new, old".
+    infinite, checked : bool
+        NaN is refused, and ±inf unless `infinite`. If not `checked`, both are left to the caller.
+    """
+    shape, flat = _flattened(arguments)
     if not callable(function):
-        return np.full(x.shape, function)
-    values = _call(name, function, x.ravel(), variable)
-    bad = np.isnan(values) if infinite else ~np.isfinite(values)
-    if bad.any():
-        where = int(bad.argmax())
+        return np.full(shape, function)
+    pin = function if isinstance(function, Pinned) else None
+    call = Call(name, pin.current() if pin else function, variable, flat, math.prod(shape))
+    values = function(*flat) if isinstance(function, Composite) else call.values()
+    if pin:
+        pin.note(call, values)
+    usable = ~np.isnan(values) if infinite else np.isfinite(values)
+    if checked and np.count_nonzero(usable) < usable.size:
+        where = int(usable.argmin())
         found = "NaN" if np.isnan(values[where]) else values[where]
         raise UndefinedError(
-            f"{name} returned {found} at {variable} = {x.flat[where]:g}; "
-            "it must give a finite number there"
+            f"{name} returned {found} at {call.place(where)}; it must give a finite number there"
         )
-    return values.reshape(x.shape)
+    return values.reshape(shape)
+
+
+def _flattened(arguments: Sequence[ArrayLike]) -> tuple[tuple[int, ...], list[Any]]:
+    """The common shape, and flat arrays. Beside an array, a single number stays a float."""
+    if len(arguments) == 1:
+        x = np.asarray(arguments[0], dtype=float)
+        return x.shape, [x.ravel()]
+    first, *others = arrays = [np.asarray(argument, dtype=float) for argument in arguments]
+    if not any(other.ndim for other in others):
+        return first.shape, [first.ravel(), *map(float, others)]
+    shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    return shape, [np.broadcast_to(a, shape).ravel() if a.ndim else float(a) for a in arrays]
 
 
 def evaluate_pair(
@@ -61,50 +113,11 @@ def evaluate_pair(
     for i, one in enumerate(pair):
         if i and one is pair[0]:
             values[..., 1] = values[..., 0]
+        elif i and isinstance(one, Opposite) and one.function is pair[0]:
+            values[..., 1] = -values[..., 0]
         else:
             values[..., i] = evaluate(name, one, t, infinite=infinite) if callable(one) else one
     return values
-
-
-def _call(name: str, function: Callable[..., Any], x: Array, variable: str) -> Array:
-    # A single point is doubled, so that a scalar function fails the trial as it does on any array.
-    trial = np.repeat(x, 2) if x.size == 1 else x.copy()
-    with np.errstate(all="ignore"):
-        try:
-            whole = np.asarray(function(trial))
-        except UndefinedError:
-            raise
-        except Exception:  # `if t < 1` or `math.exp`; a real fault recurs below
-            whole = np.empty(())
-        if whole.shape == trial.shape and whole.dtype.kind in "biuf":
-            return whole[: x.size].astype(float)
-        wrong_shape = ValueError(
-            f"{name} returned shape {whole.shape} for {variable} of shape {trial.shape}; "
-            f"it must return one real number for each {variable}"
-        )
-        values = []
-        for point in x.tolist():
-            try:
-                values.append(function(point))
-            except Exception as error:
-                if whole.ndim:
-                    raise wrong_shape from None
-                if isinstance(error, ArithmeticError | ValueError):
-                    raise UndefinedError(
-                        f"{name} failed at {variable} = {point:g}: {error}"
-                    ) from error
-                raise
-    try:
-        array = np.array(values)
-    except ValueError:
-        raise wrong_shape from None
-    if array.shape != x.shape:
-        raise wrong_shape
-    if array.dtype.kind not in "biuf":
-        odd = next(v for v in values if np.asarray(v).dtype.kind not in "biuf")
-        kind = UndefinedError if isinstance(odd, complex) else TypeError
-        raise kind(f"{name} returned {reprlib.repr(odd)}; it must return a real number")
-    return array.astype(float)
 
 
 def change_times(name: str, values: ArrayLike, of: str, pieces: int) -> tuple[float, ...]:
@@ -122,7 +135,7 @@ def change_times(name: str, values: ArrayLike, of: str, pieces: int) -> tuple[fl
 
 
 @dataclass(frozen=True, init=False)
-class Piecewise:
+class Piecewise(Composite):
     """A function of time with declared breaks, for a drift, noise or threshold.
 
     Steps and pulses in a plain function are found by a fine scan. Declared ones are exact
@@ -161,20 +174,6 @@ class Piecewise:
             here = which == i
             values[here] = evaluate(f"pieces[{i}]", self.pieces[i], t[here], infinite=True)
         return values[()]
-
-
-def required_arguments(function: Callable[..., Any]) -> int:
-    """How many positional arguments a function is to be given.
-
-    Those with defaults are left alone (``lambda y, k=k: ...``), unless the second is named t.
-    """
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return int(getattr(function, "nin", 1))
-    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-    required = sum(p.default is p.empty for p in positional)
-    return max(required, 2) if positional[1:] and positional[1].name == "t" else required
 
 
 def stated_breaks(function: Any) -> list[float]:

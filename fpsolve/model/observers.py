@@ -11,8 +11,9 @@ from scipy.special import exprel
 
 from ..numerics.arrays import MAX_EXPONENT, TINY, Array, log
 from . import checks
-from .functions import evaluate, required_arguments, stated_breaks
+from .functions import evaluate, stated_breaks
 from .observer import Observer
+from .signatures import check_function_of_belief, required_arguments
 from .two_state import TwoState, hazard_pair
 from .world import Belief, belief_kind
 
@@ -224,6 +225,7 @@ class Discounting(Observer):
             raise TypeError(f"function must be callable, as f(y) or f(y, t), not {self.function!r}")
         if required_arguments(self.function) > 2:
             raise TypeError("function must take (y) or (y, t), but it needs more arguments")
+        check_function_of_belief(self.function)
 
     @cached_property
     def timed(self) -> bool:
@@ -233,11 +235,8 @@ class Discounting(Observer):
         name, function = "Discounting's function", self.function
         if not self.timed:
             return evaluate(name, function, y, variable="y")
-        if not np.ndim(t):
-            at_t = f"{name} (at t = {t:g})"
-            return evaluate(at_t, lambda y: function(y, float(t)), y, variable="y")
-        if not np.ndim(y):
-            return evaluate(name, partial(function, float(y)), t)
+        if not (np.ndim(y) and np.ndim(t)):
+            return evaluate(name, function, y, t, variable="y, t")
         rows = np.broadcast_arrays(y, t)[0]
         return np.array([self.discounting(*pair) for pair in zip(rows, np.ravel(t), strict=True)])
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..numerics.arrays import Array
 from . import checks
-from .functions import Coefficient, UndefinedError, coefficient, evaluate_pair
+from .functions import Coefficient, UndefinedError, check_of_time, coefficient, evaluate_pair
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Thresholds:
             coefficient("threshold", side, infinite=True)
             for side in checks.pair("threshold", threshold, "(lower, upper)")
         )
+        check_of_time("threshold", lower, upper)
         paired = checks.is_sequence(threshold)
         thresholds = cls(lower if paired else None, upper)
         low, high = thresholds.at(0.0)

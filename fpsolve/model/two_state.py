@@ -9,7 +9,16 @@ from numpy.typing import ArrayLike
 
 from ..numerics.arrays import Array
 from . import checks
-from .functions import Coefficient, UndefinedError, coefficient, evaluate
+from .distributions import distribution
+from .functions import (
+    Coefficient,
+    Composite,
+    Opposite,
+    UndefinedError,
+    check_of_time,
+    coefficient,
+    evaluate_pair,
+)
 from .log_ratio import log_ratio_moments
 from .world import Belief, World
 
@@ -51,13 +60,15 @@ class TwoState(World):
         self, drift: Any, hazard: Any = 1.0, *, noise: Any = None, prior: float = 0.5
     ) -> None:
         plus, minus = (coefficient("drift", g) for g in checks.pair("drift", drift, "(g₊, g₋)"))
+        check_of_time("drift", plus, minus)
         if not checks.is_sequence(drift):
-            minus = _Opposite(plus) if callable(plus) else 0.0 - plus
+            minus = Opposite(plus) if callable(plus) else 0.0 - plus
         if noise is None:
             noise = _GaussianNoise(plus, minus)
             if not (callable(plus) or callable(minus)):
                 noise = float(noise(0.0))
         noises = checks.pair("noise", noise, "(ρ₊, ρ₋)")
+        check_of_time("noise", *noises)
         object.__setattr__(self, "drift", (plus, minus))
         object.__setattr__(self, "hazard", hazard_pair(hazard))
         object.__setattr__(self, "noise", tuple(coefficient("noise", r, minimum=0) for r in noises))
@@ -79,14 +90,16 @@ class TwoState(World):
 
         Parameters
         ----------
-        plus, minus : frozen scipy.stats distributions
+        plus, minus : scipy.stats distributions, such as ``norm(1, 2)`` or ``Normal(mu=1, sigma=2)``
             Both continuous or both discrete, with the same support.
         interval : float
             The time between observations.
         hazard : float or pair, default 1
         """
         interval = checks.number("interval", interval, positive=True)
-        means, variances = log_ratio_moments(plus, minus)
+        means, variances = log_ratio_moments(
+            distribution("plus", plus), distribution("minus", minus)
+        )
         return cls(means / interval, hazard, noise=np.sqrt(variances / interval))
 
     def log_likelihood(self, observations: ArrayLike, interval: float | None = None) -> Array:
@@ -113,7 +126,7 @@ class TwoState(World):
 
     def __repr__(self) -> str:
         plus, minus = self.drift
-        mirrored = minus == (_Opposite(plus) if callable(plus) else -plus)
+        mirrored = minus == (Opposite(plus) if callable(plus) else -plus)
         drift = _show(plus) if mirrored else f"({_show(plus)}, {_show(minus)})"
         noise = "None" if isinstance(self.noise[0], _GaussianNoise) else show_pair(self.noise)
         return (
@@ -142,20 +155,13 @@ def _show(value: Coefficient) -> str:
 
 
 @dataclass(frozen=True)
-class _Opposite:
-    function: Coefficient
-
-    def __call__(self, t: ArrayLike) -> Array:
-        return -evaluate("drift", self.function, t)
-
-
-@dataclass(frozen=True)
-class _GaussianNoise:
+class _GaussianNoise(Composite):
     plus: Coefficient
     minus: Coefficient
 
     def __call__(self, t: ArrayLike) -> Array:
-        gap = evaluate("drift", self.plus, t) - evaluate("drift", self.minus, t)
+        drifts = evaluate_pair("drift", (self.plus, self.minus), t)
+        gap = drifts[..., 0] - drifts[..., 1]
         if gap.min() < 0:
             timed = callable(self.plus) or callable(self.minus)
             when = f" at t = {np.ravel(t)[np.argmax(gap < 0)]:g}" if timed else ""

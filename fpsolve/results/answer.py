@@ -1,6 +1,6 @@
 """What all results have in common."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,7 @@ class Answer(Result):
     world: Any
     observer: Any
     given: Schedule | None
+    _pinned: dict[str, Any] | None = field(default=None, kw_only=True)  # see model/question.py
 
     def _describe(self, **values: Any) -> str:
         parts = []

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..model import checks
 from ..model.dynamics import Dynamics
 from ..model.observer import Observer
+from ..model.question import question
 from ..model.reduction import simplest_dynamics
 from ..model.schedule import Schedule
 from ..model.world import Belief, belief_kind
@@ -35,6 +36,7 @@ def _sampler(
     return sampler(dynamics, check_trials(trials), check_seed(seed))
 
 
+@question
 def interrogate(
     world: Any,
     times: ArrayLike,
@@ -65,6 +67,7 @@ def _shares(world: Any, shares: Array, trials: int) -> tuple[Any, Any]:
     return accuracy, first if len(world.states) == 2 else None
 
 
+@question
 def free_response(
     world: Any,
     threshold: Any,
@@ -84,6 +87,7 @@ def free_response(
     return SampledResponse(*asked, *sampler.respond(threshold, deadline))
 
 
+@question
 def stationary(
     world: Any,
     *,
@@ -99,6 +103,7 @@ def stationary(
     return SampledStationary(*asked, *_shares(world, counts / trials, trials), density, trials)
 
 
+@question
 def paths(
     world: Any,
     times: ArrayLike,

@@ -9,6 +9,7 @@ from ..model import checks
 from ..model.observer import Observer
 from ..model.reduction import simplest_dynamics
 from ..model.schedule import Schedule
+from ..model.scope import computation
 from ..model.tolerance import tolerance
 from ..model.world import Belief, belief_kind
 from ..numerics.refinement import warn_tolerance
@@ -18,6 +19,7 @@ from .scalar.special.trajectory import trajectory
 from .states import single
 
 
+@computation()
 def noise_free(
     world: Any,
     given: Schedule,

@@ -8,6 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..model.observer import Observer
+from ..model.question import question
 from ..model.reduction import simplest_dynamics
 from ..model.schedule import Schedule
 from ..model.world import Belief, belief_kind
@@ -21,6 +22,7 @@ from .scalar import stationary as scalar_stationary
 from .states import questions as states
 
 
+@question
 def interrogate(
     world: Any,
     times: ArrayLike,
@@ -57,6 +59,7 @@ def interrogate(
     return _ask(solvers, world, observer, given, times=times, tol=tol)
 
 
+@question
 def free_response(
     world: Any,
     threshold: Any,
@@ -101,6 +104,7 @@ def free_response(
     return replace(found, _outcomes=outcomes_of(world.states), _density=density)
 
 
+@question
 def stationary(
     world: Any,
     *,

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..model import checks
 from ..model.continuum import Continuum
+from ..model.question import question
 from ..model.schedule import Schedule
 from ..model.tolerance import tolerance
 from ..model.trackers import DeltaRule, Tracker
@@ -15,6 +16,7 @@ from ..results.tracking import Tracking
 from .continuum import joint, moments
 
 
+@question
 def track(
     world: Continuum,
     times: ArrayLike,

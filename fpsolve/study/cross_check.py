@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import betainc, ndtri
 
 from .. import sample
+from ..model.question import as_asked, shown_like
 from ..numerics.arrays import Array
 from ..results.estimate import binomial_error
 from ..results.free_response import FreeResponse, overlays_of
@@ -142,8 +143,8 @@ def cross_check(result: Any, *, trials: int = 100_000, seed: Any = 0) -> CrossCh
         A table of z-scores, with ``.passed`` and ``.plot()``.
     """
     result = result.result if isinstance(result, Optimum) else result
-    sampled, rows = compare(result, {"trials": trials, "seed": seed})
-    return CrossCheck(result, sampled, tuple(rows))
+    sampled, rows = compare(as_asked(result), {"trials": trials, "seed": seed})
+    return CrossCheck(result, shown_like(result, sampled), tuple(rows))
 
 
 @singledispatch

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..model.scope import computation
 from ..model.tolerance import tolerance
 from ..numerics.polynomials import gauss
 from ..numerics.refinement import Refinable, WorkLimitError, refine
@@ -25,6 +26,7 @@ _STEEPNESS = 10.0  # allowed for ln q where it is unseen: it falls exponentially
 _ROUNDING = 1e-10
 
 
+@computation()
 def kl_divergence(p: Any, q: Any, *, state: int | None = None, tol: float | None = None) -> Number:
     """The Kullback–Leibler divergence ∫ p ln(p/q) dy between two densities of the belief, in nats.
 

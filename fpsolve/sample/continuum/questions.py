@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ...model import checks
 from ...model.continuum import Continuum
 from ...model.observers import Bayesian
+from ...model.question import question
 from ...model.schedule import Schedule
 from ...model.trackers import DeltaRule, Tracker
 from ...numerics.arrays import Array
@@ -36,6 +37,7 @@ _PICTURE_CELLS, _FEW_TRIALS = 128, 100  # a few paths can afford cells fine enou
 _DELTA_MEMORIES = 12  # after which e⁻¹² is left of a delta rule's start
 
 
+@question
 def track(
     world: Continuum,
     times: ArrayLike,

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ...model import checks
 from ...model.dynamics import Dynamics
 from ...model.observer import Observer
+from ...model.question import question
 from ...numerics.arrays import Array
 from ...results.density import Density
 from ...results.interrogation import SampledSinceSwitch
@@ -25,6 +26,7 @@ _SPARE_DEVIATIONS = 6
 _SPARE_TRIALS = 20
 
 
+@question
 def since_switch(
     world: Any,
     lags: ArrayLike,

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ...model import checks
 from ...model.dynamics import Dynamics
 from ...model.observer import Observer
+from ...model.question import question
 from ...model.tolerance import tolerance
 from ...numerics.arrays import Array
 from ...numerics.space.extrapolation import extrapolate
@@ -25,6 +26,7 @@ from .special.zero_noise import require_noise
 from .stationary import settle
 
 
+@question
 def since_switch(
     world: Any, lags: ArrayLike, *, observer: Observer | None = None, tol: float | None = None
 ) -> SinceSwitch:

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ....model.functions import UndefinedError
+from ....model.scope import computation
 from ....numerics.arrays import SMALL, TINY, Array
 from ....numerics.refinement import WorkLimitError
 from ....results.law import TWO_STATE_OUTCOMES, at_possible_times
@@ -119,6 +120,7 @@ class SolvedTails:
             self._solves[effort, until] = self._solved(Resolution.deep(*_DEPTHS[effort - 1]), until)
         return self._solves[effort, until]
 
+    @computation()
     def _solved(self, resolution: Resolution, until: float) -> Deep | None:
         try:
             horizon = Horizon(replace(self.passage, deadline=until), resolution.extinction)
