@@ -4,13 +4,13 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .arguments import build_parser
+from .arguments import parse
 from .report import check_destinations, deliver
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0, or 1 if a check failed, or 2 after a mistake."""
-    options = build_parser().parse_args(argv)
+    options = parse(sys.argv[1:] if argv is None else argv)
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("default", UserWarning)
@@ -19,10 +19,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         return 0
     except (ValueError, TypeError, OSError) as error:
-        print("fpsolve: error:", " ".join(str(error).split()), file=sys.stderr)
+        _tell("error", " ".join(str(error).split()))
         return 2
     except KeyboardInterrupt:
         return 130
     for warning in caught:
-        print(f"fpsolve: warning: {warning.message}", file=sys.stderr)
+        _tell("warning", str(warning.message))
     return 0 if passed else 1
+
+
+def _tell(kind: str, message: str) -> None:
+    if sys.stderr is not None:  # or else `print` would put it among the results
+        print(f"fpsolve: {kind}: {message}", file=sys.stderr)

@@ -1,8 +1,7 @@
 """The command line's flags and help."""
 
 import argparse
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -29,14 +28,27 @@ _EXAMPLES = {
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **options)
-        # Without this, -inf and -1e-3 are taken for flags.
-        self._negative_number_matcher = re.compile(r"^-(\.?\d|inf)")
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"fpsolve: error: {message} (see '{self.prog} --help')\n")
 
 
-def build_parser() -> argparse.ArgumentParser:
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """The options of a command line. A mistake ends the program with status 2."""
+    return _parser().parse_args([_as_value(word) for word in argv])
+
+
+def _as_value(word: str) -> str:
+    """argparse takes -inf, -1e-3 and -y for flags, unless a space comes first. Only -h is one."""
+    is_flag = word == "-h" or word.startswith("--")
+    return " " + word if word.startswith("-") and not is_flag else word
+
+
+def _file_name(word: str) -> str:
+    return word[1:] if word.startswith(" -") else word
+
+
+def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="fpsolve",
         description="How accurate and how fast is a decision in a world that switches at random?",
@@ -116,8 +128,8 @@ def _add_observer(parser: argparse.ArgumentParser) -> None:
 def _add_output(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--tol", type=float, help="error allowed (default 1e-6 for two states)")
-    add("--output", metavar="FILE", help="write the table to a .csv or .json file")
-    add("--plot", metavar="FILE", help="draw to a .png, .pdf or .svg file")
+    add("--output", type=_file_name, metavar="FILE", help="write the table to a .csv or .json file")
+    add("--plot", type=_file_name, metavar="FILE", help="draw to a .png, .pdf or .svg file")
     add("--check", action="store_true", help="compare with the sampler; status 1 if they disagree")
     add("--trials", type=float, default=100_000, metavar="N", help="for --check (default 100000)")
     add("--seed", type=int, default=0, help="for --check (default 0)")
