@@ -182,7 +182,9 @@ class Continuum(World):
         new, old = np.broadcast_arrays(new, old)
         if self.kernel is None:
             return np.full(new.shape, self.hazard / (self.span[1] - self.span[0]))
-        values = _call_kernel(self.kernel, new.flatten(), old.flatten())
+        values = evaluate(
+            "kernel", self.kernel, new, old, variable="new, old", checked=False
+        ).ravel()
         if (bad := ~(np.isfinite(values) & (values >= 0))).any():
             i = bad.argmax()
             raise UndefinedError(
@@ -226,24 +228,6 @@ def _check_span(span: Any) -> tuple[float, float]:
     if high - low < _NARROWEST * max(abs(low), abs(high)):
         raise ValueError(f"span ({low}, {high}) is lost in rounding; measure θ from its middle")
     return low, high
-
-
-def _call_kernel(kernel: Callable[..., Any], new: Array, old: Array) -> Array:
-    with np.errstate(all="ignore"):
-        try:
-            whole = np.asarray(kernel(new, old))
-        except Exception:  # `if new < old` or `math.exp`; a real fault recurs below
-            whole = np.empty(0)
-        if whole.shape == new.shape and whole.dtype.kind in "biuf":
-            return whole.astype(float)
-        try:
-            return np.fromiter(map(kernel, new.tolist(), old.tolist()), float, len(new))
-        except TypeError as error:
-            raise TypeError(
-                f"kernel must take (new, old) and return one real number: {error}"
-            ) from error
-        except (ArithmeticError, ValueError) as error:
-            raise UndefinedError(f"kernel failed inside the span: {error}") from error
 
 
 def _observations(observations: ArrayLike) -> Array:

@@ -5,7 +5,7 @@ estimate, or refuses with the cause.
 """
 
 import contextlib
-import sys
+import inspect
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -45,8 +45,8 @@ def warn_tolerance(message: str) -> None:
     if (collected := _COLLECTED.get()) is not None:
         collected.append(message)
         return
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("fpsolve."):
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("fpsolve."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ToleranceWarning, stacklevel=level)
 

@@ -95,7 +95,10 @@ class FreeResponse(Answer):
     def pdf(self, t: ArrayLike, outcome: Outcome = None) -> Any:
         """The density of responding at `t` with `outcome`, with an error relative to its peak."""
         mask, t = select(self._outcomes, outcome), _points("t", t)
-        return np.exp(self._law.log_density(t.ravel())[:, mask]).sum(axis=1).reshape(t.shape)[()]
+        # If hardly any trial responds, even the peak lies below the main solve's error.
+        faint = None in self._doubts and self._mass() >= tails.IMPOSSIBLE
+        law = self._given(None)[0] if faint else self._law
+        return np.exp(law.log_density(t.ravel())[:, mask]).sum(axis=1).reshape(t.shape)[()]
 
     def logpdf(self, t: ArrayLike, outcome: Outcome = None) -> Any:
         """The logarithm of the density, within 1% of itself (and 0.01) however small that is.

@@ -28,6 +28,8 @@ LOG_BOUND, CLOSED_FORM_BOUND, UNWARNED_DEPTH = 0.01, 1e-9, -100
 DOUBT_ALLOWED = 0.2
 #: `logpdf` is called once between each two of these, lest one warning excuse a whole scan.
 BANDS = (np.inf, -30, UNWARNED_DEPTH, DEEPEST, DEEPEST_CLOSED_FORM)
+#: The least logarithm of a probability, or of a share of the peak, that is not far in a tail.
+COMMON = -4.5
 #: Times in the scan of an outcome, and of a delayed one, whose truth is an integral at each.
 SCAN, DELAYED_SCAN = 300, 24
 
@@ -48,11 +50,12 @@ class Fault:
 
 @dataclass(frozen=True)
 class Trial:
-    """`seconds` is the solver's CPU time, for the "answers" and for the "scans" of `logpdf`."""
+    """`seconds` is the solver's CPU time, by the clocks of `tally.CLOCKS`."""
 
     seed: int
     family: str
     description: str
+    thorough: bool
     faults: list[Fault]
     seconds: Counter
 
@@ -99,10 +102,10 @@ def scan_times(truth, outcome, count):
 class Judge:
     """Asks one model's questions, and keeps the faults and the time."""
 
-    def __init__(self, model):
-        self.model, self.faults, self.seconds = model, [], Counter()
+    def __init__(self, model, thorough):
+        self.model, self.thorough, self.faults, self.seconds = model, thorough, [], Counter()
         self.floor = DEEPEST_CLOSED_FORM if model.closed_form else DEEPEST
-        solved = self.ask("free_response", model.solve, may_warn=not model.closed_form)
+        solved = self.ask("free_response", model.solve, not model.closed_form, clock="solve")
         # A warning from the solve is about `tol`, and so excuses no logarithm.
         self.response, self.missed_tol = solved.value, solved.warning
         self.truth = None if self.response is None else Truth(model)
@@ -164,6 +167,8 @@ class Judge:
 
     def probability(self, outcome):
         pair = self.truth.log_probability(outcome)
+        if not self.thorough and pair[1] < COMMON:
+            return
         name = "p_undecided" if outcome == "undecided" else f"probability({outcome!r})"
         reply = self.ask(
             name,
@@ -225,7 +230,8 @@ class Judge:
         lapsing = self.ask("with_lapses", partial(self.response.with_lapses, *model.lapses)).value
         if delayed is None or lapsing is None:
             return
-        possible = [o for o in OUTCOMES if not truth.log_probability(o)[1] < DEEPEST]
+        rarest = DEEPEST if self.thorough else COMMON
+        possible = [o for o in OUTCOMES if not truth.log_probability(o)[1] < rarest]
         for outcome in possible:
             self.moments("", self.response, outcome)
             self.moments("delayed.", delayed, outcome, delay=model.delay)
@@ -240,6 +246,10 @@ class Judge:
             t = scan_times(truth, outcome, SCAN)
             pair = truth.logpdf(t, outcome)
             self.pdf(outcome, t, pair, peak)
+            if not self.thorough:
+                bulk = pair[1] > np.log(peak) + COMMON
+                self.logpdf("", self.response, outcome, t[bulk], pair[:, bulk])
+                continue
             self.logpdf("", self.response, outcome, t, pair)
             # The window ends at the scan's times in the early half, and starts there in the late.
             t = t[:: SCAN // DELAYED_SCAN]
@@ -249,11 +259,15 @@ class Judge:
             )
 
 
-def trial(seed):
-    """One model's `Trial`. Print it to see the model and each fault."""
+def trial(seed, thorough=True):
+    """One model's `Trial`. Print it to see the model and each fault.
+
+    Unless it is `thorough`, or a closed form, it leaves out the far tails and the rare outcomes,
+    whose further solves take twenty times as long as the rest.
+    """
     family, model = random_model(seed)
-    judge = Judge(model)
+    judge = Judge(model, thorough or model.closed_form)
     if judge.response is not None:
         by_side = np.random.default_rng([seed, 1]).random() < 0.5
         judge.examine(["upper", "lower"] if by_side else ["correct", "error"])
-    return Trial(seed, family, repr(model), judge.faults, judge.seconds)
+    return Trial(seed, family, repr(model), judge.thorough, judge.faults, judge.seconds)

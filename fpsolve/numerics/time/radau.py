@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from ..arrays import SMALL, TINY, Array
-from ..linear.banded import band, factor
+from ..linear.banded import SingularError, band, factor
 from ..refinement import WorkLimitError
 from ..space.chain import Chain
 from ..space.grid import Hierarchy
@@ -58,6 +58,8 @@ def step(system: System, masses: Array, start: float, size: float) -> tuple[Arra
     else:  # apart, the components have half the bandwidth and a quarter of the work
         parts = [solve(at_stages.component(k), m[:, None], size) for k, m in enumerate(masses.T)]
         change = np.concatenate(parts, axis=-1)
+    if not np.isfinite(change).all():  # LAPACK reports only a pivot of exactly 0
+        raise SingularError
     stages = np.concatenate([masses[None], masses + change])
     return stages, system.observe(chain, stages)
 
@@ -138,7 +140,13 @@ def steps(
         remaining = end - t
         reached = end if size > _NEARLY * remaining else t + min(size, remaining / 2)
         size = reached - t
-        stages, outputs = step(system, masses, t, size)
+        try:
+            stages, outputs = step(system, masses, t, size)
+        except SingularError:
+            if size < max(SHORTEST * t, TINY):
+                raise
+            size *= MIN_FACTOR
+            continue
         error, output_errors, excess = _judge(system, stages, outputs, reached)
         if excess <= 1 or size < SHORTEST * t:
             masses = stages[-1]
