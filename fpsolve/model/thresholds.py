@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..numerics.arrays import Array
 from . import checks
 from .functions import Coefficient, UndefinedError, check_of_time, coefficient, evaluate_pair
+from .time_zero import earliest_time
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,10 @@ class Thresholds:
     def moving(self) -> bool:
         return any(self.functions)
 
+    @cached_property
+    def _earliest(self) -> float:
+        return earliest_time([self.upper, self.lower or 0.0], infinite=True)
+
     def meeting(self, t: float) -> float:
         """Where the thresholds meet, given that they do so at time `t`."""
         try:
@@ -73,6 +79,7 @@ class Thresholds:
 
     def at(self, t: ArrayLike) -> Array:
         """The lower and upper thresholds, along a last axis."""
+        t = np.maximum(t, self._earliest)
         if self.lower is None:
             return evaluate_pair("threshold", (self.upper, self.upper), t, infinite=True) * [-1, 1]
         return evaluate_pair("threshold", (self.lower, self.upper), t, infinite=True)

@@ -28,6 +28,14 @@ def test_a_conflict_pulse_that_is_undefined_at_time_zero(k, p_upper):
     assert fp.free_response(static(drift, 4), 75, observer=PERFECT).p_upper == near(p_upper)
 
 
+def test_a_threshold_that_has_only_a_limit_at_time_zero():
+    found, truth = (
+        fp.free_response(static(1), threshold, observer=PERFECT, deadline=2)
+        for threshold in (lambda t: np.sin(t) / t, lambda t: np.sinc(t / np.pi))
+    )
+    assert found.p_upper == near(truth.p_upper)
+
+
 def test_a_threshold_that_grows_exponentially():
     response = fp.free_response(static(1), lambda t: np.exp(0.1 * t), observer=PERFECT)
     assert response.p_upper == near(0.8981755)

@@ -191,13 +191,21 @@ def _in_units(thing, length, time):
     return replace(thing, **changes)
 
 
+def _needs_deadline(model):
+    """Whether trials may trail a straight threshold for ever: a stated limit of the finite volumes."""
+    if model.observer != "general" or not model.upper.speed:
+        return False
+    return np.isinf(model.lower.height) or model.upper.speed > 0
+
+
 def _with_options(rng, model):
     drift = getattr(model.drift, "steady", model.drift)
     time = _decision_time(drift / model.noise, (model.upper(0) - model.start) / model.noise)
     delay = time * _between(rng, 0.2, 3)
+    deadline = time * _between(rng, 0.3, 30) if _chance(rng, 0.35) else np.inf
     return replace(
         model,
-        deadline=time * _between(rng, 0.3, 30) if _chance(rng, 0.35) else np.inf,
+        deadline=min(deadline, 30 * time) if _needs_deadline(model) else deadline,
         tol=1e-4 if _chance(rng, 0.2) else model.tol,
         delay=(delay, delay * rng.uniform(0.05, 1) if _chance(rng, 0.6) else 0.0),
         lapses=(_between(rng, 0.002, 0.2), time * _between(rng, 1, 20)),
