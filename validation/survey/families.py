@@ -192,7 +192,7 @@ def _in_units(thing, length, time):
 
 
 def _needs_deadline(model):
-    """Whether trials may trail a straight threshold for ever: a stated limit of the finite volumes."""
+    """Whether trials may trail a straight threshold for ever: a stated limit of the solver."""
     if model.observer != "general" or not model.upper.speed:
         return False
     return np.isinf(model.lower.height) or model.upper.speed > 0
