@@ -92,7 +92,7 @@ def checks(folder):
         estimate, error, spiked, warned = np.transpose(list(study(n, question, count, fine)))
         name = f"{count} random worlds of {n} states, {question}"
         yield Check(
-            f"{name}: error/estimate", "finer solve", "largest", np.nanmax(error / estimate), 1.5
+            f"{name}: error/estimate", "finer solve", "largest", np.nanmax(error / estimate), 1
         )
         judged = np.isfinite(error).mean()
         yield Check(f"{name}: judged", "finer solve", "share", judged, low=0.6)

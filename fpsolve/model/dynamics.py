@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..numerics.arrays import Array
 from .functions import UndefinedError, evaluate_pair, stated_breaks
-from .observer import Observer
+from .observer import Observer, check_protocol, is_built_in
 from .observers import Bayesian
 from .schedule import Schedule
 from .time_zero import earliest_time
@@ -27,8 +27,7 @@ _JUST_AFTER = 1e-9  # relative: past a break by more than the rounding of any fo
 class Dynamics:
     """``dy = (evidence_s(t) + discounting(y, t)) dt + √(2 diffusion_s(t)) dW`` in state s.
 
-    Arrays over states list +1 (index 0) before −1 (index 1). This is all that the solver and
-    the sampler have in common.
+    Arrays over states list +1 (index 0) before −1 (index 1).
     """
 
     world: TwoState
@@ -39,11 +38,14 @@ class Dynamics:
     def of(cls, world: Any, observer: Any = None, given: Any = None) -> "Dynamics":
         """Check a question's arguments, and fill in the default observer."""
         refuse_continuum(world, observer)
-        if belief_kind(world) is not Belief.SCALAR:
+        if belief_kind(world) is not Belief.SCALAR or not isinstance(world, TwoState):
             raise TypeError(f"world must be a TwoState, such as TwoState(drift=5), not {world!r}")
         observer = check_observer(observer)
         world.check_history(given)
-        return cls(world, observer, given)
+        dynamics = cls(world, observer, given)
+        if not is_built_in(observer):
+            check_protocol(observer, dynamics.informed, dynamics.start)
+        return dynamics
 
     @cached_property
     def informed(self) -> Observer:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..numerics.arrays import Array
 from . import checks
 
@@ -13,7 +15,7 @@ if TYPE_CHECKING:
 
 #: These describe one f, so a class that gives any of them must give all.
 _PROTOCOL = ("discounting", "flow", "smooth", "timed")
-#: Facts about f that open a shortcut. They are not inherited by a class that has its own f.
+#: Facts about f that open a shortcut. They are not inherited past another f or wall.
 _SHORTCUTS = ("linear_leak", "assumed_hazard", "among_states", "stated_breaks")
 
 
@@ -80,13 +82,15 @@ class Observer(ABC):
         return []
 
     def __init_subclass__(cls) -> None:
-        own = vars(cls)
-        if not any(name in own for name in _PROTOCOL):
-            return
-        if missing := [name for name in _PROTOCOL if name not in own]:
+        def source(name: str) -> int:
+            """How far up the inheritance `name` is defined."""
+            return next(i for i, base in enumerate(cls.__mro__) if name in vars(base))
+
+        nearest = min(map(source, _PROTOCOL))
+        if missing := [name for name in _PROTOCOL if source(name) > nearest]:
             raise TypeError(f"the observer {cls.__name__} must also define {', '.join(missing)}")
         for name in _SHORTCUTS:
-            if name not in own:
+            if source(name) > min(nearest, source("wall")):
                 setattr(cls, name, vars(Observer)[name])
 
     def __post_init__(self) -> None:
@@ -105,3 +109,33 @@ class Observer(ABC):
             if getattr(self, field.name) != field.default
         ]
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def is_built_in(observer: Observer) -> bool:
+    """Whether its class is the package's own, and so is known to hold nothing but its fields."""
+    return type(observer).__module__.startswith("fpsolve.")
+
+
+def check_protocol(observer: Observer, informed: Observer, start: float) -> None:
+    """Refuse an observer whose members are not what `Observer` says that they are."""
+    name = type(observer).__name__
+    for member in ("smooth", "timed"):
+        if not isinstance(getattr(observer, member), bool | np.bool_):
+            raise TypeError(f"{name}.{member} must be True or False, as an attribute or a property")
+    wall = checks.number(f"{name}.wall", observer.wall, positive=True, infinite=True)
+    if abs(start) > wall:
+        raise ValueError(f"the start {start:g} of {name} lies outside its walls at ±{wall:g}")
+    if np.isinf(start) and informed.assumed_hazard is None:
+        raise ValueError(f"{name} cannot start at {start}; give it a finite start")
+    for member in ("wall", "smooth", "timed", "gain", "internal_noise", "start"):
+        if getattr(informed, member) != getattr(observer, member):
+            raise TypeError(f"{name}.informed may change f, but not the observer's {member}")
+    probes = np.full(2, np.clip(start, -1, 1))
+    try:
+        drift = informed.discounting(probes, 0.0 if observer.timed else None)
+    except TypeError as error:
+        if observer.timed:
+            raise
+        raise TypeError(f"{name}.discounting needs the time, so timed must be True") from error
+    if np.shape(drift) != probes.shape or not np.isfinite(drift).all():
+        raise ValueError(f"{name}.discounting must give a finite number for each y, not {drift!r}")

@@ -60,7 +60,7 @@ class Bayesian(Observer):
 
     @cached_property
     def assumed_hazard(self) -> tuple[float, float] | None:
-        return None if self.hazard is None else hazard_pair(self.hazard)
+        return None if self.hazard is None else self._rates
 
     @property
     def linear_leak(self) -> float | None:
@@ -100,9 +100,9 @@ class Bayesian(Observer):
 
     @property
     def _rates(self) -> tuple[float, float]:
-        if self.assumed_hazard is None:
+        if self.hazard is None:
             raise ValueError("Bayesian() takes its hazard from a world; use .informed(world)")
-        return self.assumed_hazard
+        return self.hazard if isinstance(self.hazard, tuple) else (self.hazard, self.hazard)
 
 
 @dataclass(frozen=True, repr=False)

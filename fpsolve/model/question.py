@@ -7,7 +7,7 @@ from dataclasses import fields, is_dataclass
 from typing import Any, ParamSpec, TypeVar
 
 from .functions import Composite
-from .observers import Discounting
+from .observer import Observer
 from .pinned import Pinned
 from .scope import computation
 from .world import World
@@ -96,10 +96,11 @@ class _Pins:
         if isinstance(value, tuple | list) or getattr(value, "dtype", None) == "O":
             items = tuple(self.within(item, name) for item in value)
             return value if all(a is b for a, b in zip(items, value, strict=True)) else items
-        if isinstance(value, Discounting):
-            variables = "y, t" if value.timed else "y"
-            pin = self._pin(value.function, "Discounting's function", variables)
-            return _with(value, {"function": pin})
+        if isinstance(value, Observer):
+            variables, owner = "y, t" if value.timed else "y", type(value).__name__
+            held = {k: v for k, v in vars(value).items() if callable(v)}
+            pins = {k: self._pin(v, f"{owner}'s {k}", variables) for k, v in held.items()}
+            return _with(value, pins)
         if isinstance(value, World | Composite) and is_dataclass(value):
             parts = {part.name: getattr(value, part.name) for part in fields(value)}
             own = isinstance(value, World)

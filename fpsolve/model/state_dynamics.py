@@ -40,7 +40,7 @@ class StateDynamics:
         """Check a question's arguments, and fill in the default observer."""
         refuse_continuum(world, observer)
         observer, n = check_observer(observer), len(world.rates)
-        if n > 2 and observer.among_states(world.rates) is None:
+        if n > 2 and (observer.among_states(world.rates) is None or observer.wall != np.inf):
             raise TypeError(
                 f"observer must be Bayesian() or Leaky(leak) in a world of {n} states, "
                 f"not {observer!r}"

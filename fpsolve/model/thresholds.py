@@ -13,6 +13,9 @@ from . import checks
 from .functions import Coefficient, UndefinedError, check_of_time, coefficient, evaluate_pair
 from .time_zero import earliest_time
 
+#: Stands for an infinite threshold, so that differences stay finite.
+FAR = 1e30
+
 
 @dataclass(frozen=True)
 class Thresholds:
@@ -75,7 +78,7 @@ class Thresholds:
             ends = self.at(t * (1 + 2e-15))
         except UndefinedError:  # such as √(1 − t)
             ends = self.at(t)
-        return float(np.clip(ends, -1e30, 1e30).mean())
+        return float(np.clip(ends, -FAR, FAR).mean())
 
     def at(self, t: ArrayLike) -> Array:
         """The lower and upper thresholds, along a last axis."""

@@ -13,7 +13,7 @@ from ..numerics.arrays import Array, midpoints
 from ..numerics.breaks import find_breaks, scan_points
 from .dynamics import Dynamics
 from .functions import UndefinedError, stated_breaks
-from .thresholds import Thresholds
+from .thresholds import FAR, Thresholds
 
 MAX_SEGMENTS = 10_000
 #: In guessed decision times: how far functions of time are scanned at first, if no end is set.
@@ -38,7 +38,6 @@ _GROWING, _TOWARDS_ZERO, _PAST_SINGULARITY = 1.3, (1e-8, 1e-4), 1e-6
 _BISECTIONS = 60  # to the last bit
 # Of many sizes and both signs, and none of them round, where f might vanish by design.
 _BELIEFS = (0.011, -0.037, 0.23, -0.61, 1.3, -1.9, 3.7, -4.3, 11.0, -13.0)
-_FAR = 1e30  # stands for an infinite threshold, so that differences stay finite
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,7 @@ def timeline(
     dynamics: Dynamics,
     end: float,
     thresholds: Thresholds | None = None,
-    limits: tuple[float, float] = (-_FAR, _FAR),
+    limits: tuple[float, float] = (-FAR, FAR),
     scale: float = math.inf,
 ) -> Timeline:
     """Scan the coefficients up to `end`, which must be finite if any is a function of time.
@@ -102,7 +101,7 @@ def timeline(
         edges = _edges(switches, end)
         return Timeline(tuple(Segment(a, b, True, a > 0) for a, b in pairwise(edges)))
 
-    wall = min(dynamics.wall, _FAR)
+    wall = min(dynamics.wall, FAR)
     values = _coefficients(dynamics, moving, (max(limits[0], -wall), min(limits[1], wall)))
     stated = _stated(dynamics, moving)
     points = np.concatenate([*_scans(0, end, scale, _SCAN), stated[stated < end]])
@@ -155,7 +154,7 @@ def _segments(
 def _has_corner(thresholds: Thresholds, first: float, t: float, last: float) -> bool:
     """Whether a threshold's speed jumps at `t`. To the belief, that is a jump of the drift."""
     step = min(_SLOPE_STEP * t, (t - first) / 3, (last - t) / 3)
-    rows = thresholds.at(t + step * np.array([-2, -1, 1, 2])).clip(-_FAR, _FAR)
+    rows = thresholds.at(t + step * np.array([-2, -1, 1, 2])).clip(-FAR, FAR)
     before, after = rows[1] - rows[0], rows[3] - rows[2]
     usual = np.abs(before) + np.abs(rows).max(axis=0) * step / t
     return bool((np.abs(after - before) > _CORNER * usual).any())

@@ -95,3 +95,63 @@ def test_a_class_with_part_of_the_protocol_is_refused():
 
     with pytest.raises(TypeError, match="wall"):
         WithoutWall()
+
+
+class CubicMixin:
+    smooth, timed = True, False
+
+    def discounting(self, y, t):
+        return CUBIC.discounting(y, t)
+
+    def flow(self, y, t, dt):
+        return CUBIC.flow(y, t, dt)
+
+
+def test_shortcuts_are_not_inherited_past_a_mixin_or_a_wall():
+    class Mixed(CubicMixin, fp.Leaky):
+        pass
+
+    class Walled(fp.Leaky):
+        wall = 0.5
+
+    world = fp.TwoState(2, 0)
+    mixed, cubic = (fp.free_response(world, 1.5, observer=o).mean() for o in (Mixed(0), CUBIC))
+    assert mixed == pytest.approx(cubic, rel=1e-9)
+    with pytest.raises(TypeError, match="world of 3 states"):
+        fp.interrogate(fp.MultiState.symmetric(3, 5), 1, observer=Walled(1))
+
+
+@pytest.mark.parametrize(
+    ("members", "message"),
+    [
+        ({"smooth": lambda self: False}, "True or False"),
+        ({"wall": np.nan}, "wall is NaN"),
+        ({"wall": 0.1, "starts_at_prior": True}, "outside its walls"),
+        ({"discounting": lambda self, y, t: -t * y}, "timed must be True"),
+        ({"discounting": lambda self, y, t: 0.0}, "for each y"),
+        ({"informed": lambda self, world: fp.Bounded(1)}, "not the observer's wall"),
+    ],
+)
+def test_members_of_the_wrong_kind_are_refused(members, message):
+    whole = {name: vars(CubicMixin)[name] for name in ("smooth", "timed", "discounting", "flow")}
+    observer = type("Odd", (Observer,), whole | {"wall": np.inf} | members)()
+    with pytest.raises((TypeError, ValueError), match=message):
+        fp.interrogate(fp.TwoState(5, prior=0.9), 1, observer=observer)
+
+
+def test_a_fit_tells_apart_observers_that_compare_equal():
+    class Plain(CubicMixin, Observer):
+        wall, smooth, timed, flow = np.inf, True, False, CubicMixin.flow
+
+        def __init__(self, k):
+            vars(self)["k"] = k
+
+        def discounting(self, y, t):
+            return -self.k * y**3
+
+    trials = fp.sample.free_response(WORLD, 1.5, observer=CUBIC, trials=300, seed=0).to_frame()
+    found = fp.fit(
+        lambda k: fp.free_response(WORLD, 1.5, observer=Plain(k)),
+        trials, {"k": (0.2, 6)}, rt="rt", correct="correct", starts=1,
+    )  # fmt: skip
+    assert abs(found.parameters["k"] - 2) < 3 * found.standard_errors["k"] < 3

@@ -8,7 +8,7 @@ from . import krylov, radau, slow_mode
 from .system import Advance, System
 
 _WINDOW = 5000  # the largest ratio of last time to first that one Krylov space is asked to cover
-_ROUNDING = 1e-15
+_ROUNDING = 1e-15  # relative: a time this near the end is the end
 _DETOUR = 20  # the ratio that the stepper covers before the fast path is tried again
 
 

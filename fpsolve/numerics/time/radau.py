@@ -41,7 +41,7 @@ _MAX_QUARTERINGS = 12  # of a warm-up that does not resolve them
 _DAMPING = 30.0  # of the modes that a warm-up is to kill, in each of its steps
 _FEWEST, _MOST = 3, 8  # such steps
 _STIFFNESS = 1e5  # step × rate, beyond which every two decades cost a pass of iterative refinement
-_MAX_PASSES = 6
+_MAX_PASSES = 6  # which serve a stiffness of 1e15, past which rounding leaves nothing to refine
 
 
 def step(system: System, masses: Array, start: float, size: float) -> tuple[Array, Array]:

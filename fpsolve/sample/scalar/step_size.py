@@ -9,7 +9,7 @@ import numpy as np
 
 from ...model.dynamics import Dynamics
 from ...model.functions import UndefinedError
-from ...model.thresholds import Thresholds
+from ...model.thresholds import FAR, Thresholds
 from ...model.timeline import Segment
 from ...numerics.arrays import Array
 from ..driver import allowed_bias
@@ -42,7 +42,6 @@ _STRETCH = 1.05  # a step is lengthened by this much rather than leave a sliver
 # Rounding
 _LEAST_STEP = 1e-12  # of the time
 _LEAST_DIFFERENCE = 1e-9  # relative, for a slope of f, and for giving up where f is undefined
-_FAR = 1e30  # stands for an infinite threshold, so that differences stay finite
 
 
 class StepControl:
@@ -120,7 +119,7 @@ class _TrialStep:
         """A bridge knows of one threshold at a time, and takes it as straight."""
         if self.thresholds is None:
             return True
-        levels = np.clip(self.thresholds.at(self.times), -_FAR, _FAR)
+        levels = np.clip(self.thresholds.at(self.times), -FAR, FAR)
         lower, upper = levels.T
         gaps = np.array([self.y.min() - lower.max(), upper.min() - self.y.max()])
         close = gaps < _NEAR * self.move

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model import checks
 from ...model.dynamics import Dynamics
+from ...model.observer import is_built_in
 from ...model.schedule import Schedule
 from ...model.thresholds import Thresholds, check_deadline
 from ...model.tolerance import searching, tolerance
@@ -46,7 +47,8 @@ def solve(
         warn_if_missed(error, tol, "that is the limit of rounding. Accept it with a larger tol")
     else:
         # A search often changes only the delay. Users' functions may have state, so never count.
-        numbers_only = dynamics.observer.smooth and not equation.varies
+        numbers_only = is_built_in(dynamics.observer) and dynamics.observer.smooth
+        numbers_only &= not equation.varies
         respond = _remembered if numbers_only and searching() else _respond
         law, error, rare = respond(FirstPassage(equation, end), tol)
     return FreeResponse(

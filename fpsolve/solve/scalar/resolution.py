@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Generic, Literal, TypeVar
+from typing import Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,17 +15,26 @@ Goal = Literal["masses", "rates", "density"]
 FINEST_TOLERANCE = 1e-10  # rounding sets in near here
 _COARSEST_TOLERANCE = 1e-2  # a coarser grid would not be in the asymptotic range
 
-# Many levels of a coarse grid are cheapest. Each row holds the least tolerance that it serves,
-# its levels, and the error that these leave in a rate on the validation suite's models at the
-# row's fineness.
-_LOOSE = 3e-5
-_FOR_RATES = ((_LOOSE, 4, 1e-4, 0.9), (3e-9, 5, 1e-6, 0.9), (0.0, 6, 1e-8, 0.9))
+
+class _Calibration(NamedTuple):
+    """`levels` grids at `_FINENESS` leave this `error` in a rate, on the validation's models."""
+
+    above_tol: float
+    levels: int
+    error: float
+
+
+# Many levels of a coarse grid are cheapest.
+_LOOSE, _FINENESS = 3e-5, 0.9
+_FOR_RATES = (_Calibration(_LOOSE, 4, 1e-4), _Calibration(3e-9, 5, 1e-6), _Calibration(0, 6, 1e-8))
+_USUAL = _FOR_RATES[1]
 _MASSES_ARE_EASIER = 100  # than rates, which are derivatives of the density at a boundary
 _DENSITY_FINENESS = 2.2  # at 1e-6: a density is interpolated between the nodes of the base grid
 _DENSITY_ORDER = 8  # of that interpolation
 _LEAST_FINENESS = 0.65  # below it the levels no longer converge regularly
 _FOR_LOGARITHMS = 1e-2  # the relative error of a density whose logarithm is wanted
 _DEEP_SHARE = 0.3  # of a relative error, for each of the grid and the steps
+_EXTINCTION = 45.0  # e-folds: 3e-20 of the trials move no moment by the finest tolerance
 _DEPTH_MARGIN = 8.0  # e-folds beyond tol, as the action leaves out a density's prefactor
 
 # The shares of tol that each source of error may use.
@@ -34,7 +43,7 @@ _SPACE_SHARE, _TIME_SHARE, _EDGE_SHARE = 0.5, 0.3, 0.1
 
 _SAFETY = 1.1  # on the fineness that the order of convergence predicts
 _MIN_REFINEMENT, _MAX_REFINEMENT = 1.2, 3.0  # less is not worth a solve; more is a wild guess
-_MIN_TIGHTENING, _MAX_TIGHTENING = 0.3, 0.01  # the same bounds, for the tolerance in time
+_MIN_FACTOR, _MAX_FACTOR = 0.01, 0.3  # on the tolerance in time, for the same reasons
 _TIGHTEST = 1e-13  # the time integrators' own rounding
 _DEEPER, _WIDER = 5.0, 1.4  # for a domain whose edge was felt: 150 times less mass, at least
 # A gross error in time differs between levels, and so passes for one in space. It is gross if it is
@@ -76,7 +85,7 @@ class Resolution:
     scales: Array | float = np.inf
     fast: bool = True
     floor: float = 0.0
-    extinction: float = 45.0
+    extinction: float = _EXTINCTION
 
     @classmethod
     def deep(cls, depth: float, extinction: float, tol: float = _FOR_LOGARITHMS) -> "Resolution":
@@ -98,12 +107,12 @@ class Resolution:
         """Settings that meet `tol` at the first attempt on most problems."""
         tol = min(max(tol, FINEST_TOLERANCE), _COARSEST_TOLERANCE)
         if goal == "density":
-            levels = 4 if tol > _LOOSE else 5
-            fineness = _DENSITY_FINENESS * (1e-6 / tol) ** (1 / _DENSITY_ORDER)
+            levels = _USUAL.levels - (tol > _LOOSE)
+            fineness = _DENSITY_FINENESS * (_USUAL.error / tol) ** (1 / _DENSITY_ORDER)
         else:
             target = tol * (_MASSES_ARE_EASIER if goal == "masses" else 1)
-            _, levels, error, fineness = next(row for row in _FOR_RATES if target > row[0])
-            fineness *= (error / target) ** (1 / _order(levels))
+            _, levels, error = next(row for row in _FOR_RATES if target > row.above_tol)
+            fineness = _FINENESS * (error / target) ** (1 / _order(levels))
         depth = _DEPTH_MARGIN - np.log(tol)
         return cls(tol, levels, max(fineness, _LEAST_FINENESS), _STEP_SHARE * tol, depth)
 
@@ -200,5 +209,5 @@ def _finer_in_space(resolution: Resolution, excess: float) -> Resolution:
 def _finer_in_time(resolution: Resolution, excess: float, scales: Array | float) -> Resolution:
     # Holding each output to its own scale goes straight at the fault, so that is tried first.
     newly_scaled = np.isfinite(scales).any() and not np.isfinite(resolution.scales).any()
-    factor = 1 / 2 if newly_scaled else np.clip(1 / (2 * excess), _MAX_TIGHTENING, _MIN_TIGHTENING)
+    factor = 1 / 2 if newly_scaled else np.clip(1 / (2 * excess), _MIN_FACTOR, _MAX_FACTOR)
     return replace(resolution, time=max(resolution.time * factor, _TIGHTEST), scales=scales)

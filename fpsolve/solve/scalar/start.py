@@ -12,7 +12,7 @@ from ...numerics.space.grid import Hierarchy
 from ...numerics.space.reconstruction import Reconstruction
 
 _E_FOLDS = 2.0  # across a Gaussian's outermost cell: 1e-9 of the peak, and 1e-5 of its own values
-_MAX_CELLS = 2000
+_MAX_CELLS = 2000  # for components of very unequal widths, whose overlap needs few
 
 
 @dataclass(frozen=True)

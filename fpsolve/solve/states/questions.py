@@ -24,6 +24,8 @@ from .plan import settling_time
 MOST_STATES = 4
 MOST_SYMMETRIC = {"interrogate": 8, "stationary": 8, "free_response": 6}
 MAX_SWITCHES = 300
+_IN_A_PLANE, _BEYOND = 1e-3, 3e-3  # default tolerances, which take about a second to meet
+_FOR_EVER = 1e6  # settling times; the solver stops as soon as nothing changes
 _SHAPES = 1e-2  # what moments and densities hold to at the default tolerance
 
 
@@ -57,7 +59,7 @@ def stationary(world: MultiState, observer: Any, given: Any, tol: float | None) 
     dynamics = StateDynamics.of(world, observer, given)
     settled = dynamics.long_run()
     tol, slack = _tolerance(settled, "stationary", tol, 0.0)
-    for_ever = 1e6 * settling_time(settled)  # the solver stops as soon as nothing changes
+    for_ever = _FOR_EVER * settling_time(settled)
     (value,), error = accuracy(settled, np.array([for_ever]), tol)
     later = partial(density, settled, None, slack * tol, for_ever)
     return Stationary(world, dynamics.observer, given, float(value), None, later, error)
@@ -78,5 +80,5 @@ def _tolerance(dynamics: StateDynamics, question: str, tol: Any, end: float) -> 
             f"given has {switches:,} switches, and the limit for {n} states is {MAX_SWITCHES}; "
             f"ask about a shorter time, or use fp.sample.{question}"
         )
-    default = 1e-3 if n == 3 or (n == 4 and symmetric) else 3e-3
+    default = _IN_A_PLANE if n == 3 or (n == 4 and symmetric) else _BEYOND
     return tolerance(tol, default), _SHAPES / default

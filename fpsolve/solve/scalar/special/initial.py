@@ -15,9 +15,9 @@ from .zero_noise import drifting_belief, first_noise
 
 _FAR = 3.0  # log odds beyond which the pull e^|y| makes a start hard to put on a grid
 _MOMENTS = 6  # of the odds, from the zeroth; each reaches the one below it at second order in time
-# The head start, in units of the fastest time, that leaves an error of 1e-6, and the most that is
+# The head start, in units of the fastest time, that leaves this error, and the most that is
 # given. What the log-normal law neglects is skewness, which fades as this power of the time.
-_HEAD_START, _LONGEST_HEAD_START, _SKEWNESS_ORDER = 0.05, 0.1, 4.5
+_HEAD_START, _AT_ERROR, _LONGEST_HEAD_START, _SKEWNESS_ORDER = 0.05, 1e-6, 0.1, 4.5
 _EARLY_SAMPLES = 9  # of the coefficients during it
 _LEAST_VARIANCE = 1e-14  # rounding
 
@@ -54,7 +54,9 @@ def _from_afar(equation: Equation, soonest: float, resolution: Resolution) -> St
     back, away = hazard if side > 0 else hazard[::-1]
     if abs(dynamics.start) < _FAR or back == 0:
         return None
-    share = min(_HEAD_START * (resolution.tol / 1e-6) ** (1 / _SKEWNESS_ORDER), _LONGEST_HEAD_START)
+    share = min(
+        _HEAD_START * (resolution.tol / _AT_ERROR) ** (1 / _SKEWNESS_ORDER), _LONGEST_HEAD_START
+    )
     time = share / _fastest_rate(equation, soonest, side, back, away)
     if math.exp(-abs(dynamics.start)) > back * time:  # it would hardly have moved by then
         return None

@@ -23,6 +23,7 @@ _CONVERGING = 0.999  # the most that a panel may hold of what the next does: a p
 _SHARE = 0.1  # of tol, for what the Gaussian leaves out
 _DETAIL = 0.1  # of the nearest length: the scale on which an answer feels a misplaced belief
 _SHORTEST = 60  # doublings before the latest head start; a shorter one helps no grid
+_AT_FIRST = 1e-30  # of a time: as good as 0, where f may have no value
 
 
 def past_singularity(
@@ -73,7 +74,7 @@ def _neglected(
 ) -> Array:
     """What switching and the variation of f would have done to the first two moments by `times`."""
     dynamics = equation.dynamics
-    first = dynamics.discounting(np.full((len(times), 1), dynamics.start), times * TINY**0.1)
+    first = dynamics.discounting(np.full((len(times), 1), dynamics.start), times * _AT_FIRST)
     below, at, above = (dynamics.discounting(means + k * widths, times) for k in (-1, 0, 1))
     switched = equation.exchange.max() * np.ptp(means, axis=1, keepdims=True)
     in_mean = np.abs(at - first) + np.abs(above - 2 * at + below) + switched
