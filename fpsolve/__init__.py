@@ -12,6 +12,7 @@ from .model.continuum import Continuum
 from .model.functions import Piecewise
 from .model.multi_state import MultiState
 from .model.observers import Bayesian, Bounded, Discounting, Leaky
+from .model.readout import Readout
 from .model.schedule import Schedule
 from .model.trackers import DeltaRule
 from .model.two_state import TwoState
@@ -39,6 +40,7 @@ __all__ = [
     "Leaky",
     "MultiState",
     "Piecewise",
+    "Readout",
     "Schedule",
     "ToleranceWarning",
     "TwoState",

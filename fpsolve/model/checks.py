@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..numerics.arrays import Array
 
 MAX_TIMES = 1_000_000
+_PLAIN = frozenset((int, float, np.int64, np.float64))
 
 
 def number(
@@ -75,9 +76,27 @@ def floats(name: str, values: ArrayLike) -> Array:
         array = raw.astype(float)
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be numbers, not {reprlib.repr(values)}") from None
-    if np.isnan(array).any():
-        raise ValueError(f"{name} contains NaN; give numbers only")
+    if (missing := np.isnan(array)).any():
+        place = f", first at position {missing.argmax()}" if array.ndim == 1 else ""
+        raise ValueError(f"{name} contains NaN{place}; give numbers only")
     return array
+
+
+def flat(name: str, values: Any) -> tuple[float, ...]:
+    """Return one finite number, or a flat list of them, as a tuple.
+
+    A model may check thousands of short lists at each step of a fit, so plain ones avoid NumPy.
+    """
+    items = values.tolist() if type(values) is np.ndarray else values
+    items = items if type(items) in (list, tuple) else [items]
+    if _PLAIN.issuperset(map(type, items)) and math.isfinite(sum(items)):
+        return tuple(map(float, items))
+    array = np.atleast_1d(floats(name, values))
+    if array.ndim != 1 or np.isinf(array).any():
+        raise ValueError(
+            f"{name} must be a flat list of finite numbers, not {reprlib.repr(values)}"
+        )
+    return tuple(array.tolist())
 
 
 def times(name: str, values: ArrayLike, *, infinite: bool = False) -> Array:

@@ -13,7 +13,7 @@ from ..numerics.arrays import Array
 from .functions import UndefinedError, evaluate_pair, stated_breaks
 from .observer import Observer, check_protocol, is_built_in
 from .observers import Bayesian
-from .schedule import Schedule
+from .schedule import Schedule, last_epoch, strength_at
 from .time_zero import earliest_time
 from .trackers import refuse_continuum
 from .two_state import TwoState, log_odds
@@ -64,9 +64,15 @@ class Dynamics:
         return self.observer.wall
 
     @cached_property
-    def varies(self) -> bool:
-        """Whether any coefficient is a function of time (a schedule apart)."""
+    def has_functions(self) -> bool:
+        """Whether any coefficient is a function of time."""
         return self.observer.timed or any(map(callable, self.world.drift + self.world.noise))
+
+    @cached_property
+    def varies(self) -> bool:
+        """Whether any state's coefficients change with time, by a function or by strengths."""
+        strengths = self.given and self.given.strengths
+        return self.has_functions or len(set(strengths or ())) > 1
 
     @cached_property
     def states(self) -> Array:
@@ -106,13 +112,13 @@ class Dynamics:
 
     def long_run(self) -> "Dynamics":
         """The same dynamics in a world that has forgotten its past."""
-        if self.varies:
+        if self.has_functions:
             raise ValueError(
                 "there is no stationary state when drift, noise or discounting is a function of "
                 "time; use interrogate() at the times of interest"
             )
         if self.given is not None:
-            return Dynamics(self.world, self.observer, Schedule(self.given.states[-1:]))
+            return Dynamics(self.world, self.observer, last_epoch(self.given))
         hazard = self.world.hazard
         prior = hazard[1] / sum(hazard) if any(hazard) else self.world.prior
         return Dynamics(replace(self.world, prior=prior), self.observer, None)
@@ -156,10 +162,11 @@ class Dynamics:
         return np.stack([plus, 1 - plus], axis=-1)
 
     def evidence(self, t: ArrayLike) -> Array:
-        """gain·g for each state, along a last axis."""
-        return self.observer.gain * evaluate_pair(
-            "drift", self.world.drift, np.maximum(t, self._earliest)
-        )
+        """gain·g for each state, along a last axis, at the strength that the schedule then has."""
+        drift = evaluate_pair("drift", self.world.drift, np.maximum(t, self._earliest))
+        if self.given is not None and self.given.strengths:
+            drift *= strength_at(self.given, t)[..., None]
+        return self.observer.gain * drift
 
     def noise(self, t: ArrayLike) -> Array:
         """The world's ρ for each state, along a last axis."""

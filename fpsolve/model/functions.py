@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import operator
 import reprlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -122,16 +123,19 @@ def evaluate_pair(
 
 def change_times(name: str, values: ArrayLike, of: str, pieces: int) -> tuple[float, ...]:
     """Check the times at which one of `pieces` things gives way to the next."""
-    array = np.atleast_1d(checks.floats(name, values))
-    if array.shape != (pieces - 1,):
+    times = checks.flat(name, values)
+    if len(times) != pieces - 1:
         raise ValueError(
-            f"{name} must have one entry fewer than {of}: got {array.size} {name} for {pieces} {of}"
+            f"{name} must have one entry fewer than {of}: got {len(times)} {name} for {pieces} {of}"
         )
-    if not np.isfinite(array).all() or (np.diff(array, prepend=0) <= 0).any():
+    in_order = list(map(operator.lt, (0.0, *times), times))
+    if not all(in_order):
+        i = in_order.index(False)
         raise ValueError(
-            f"{name} must be positive, finite and increasing, not {reprlib.repr(array.tolist())}"
+            f"{name} must be positive and increasing, but {name}[{i}] is {times[i]:g} in "
+            f"{reprlib.repr(list(times))}"
         )
-    return tuple(array.tolist())
+    return times
 
 
 @dataclass(frozen=True, init=False)

@@ -97,7 +97,7 @@ def timeline(
     """
     moving = thresholds if thresholds is not None and thresholds.moving else None
     switches = set(dynamics.given.switches) if dynamics.given else set()
-    if not (dynamics.varies or moving):
+    if not (dynamics.has_functions or moving):
         edges = _edges(switches, end)
         return Timeline(tuple(Segment(a, b, True, a > 0) for a, b in pairwise(edges)))
 

@@ -30,6 +30,8 @@ class World(ABC):
     def check_history(self, given: Schedule | None) -> None:
         """Refuse a `given` that is no schedule, or that has a state which this world lacks."""
         check_schedule(given)
+        if given is not None and given.strengths and self.belief_kind is not Belief.SCALAR:
+            raise ValueError("given has strengths, which only a TwoState takes")
         for state in () if given is None else given.states:
             if (fault := self._fault_of(state)) is not None:
                 raise ValueError(f"given has the state {state}{fault}")

@@ -1,12 +1,13 @@
 """Accuracy at set times, solved or sampled."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
 from ..model import checks
+from ..model.readout import Readout, after_lapses, with_more_lapses
 from .answer import two_states_only
 from .estimate import binomial_error
 from .time_course import TimeCourse
@@ -18,6 +19,8 @@ class AccuracyCurve(TimeCourse):
 
     accuracy: Any
     _p_upper: Any
+    threshold: Any = field(default=None, kw_only=True)
+    readout: Readout = field(default=Readout(), kw_only=True)
 
     _quantity = "accuracy"
 
@@ -26,8 +29,20 @@ class AccuracyCurve(TimeCourse):
         """The probability of choosing +1 at each time."""
         return two_states_only(self._p_upper)
 
+    def with_lapses(self, rate: float) -> Self:
+        """Make a share `rate` of the choices fair guesses. For two states."""
+        rate = checks.number("rate", rate, minimum=0, maximum=1)
+        if self._p_upper is None:
+            raise ValueError("with_lapses of an interrogation is defined for two states only")
+        accuracy, p_upper = (after_lapses(p, rate) for p in (self.accuracy, self._p_upper))
+        readout = with_more_lapses(self.readout, rate)
+        return replace(self, accuracy=accuracy, _p_upper=p_upper, readout=readout)
+
     def density(self, t: float) -> Any:
-        """The density of the belief at any time `t`, solved or sampled on demand as this was."""
+        """The density of the belief at any time `t`, solved or sampled on demand as this was.
+
+        With a `threshold` it is that of the beliefs that have not yet stuck.
+        """
         density = self._density(checks.number("t", t, minimum=0))  # type: ignore[attr-defined]
         return density._labelled(self.world.states)
 
