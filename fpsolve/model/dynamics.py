@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import exprel
 
 from ..numerics.arrays import Array
 from .functions import UndefinedError, evaluate_pair, stated_breaks
@@ -160,6 +161,12 @@ class Dynamics:
         else:
             plus = prior - (self.world.hazard[1] / total - prior) * np.expm1(-total * t)
         return np.stack([plus, 1 - plus], axis=-1)
+
+    def after_switching(self, masses: Array, elapsed: Array) -> Array:
+        """The (n, states) `masses`, once the world has switched at random for (n,) times."""
+        (plus, minus), total = self.world.hazard, sum(self.world.hazard)
+        to_plus = (masses @ [-plus, minus]) * elapsed * exprel(-total * elapsed)
+        return np.asarray(masses + np.outer(to_plus, [1, -1]))
 
     def evidence(self, t: ArrayLike) -> Array:
         """gain·g for each state, along a last axis, at the strength that the schedule then has."""

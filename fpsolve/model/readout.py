@@ -61,6 +61,12 @@ def chance_of_upper(readout: Readout, y: Any) -> Array:
         )
 
 
+def chance_if_stuck(readout: Readout, thresholds: Array) -> Array:
+    """The same at (…, 2) lower and upper `thresholds`. A tie goes to the side that was reached."""
+    chances = chance_of_upper(readout, thresholds)
+    return chances if readout.noise else np.where(chances == 0.5, [0, 1], chances)
+
+
 def after_lapses(probability: Any, rate: float) -> Any:
     """The probability of one of two choices, if a share `rate` of trials are fair guesses."""
     return (1 - rate) * probability + rate / 2

@@ -100,18 +100,20 @@ class Stimuli:
         """Check one time for all trials, or one for each, and return one for each."""
         t = checks.floats(name, values)
         if t.ndim > 1 or (t.ndim and len(t) != len(self)):
-            raise self.mismatch(name, t.shape)
+            raise mismatch(name, t.shape, len(self))
         if (bad := ~np.isfinite(t) | (t < 0)).any():
             place = f"{name}[{bad.argmax()}]" if t.ndim else name
             raise ValueError(f"{place} must be finite and not negative, not {t[bad].flat[0]:g}")
         return np.broadcast_to(t, len(self)).copy()
 
-    def mismatch(self, name: str, shape: tuple[int, ...]) -> ValueError:
-        found = f"{shape[0]:,} entries" if len(shape) == 1 else f"the shape {shape}"
-        return ValueError(
-            f"{name} has {found} and given has {len(self):,} trials; give one for all trials, "
-            "or one for each"
-        )
+
+def mismatch(name: str, shape: tuple[int, ...], trials: int) -> ValueError:
+    """The error for an argument that is neither one value nor one for each trial."""
+    found = f"{shape[0]:,} entries" if len(shape) == 1 else f"the shape {shape}"
+    return ValueError(
+        f"{name} has {found} and given has {trials:,} trials; give one for all trials, or one for "
+        "each"
+    )
 
 
 def _check_count(count: int, limit: int, of: str) -> None:

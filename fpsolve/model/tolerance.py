@@ -12,7 +12,8 @@ from . import checks
 #: Where in a user's code a question is asked: each call's file, line and instruction.
 Site: TypeAlias = tuple[tuple[str, int, int], ...]
 
-_ROUGH = 1e-3  # a search this loose has no use for the digits of far tails
+#: A search this loose has no use for the digits of far tails, or of a few hard trials.
+ROUGH = 1e-3
 
 
 @dataclass(frozen=True)
@@ -56,10 +57,16 @@ def searching() -> bool:
     return _SEARCH.get() is not None
 
 
+def searching_roughly(tol: float) -> bool:
+    """Whether a question that is asked at `tol` has been loosened so far by a search."""
+    search = _SEARCH.get()
+    return search is not None and tol >= search.tol >= ROUGH
+
+
 def scoring_roughly() -> bool:
     """Whether a search is reading an answer, and can do without the digits of its far tails."""
     search = _SEARCH.get()
-    return search is not None and search.tol >= _ROUGH and () in search.sites
+    return search is not None and search.tol >= ROUGH and () in search.sites
 
 
 @contextlib.contextmanager

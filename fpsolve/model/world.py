@@ -49,3 +49,9 @@ def belief_kind(world: Any) -> Belief:
             f"not {world!r}"
         )
     return world.belief_kind
+
+
+def check_scalar(world: Any, argument: str) -> None:
+    """Refuse an `argument` that only a scalar belief has a meaning for."""
+    if belief_kind(world) is not Belief.SCALAR:
+        raise TypeError(f"{argument}= is for a TwoState, not for a {type(world).__name__}")

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..model.schedule import Schedule
-
 
 class Result:
     """The base of frozen dataclasses whose arrays are read-only, also after pickling."""
@@ -54,7 +52,7 @@ class Answer(Result):
 
     world: Any
     observer: Any
-    given: Schedule | None
+    given: Any  # None, a Schedule, or an array of one for each trial
     _pinned: dict[str, Any] | None = field(default=None, kw_only=True)  # see model/question.py
 
     def _describe(self, **values: Any) -> str:

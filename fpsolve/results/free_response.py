@@ -192,7 +192,7 @@ class FreeResponse(Answer):
         """The same with its logarithm resolved too; `mask` has no response as its last channel."""
         known = self._law.tails
         if known is None or tails.is_resolved(mass, self.error_estimate):
-            return mass
+            return float(mass)
         return tails.probability(tails.mass_bounds(known, mask), name)
 
     def _moments(self, outcome: Outcome) -> tuple[float, float]:
@@ -282,9 +282,25 @@ class FreeResponse(Answer):
         )
 
 
-def overlays_of(response: FreeResponse) -> tuple[Overlay, ...]:
+def log_probability(response: FreeResponse, outcome: Outcome, responded: bool = True) -> float:
+    """The logarithm of an outcome's probability, or of no response, also where a float underflows.
+
+    Where only a ceiling is known, it is that, with a warning.
+    """
+    mask, law = (
+        np.append(select(response._outcomes, outcome) & responded, not responded),
+        response._law,
+    )
+    value = float(np.logaddexp.reduce(law.log_masses[mask]))
+    if law.tails is None or tails.is_resolved(np.exp(value), response.error_estimate):
+        return value
+    name = "the probability of " + (_named(outcome) if responded else "no response")
+    return tails.log_probability(tails.mass_bounds(law.tails, mask), name)
+
+
+def overlays_of(response: Any) -> tuple[Overlay, ...]:
     """The delays and lapses that were added to a response, in order."""
-    return response._overlays
+    return tuple(response._overlays)
 
 
 def instant_mass(response: FreeResponse) -> float:

@@ -11,7 +11,7 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from ..numerics.arrays import TINY, Array
+from ..numerics.arrays import TINY, Array, log
 from ..numerics.polynomials import gauss
 
 Outcome: TypeAlias = str | int | None
@@ -86,6 +86,10 @@ class Law(Protocol):
         """The probability of no response."""
 
     @property
+    def log_masses(self) -> Array:
+        """The logarithms of `mass` and then of `undecided`, which may be too small for a float."""
+
+    @property
     def instant_mass(self) -> float:
         """The probability of the responses that come at single instants."""
 
@@ -137,6 +141,13 @@ class IntegratedLaw:
         flat = pieces.reshape(t.size, -1)
         return np.append(t, self.atom_times), np.concatenate([flat, self.atoms]), before
 
+    def quadrature(self, cuts: Array) -> tuple[Array, Array]:
+        """Times, and the (times, channels) masses there, for a function that breaks at `cuts`."""
+        knots = np.union1d(self.knots, cuts)
+        t, pieces = self._pieces(knots[:-1], knots[1:])
+        masses = np.concatenate([pieces.reshape(t.size, -1), self.atoms])
+        return np.append(t, self.atom_times), masses
+
     @cached_property
     def mass(self) -> Array:
         return np.asarray(self._table[2][-1] + self.atoms.sum(axis=0))
@@ -176,6 +187,10 @@ class TabulatedLaw(IntegratedLaw):
     heavy: bool = False
     tails: Tails | None = None
 
+    @property
+    def log_masses(self) -> Array:
+        return log(np.append(self.mass, self.undecided))
+
 
 def at_possible_times(
     logs: Callable[[Array], Array], t: Array, end: float, shape: tuple[int, ...]
@@ -210,14 +225,27 @@ def quantiles(law: Law, mask: Array, q: Array) -> Array:
     target = q * table[-1]
     panel = np.clip(np.searchsorted(table, target), 1, len(knots) - 1)
     low, high = knots[panel - 1], knots[panel]
+
+    def gap_and_slope(t: Array) -> tuple[Array, Array]:
+        return reached(t) - target, np.exp(law.log_density(t)[:, mask]).sum(axis=1)
+
+    return invert(gap_and_slope, low, high)
+
+
+def invert(
+    gap_and_slope: Callable[[Array], tuple[Array, Array]],
+    low: Array,
+    high: Array,
+    settled: float = _SETTLED,
+) -> Array:
+    """Where increasing functions pass 0: Newton's method, with bisection to keep the bracket."""
     t = (low + high) / 2
-    for _ in range(_MAX_ITERATIONS):  # Newton's method, with bisection where it leaves the bracket
-        gap = reached(t) - target
+    for _ in range(_MAX_ITERATIONS):
+        gap, slope = gap_and_slope(t)
         low, high = np.where(gap < 0, t, low), np.where(gap < 0, high, t)
-        slope = np.exp(law.log_density(t)[:, mask]).sum(axis=1)
         with np.errstate(over="ignore"):
             newton = t - gap / np.maximum(slope, TINY)
         previous, t = t, np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
-        if (np.abs(t - previous) <= _SETTLED * t).all():
+        if (np.abs(t - previous) <= settled * t).all():
             break
     return t

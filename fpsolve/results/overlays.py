@@ -105,6 +105,10 @@ class Delayed:
         return self.law.undecided
 
     @property
+    def log_masses(self) -> Array:
+        return self.law.log_masses
+
+    @property
     def instant_mass(self) -> float:
         return 0.0 if self.spread else self.law.instant_mass
 
@@ -231,6 +235,10 @@ class Lapsing:
     @property
     def undecided(self) -> float:
         return (1 - self.rate) * self.law.undecided
+
+    @property
+    def log_masses(self) -> Array:
+        return self.mixed(self.law.log_masses, np.append(self.shares, 0))
 
     @property
     def instant_mass(self) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.tolerance import scoring_roughly
-from ..numerics.arrays import Array, log
+from ..numerics.arrays import TINY, Array, log
 from ..numerics.refinement import warn_tolerance
 from .law import LEAST, MOST, VALUE, Tails
 
@@ -20,6 +20,12 @@ def within(values: Array, error: Array | float, axis: int) -> Array:
     """Bounds, along a new `axis`, on logarithms whose exponentials have an absolute `error`."""
     least, most = log(np.maximum(np.exp(values) - error, 0)), np.logaddexp(values, log(error))
     return np.stack([values, np.minimum(least, values), most], axis)
+
+
+def allowed_error(values: Array) -> Array:
+    """The absolute error that leaves the logarithms of `values` as accurate as is aimed at."""
+    values = np.maximum(values, TINY)
+    return np.asarray(_AIM * LOG_TOLERANCE * np.maximum(np.abs(np.log(values)), 1) * values)
 
 
 def is_resolved(probability: float, error: float) -> bool:
@@ -73,13 +79,20 @@ def log_densities(bounds: Array, t: Array) -> Array:
     return bounds[:, VALUE]
 
 
-def probability(bounds: Array, name: str) -> float:
-    """The one value, with a warning if its logarithm misses `LOG_TOLERANCE`."""
-    if shortfall(bounds)[0] > 1 and bounds[0, MOST] > np.log(IMPOSSIBLE):
+def log_probability(bounds: Array, name: str) -> float:
+    """The one value, or its ceiling if it has none, with a warning if it misses the tolerance."""
+    if shortfall(bounds)[0] > 1:
         warn_tolerance(
             f"{name} is too small for its logarithm to be resolved to {LOG_TOLERANCE:.0%}: that "
             f"{_range(bounds[0])}. The probability itself is within error_estimate"
         )
+    return float(bounds[0, MOST if np.isinf(bounds[0, VALUE]) else VALUE])
+
+
+def probability(bounds: Array, name: str) -> float:
+    """The same as a probability. One that is surely `IMPOSSIBLE` needs no warning."""
+    if bounds[0, MOST] > np.log(IMPOSSIBLE):
+        log_probability(bounds, name)
     return float(np.exp(bounds[0, VALUE]))
 
 

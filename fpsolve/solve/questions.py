@@ -1,6 +1,6 @@
 """The three main questions, each handed to the solver for its kind of world."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from ..model.observer import Observer
 from ..model.question import question
+from ..model.readout import Readout, check_readout
 from ..model.reduction import simplest_dynamics
 from ..model.schedule import Schedule
-from ..model.world import Belief, belief_kind
-from ..results.free_response import FreeResponse
+from ..model.stimuli import is_per_trial
+from ..model.world import Belief, belief_kind, check_scalar
 from ..results.interrogation import Interrogation
 from ..results.labels import outcomes_of
 from ..results.stationary import Stationary
@@ -20,6 +21,8 @@ from .scalar import free_response as scalar_response
 from .scalar import interrogation as scalar_interrogation
 from .scalar import stationary as scalar_stationary
 from .states import questions as states
+from .trials import interrogation as trial_interrogation
+from .trials import responses as trial_responses
 
 
 @question
@@ -28,7 +31,9 @@ def interrogate(
     times: ArrayLike,
     *,
     observer: Observer | None = None,
-    given: Schedule | None = None,
+    given: Schedule | Sequence[Schedule] | None = None,
+    threshold: Any = None,
+    readout: Readout | None = None,
     tol: float | None = None,
 ) -> Interrogation:
     """The probability that the observer names the current state, if asked at each of `times`.
@@ -39,8 +44,13 @@ def interrogate(
     times : float or sequence of float
         In any order, with repeats and 0 allowed. A single time gives scalar answers.
     observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
-    given : Schedule, optional
-        A known history, in place of the world's random switching.
+    given : Schedule or a sequence of them, optional
+        A known history, in place of the world's random switching. With one for each trial of a
+        `TwoState`, `times` is one number or one for each, and so are the answers.
+    threshold : as for `free_response`, optional
+        For a `TwoState`. A belief that reaches it keeps that value until it is asked.
+    readout : Readout, optional
+        For a `TwoState`: a criterion, noise and lapses in the choice.
     tol : float, default 1e-6 for two states, and 1e-3 or 3e-3 for more
         The absolute error allowed in a probability.
 
@@ -55,8 +65,15 @@ def interrogate(
     >>> fp.interrogate(fp.TwoState(drift=5), [0.1, 1]).accuracy.round(5)
     array([0.67386, 0.75387])
     """
+    rule = check_readout(readout)
+    if is_per_trial(world, given):
+        return trial_interrogation.solve_trials(world, times, observer, given, threshold, rule, tol)
+    if threshold is not None or rule.criterion or rule.noise:
+        check_scalar(world, "threshold" if readout is None else "readout")
+        return trial_interrogation.solve_times(world, times, observer, given, threshold, rule, tol)
     solvers = {Belief.SCALAR: scalar_interrogation.solve, Belief.VECTOR: states.interrogate}
-    return _ask(solvers, world, observer, given, times=times, tol=tol)
+    answer: Interrogation = _ask(solvers, world, observer, given, times=times, tol=tol)
+    return answer.with_lapses(rule.lapse) if rule.lapse else answer
 
 
 @question
@@ -65,10 +82,10 @@ def free_response(
     threshold: Any,
     *,
     observer: Observer | None = None,
-    given: Schedule | None = None,
+    given: Schedule | Sequence[Schedule] | None = None,
     deadline: float | None = None,
     tol: float | None = None,
-) -> FreeResponse:
+) -> Any:
     """The distribution of the time and the choice when the belief first reaches a threshold.
 
     Parameters
@@ -78,8 +95,9 @@ def free_response(
         θ for thresholds at ±θ, or ``(lower, upper)``. A side may be infinite. For more than two
         states, one number: the log odds of the leader against all the others.
     observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
-    given : Schedule, optional
-        A known history, in place of the world's random switching.
+    given : Schedule or a sequence of them, optional
+        A known history, in place of the world's random switching. With one for each trial of a
+        `TwoState`, the answer has one entry for each.
     deadline : float, optional
         Trials that have not responded by then count as undecided.
     tol : float, default 1e-6 for two states, and 1e-3 or 3e-3 for more
@@ -88,7 +106,7 @@ def free_response(
 
     Returns
     -------
-    FreeResponse
+    FreeResponse, or TrialResponses
         A distribution in the manner of ``scipy.stats``, by outcome.
 
     Examples
@@ -98,6 +116,8 @@ def free_response(
     >>> round(response.accuracy, 5), round(response.mean(), 5)
     (0.8808, 0.42134)
     """
+    if is_per_trial(world, given):
+        return trial_responses.solve(world, threshold, observer, given, deadline, tol)
     solvers = {Belief.SCALAR: scalar_response.solve, Belief.VECTOR: states.free_response}
     found = _ask(solvers, world, observer, given, threshold=threshold, deadline=deadline, tol=tol)
     density = partial(_labelled_density, found._density, world.states)

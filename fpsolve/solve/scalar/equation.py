@@ -85,6 +85,11 @@ class Coefficients:
         self.evidence = dynamics.evidence(times)[:, None, states]
         self._evidence_diffusion = dynamics.evidence_diffusion(times)[:, None, states]
 
+    @property
+    def evidence_drift(self) -> Array:
+        """The part of the drift that is in proportion to the stimulus."""
+        return self.evidence if self.motion is None else self.evidence / self.motion.stretch
+
     def drift(self, x: Array) -> Array:
         discounting = self.dynamics.discounting(self._beliefs(x), self.times)
         if self.motion is None:

@@ -16,7 +16,7 @@ from ...numerics.refinement import warn_if_missed
 from ...numerics.space.reconstruction import Reconstruction
 from ...results.density import Density
 from ...results.free_response import FreeResponse
-from ...results.law import TWO_STATE_OUTCOMES, Law, Outcome
+from ...results.law import TWO_STATE_OUTCOMES, Law, Outcome, TabulatedLaw
 from ..wiener.recognise import closed_form
 from .densities import SMALLEST_MASS, density_attempt, point_density, to_density
 from .equation import Equation
@@ -49,8 +49,8 @@ def solve(
         # A search often changes only the delay. Users' functions may have state, so never count.
         numbers_only = is_built_in(dynamics.observer) and dynamics.observer.smooth
         numbers_only &= not equation.varies
-        respond = _remembered if numbers_only and searching() else _respond
-        law, error, rare = respond(FirstPassage(equation, end), tol)
+        solver = _remembered if numbers_only and searching() else respond
+        law, error, rare = solver(FirstPassage(equation, end), tol)
     return FreeResponse(
         dynamics.world,
         dynamics.observer,
@@ -62,11 +62,11 @@ def solve(
         TWO_STATE_OUTCOMES,
         rare,
         max(tol, error),
-        partial(_density, equation, tol),
+        partial(density, equation, tol),
     )
 
 
-def _respond(passage: FirstPassage, tol: float) -> tuple[Law, float, dict[Outcome, float]]:
+def respond(passage: FirstPassage, tol: float) -> tuple[TabulatedLaw, float, dict[Outcome, float]]:
     """The law, its error, and the relative errors of the rare outcomes that exceed that."""
     horizon = Horizon(passage, Resolution.first(tol))
     found, error = resolve(lambda resolution: responses(horizon.follow(resolution)), tol, "rates")
@@ -74,10 +74,10 @@ def _respond(passage: FirstPassage, tol: float) -> tuple[Law, float, dict[Outcom
     return law, error, doubts(found, max(tol, error))
 
 
-_remembered = lru_cache(_REMEMBERED)(_respond)
+_remembered = lru_cache(_REMEMBERED)(respond)
 
 
-def _density(equation: Equation, tol: float, t: float) -> Density:
+def density(equation: Equation, tol: float, t: float) -> Density:
     """Of the trials that are undecided at `t`."""
     dynamics = equation.dynamics
     belief = noiseless_belief(dynamics, np.array([t]))[0]
@@ -94,7 +94,7 @@ def _density(equation: Equation, tol: float, t: float) -> Density:
         earlier = sum(phase.error for phase in history.phases)
         return Attempt(last.value, last.space + earlier, last.time, last.edge)
 
-    density, error = resolve(attempt, tol, "density")
-    if density is None:
+    found, error = resolve(attempt, tol, "density")
+    if found is None:
         return Density(np.zeros(1), np.zeros((2, 1)), np.ones(1), error)
-    return to_density(density, equation.states_at(t), error)
+    return to_density(found, equation.states_at(t), error)

@@ -35,9 +35,9 @@ def solve(
     """`interrogate` for two states."""
     dynamics = Dynamics.of(world, observer, given)
     t, tol = checks.times("times", times), tolerance(tol)
-    upper, error = _upper_by_state(dynamics, t.ravel(), tol)
+    upper, error = upper_by_state(dynamics, t.ravel(), tol)
     accuracy, p_upper = choices(upper, dynamics.occupancy(t.ravel()), t.shape)
-    density = partial(_density, dynamics, tol)
+    later = partial(density, dynamics, tol)
     return Interrogation(
         dynamics.world,
         dynamics.observer,
@@ -46,7 +46,7 @@ def solve(
         accuracy,
         p_upper,
         error,
-        density,
+        later,
     )
 
 
@@ -57,7 +57,7 @@ def choices(upper: Array, occupancy: Array, shape: tuple[int, ...] = ()) -> tupl
     return checks.frozen(right), checks.frozen(above)
 
 
-def _upper_by_state(dynamics: Dynamics, times: Array, tol: float) -> tuple[Array, float]:
+def upper_by_state(dynamics: Dynamics, times: Array, tol: float) -> tuple[Array, float]:
     """P(y > 0 and state s) as (times, states), and its error."""
     belief = noiseless_belief(dynamics, times)
     upper = dynamics.occupancy(times) * np.heaviside(belief, 0.5)[:, None]
@@ -107,15 +107,15 @@ def _read_off(run: Evolution, times: Array) -> tuple[Array, float, float]:
     return above, space[panels].max(), within + run.error + defect
 
 
-def _density(dynamics: Dynamics, tol: float, t: float) -> Density:
+def density(dynamics: Dynamics, tol: float, t: float) -> Density:
     times = np.array([t])
     belief = noiseless_belief(dynamics, times)[0]
     if not np.isnan(belief):
         return point_density(belief, dynamics.occupancy(t))
     equation = Equation(dynamics)
     run = partial(_whole_density, equation, timeline_for(dynamics, times))
-    density, error = resolve(lambda resolution: density_attempt(run(resolution)), tol, "density")
-    return to_density(density, equation.states_at(t), error, partial(log_density, run))
+    found, error = resolve(lambda resolution: density_attempt(run(resolution)), tol, "density")
+    return to_density(found, equation.states_at(t), error, partial(log_density, run))
 
 
 def _whole_density(equation: Equation, line: Timeline, resolution: Resolution) -> Evolution:

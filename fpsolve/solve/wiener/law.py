@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from ...numerics.arrays import Array, log, midpoints
+from ...numerics.arrays import UNDERFLOW, Array, log, midpoints
 from ...numerics.log_quadrature import log_integrals
 from ...numerics.polynomials import gauss
 from ...results.law import IntegratedLaw
@@ -76,17 +76,15 @@ class Wedge:
 
     def log_survival(self, t: float) -> float:
         """The chance of no response by `t`: that of a later one, and of none at all."""
-        logs = [self._log_never()]
-        for side in self.sides if t < self.meeting else []:
-            edges = self.landmarks(side, since=t)
-            pieces = log_integrals(
-                lambda t, side=side: self.log_density(t, side),  # type: ignore[misc]
-                edges[:-1],
-                edges[1:],
-                _RTOL,
-            )
-            logs.append(np.logaddexp.reduce(pieces))
-        return float(np.logaddexp.reduce(logs))
+        later = [self.log_mass(side, t, math.inf) for side in self.sides if t < self.meeting]
+        return float(np.logaddexp.reduce([self._log_never(), *later]))
+
+    def log_mass(self, side: int, start: float, end: float) -> float:
+        """The chance of a response there between two times."""
+        edges = np.union1d(np.minimum(self.landmarks(side, since=start), end), start or end / 2)
+        edges = edges[np.isfinite(edges)]
+        pieces = log_integrals(partial(self.log_density, side=side), edges[:-1], edges[1:], _RTOL)
+        return float(np.logaddexp.reduce(pieces))
 
     def _log_never(self) -> float:
         if any(self.drifts[side] >= 0 for side in self.sides):
@@ -122,9 +120,23 @@ class WienerLaw(IntegratedLaw):
         return logs.reshape(len(t), 4)
 
     @cached_property
+    def _log_undecided(self) -> float:
+        logs = [w.log_survival(self.deadline) + log(self.shares[s]) for s, w in self.wedges.items()]
+        return min(float(np.logaddexp.reduce(logs)), 0.0)
+
+    @property
     def undecided(self) -> float:
-        logs = {state: wedge.log_survival(self.deadline) for state, wedge in self.wedges.items()}
-        return min(sum(float(self.shares[s]) * math.exp(value) for s, value in logs.items()), 1.0)
+        return math.exp(self._log_undecided)
+
+    @cached_property
+    def log_masses(self) -> Array:
+        logs = log(self.mass)
+        for state, wedge in self.wedges.items():
+            for side in wedge.sides:
+                if self.mass[2 * side + state] < UNDERFLOW:
+                    logs[2 * side + state] = wedge.log_mass(side, 0.0, self.end)
+                    logs[2 * side + state] += log(self.shares[state])
+        return np.append(logs, self._log_undecided)
 
     @cached_property
     def heavy(self) -> Array:  # type: ignore[override]

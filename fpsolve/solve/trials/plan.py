@@ -1,0 +1,222 @@
+"""The domain, the polynomials and the panels of time on which a set of trials is solved."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...model.dynamics import Dynamics
+from ...model.schedule import Schedule
+from ...model.timeline import Segment, Timeline
+from ...numerics.arrays import TINY, Array
+from ...numerics.chebyshev import chebyshev_rule
+from ...numerics.refinement import WorkLimitError
+from ...numerics.space.elements import Elements, elements
+from ..scalar.equation import Coefficients, Equation, Motion
+from ..scalar.plan import SIDES, Domain, Kind
+from ..scalar.planning.domain import open_edge
+from ..scalar.planning.profile import _kinks as find_kinks
+from ..scalar.planning.samples import CoefficientSamples
+from ..scalar.planning.scales import DEVIATIONS, LEAVING, onset, spread, spreading_time
+from ..scalar.planning.thresholds import active_sides, passage_domain
+from ..scalar.resolution import Resolution
+from ..scalar.start import Start
+from .epochs import Epochs
+from .equation import TrialEquation
+from .resolution import Degree
+
+_STATES = np.arange(2)
+_MAX_KINKS = 8  # each adds an element, and the matrices grow as the square of their number
+_PROBES = np.linspace(0, 1, 5)  # across the domain, where the drift's change in time is watched
+# Over one panel, the diffusion changes by at most this many e-folds, and the drift by as much as
+# moves the belief this many standard deviations. A propagator's nodes then follow it as they do
+# the coefficients.
+_DIFFUSION_CHANGE, _DRIFT_CHANGE = 1.5, 3.0
+_SHORTEST_PANEL = 1e-13  # of the time, for its nodes to be distinct
+_MAX_HALVINGS, _MAX_PANELS = 80, 2000
+
+
+@dataclass(frozen=True)
+class TrialPlan:
+    """Where the trials start, and on what they are solved.
+
+    Attributes
+    ----------
+    onset : a time before which the trials that respond are too few to count
+    omitted : the probability that the limits of the domain, and `onset`, may leave out
+    """
+
+    equation: TrialEquation
+    degree: Degree
+    start: Start
+    segments: Sequence[Segment]
+    domain: Domain
+    elements: Elements
+    onset: float
+    omitted: float
+
+    def ends(self, t: Array) -> Array:
+        """The (times, 2) ends of the domain, which is mapped onto [0, 1]."""
+        return self.domain.ends(self.equation.scalar, t)
+
+    def times(self, panel: Segment) -> Array:
+        """The nodes at which a panel's coefficients are taken."""
+        if panel.constant:
+            return np.array([panel.inside(panel.start)])
+        return panel.start + (panel.end - panel.start) * chebyshev_rule(self.degree.nodes).points
+
+    def coefficients(self, panel: Segment) -> Coefficients:
+        """At those nodes, for both states at strength 1."""
+        times = self.times(panel)
+        ends, slopes = self.ends(times), chebyshev_rule(len(times)).derivative
+        motion = Motion((0.0, 1.0), ends, slopes @ (ends - ends[0]) / (panel.end - panel.start))
+        return Coefficients(self.equation.dynamics, times, _STATES, motion)
+
+    def panels(self, strongest: float) -> Iterator[Segment]:
+        """The segments, halved until they are smooth enough; only as far as the caller asks."""
+        pending, count = [(segment, 0) for segment in reversed(self.segments)], 0
+        while pending:
+            panel, halvings = pending.pop()
+            short = panel.end - panel.start < _SHORTEST_PANEL * panel.end
+            if (
+                panel.constant
+                or short
+                or halvings == _MAX_HALVINGS
+                or self._suits(panel, strongest)
+            ):
+                if (count := count + 1) > _MAX_PANELS + len(self.segments):
+                    raise WorkLimitError("the coefficients change too often")
+                yield panel
+            else:
+                middle = (panel.start + panel.end) / 2
+                halves = replace(panel, start=middle), replace(panel, end=middle)
+                pending += [(half, halvings + 1) for half in halves]
+
+    def _suits(self, panel: Segment, strongest: float) -> bool:
+        """Whether the coefficients change little and smoothly, each in units of its effect."""
+        coefficients, length = self.coefficients(panel), panel.end - panel.start
+        diffusion = coefficients.diffusion(_PROBES[:1])[:, 0] + TINY
+        least, most, size = diffusion.min(), diffusion.max(), self.elements.size
+        # Over a very short panel, the polynomials are too coarse to feel much of either.
+        drift_unit = min(math.sqrt(length / least), length * size)
+        diffusion_unit = min(1 / most, length * size**2)
+        drifts = coefficients.drift(_PROBES) + (strongest - 1) * coefficients.evidence_drift
+        effects = [
+            drift_unit * drifts.reshape(len(diffusion), -1),
+            diffusion_unit * diffusion,
+            self.equation.flux_weights(coefficients.times) * min(1, length * most * size**2),
+        ]
+        error = chebyshev_rule(len(diffusion)).error(np.hstack(effects)).max()
+        growth = np.ptp(np.log1p(diffusion * length * size**2), axis=0).max()
+        gentle = np.ptp(effects[0], axis=0).max() <= _DRIFT_CHANGE and growth <= _DIFFUSION_CHANGE
+        return bool(gentle and error <= self.degree.smoothness)
+
+
+def make_plan(equation: TrialEquation, line: Timeline, epochs: Epochs, degree: Degree) -> TrialPlan:
+    """One plan for all these epochs, or a `WorkLimitError` if polynomials cannot serve."""
+    segments = line.until(float(epochs.end.max())).segments
+    if any(segment.displaced for segment in segments):
+        raise WorkLimitError("a threshold jumps")
+    start = _start(equation, epochs, degree)
+    if start.time >= segments[-1].end:
+        raise WorkLimitError("the belief has hardly come in from infinity")
+    segments = tuple(start.onwards(segments))
+    samples = _extreme_samples(equation, segments, epochs)
+    if not samples.diffusion.all():
+        raise WorkLimitError("there is no noise")
+    domain = _domain(equation, samples, segments, start, degree)
+    low, high = domain.interval
+    kinks = np.empty(0) if domain.moves else find_kinks(samples, low, high)
+    if len(kinks) > _MAX_KINKS or Kind.UNBOUNDED in (domain.lower.kind, domain.upper.kind):
+        raise WorkLimitError("the domain is too wide or too rough")
+    edges = (0.0, *((kinks - low) / (high - low)).tolist(), 1.0)
+    basis = elements(edges, degree.space, (domain.lower.absorbs, domain.upper.absorbs))
+    whole = np.isinf(domain.limits).all() and all(
+        edge.kind in (Kind.THRESHOLD, Kind.WALL) for edge in domain.edges
+    )
+    first = _onset(samples, segments, start, domain, degree.depth)
+    omitted = 0.0 if whole else math.exp(-degree.depth)
+    return TrialPlan(equation, degree, start, segments, domain, basis, first, omitted)
+
+
+def _start(equation: TrialEquation, epochs: Epochs, degree: Degree) -> Start:
+    """A point. One that is certain comes in from infinity first, for too brief a time to spread."""
+    dynamics, time, belief = equation.dynamics, 0.0, equation.dynamics.start
+    if math.isinf(belief):
+        drift = np.abs(dynamics.evidence(0.0)).max() * np.abs(epochs.strength).max()
+        rates = [drift, *dynamics.diffusion(0.0), *(dynamics.informed.assumed_hazard or ())]
+        time = degree.head_start / max(*rates, 1 / epochs.end.max())
+        belief = float(dynamics.unprompted(np.array([time]))[0])
+    low, high = equation.thresholds.at(time)
+    if not low < belief < high:
+        raise WorkLimitError("the belief starts too far away")
+    return Start(time, belief, equation.shares(time))
+
+
+@dataclass(frozen=True)
+class _Extremes(Dynamics):
+    """The most and the least evidence that any trial has, in place of the two states'."""
+
+    states_shown: Array
+    strengths: Array  # (states shown, 2): the least and the most
+
+    def evidence(self, t: ArrayLike) -> Array:
+        drifts = super().evidence(t)[..., self.states_shown, None] * self.strengths
+        return np.stack([drifts.max(axis=(-2, -1)), drifts.min(axis=(-2, -1))], axis=-1)
+
+    def evidence_diffusion(self, t: ArrayLike) -> Array:
+        diffusion = super().evidence_diffusion(t)[..., self.states_shown]
+        return diffusion.max(axis=-1, keepdims=True).repeat(2, axis=-1)
+
+
+def _extreme_samples(
+    equation: TrialEquation, segments: Sequence[Segment], epochs: Epochs
+) -> CoefficientSamples:
+    """Samples for a domain that holds every trial."""
+    if equation.ensemble:
+        return CoefficientSamples.over(equation.scalar, segments)
+    shown = np.flatnonzero(np.bincount(epochs.state))
+    strengths = [epochs.strength[epochs.state == state] for state in shown]
+    limits = np.array([(values.min(), values.max()) for values in strengths])
+    world, observer = equation.dynamics.world, equation.dynamics.observer
+    extremes = _Extremes(world, observer, Schedule(+1), shown, limits)
+    samples = CoefficientSamples.over(Equation(extremes, equation.thresholds), segments)
+    return replace(samples, states=_STATES)
+
+
+def _domain(
+    equation: TrialEquation,
+    samples: CoefficientSamples,
+    segments: Sequence[Segment],
+    start: Start,
+    degree: Degree,
+) -> Domain:
+    resolution = replace(Resolution.first(degree.tol), depth=degree.depth)
+    sides = {active_sides(samples.equation, segment) for segment in segments}
+    if len(sides) > 1:
+        raise WorkLimitError("a threshold passes a wall")
+    if any(sides.pop()) or equation.readout is None:
+        return passage_domain(samples, segments, start, resolution, whole=True, open_ended=False)
+    time = min(samples.horizon, LEAVING * spreading_time(samples, start))
+    guess, readout = DEVIATIONS * spread(samples.diffusion.max(), time), equation.readout
+    decided = readout.criterion + DEVIATIONS * readout.noise * np.array(SIDES)
+    edges = [
+        open_edge(samples, start.centre, side, resolution, guess, returns_to)
+        for side, returns_to in zip(SIDES, decided, strict=True)
+    ]
+    return Domain(*edges)
+
+
+def _onset(
+    samples: CoefficientSamples,
+    segments: Sequence[Segment],
+    start: Start,
+    domain: Domain,
+    depth: float,
+) -> float:
+    """As for a single solve, but in the frame of thresholds that move."""
+    if domain.moves:
+        samples = samples.within(domain)
+    return min(start.time + onset(samples, start.centre, domain, depth), segments[0].end)

@@ -1,0 +1,59 @@
+"""Count the responses of many trials by side, by true state and by time."""
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from .epochs import Epochs
+from .evolve import EXTINCT, Step, evolve
+from .plan import TrialPlan
+
+
+class Tally:
+    """A run of trials to their `ends`, with what responded before and after their `cuts`.
+
+    Attributes
+    ----------
+    moments : (trials, before or after, channels, powers), the integrals of flux × tᵏ
+    fluxes : (trials, sides), at the end
+    left : (trials,), the mass that has not responded by then
+    omitted : (trials,), a probability that the run may have left out
+    """
+
+    def __init__(self, plan: TrialPlan, epochs: Epochs, ends: Array, cuts: Array) -> None:
+        self._plan, self._ends, self._cuts = plan, ends, cuts
+        self._moments = np.zeros((len(ends), 2, 2, 2, plan.equation.integrals))
+        self.fluxes = np.zeros((len(ends), 2))
+        states, _ = evolve(plan, epochs.cut(cuts), len(ends), self._count)
+        self.left = states[:, 0, : plan.elements.size] @ plan.elements.mass
+        self.moments = self._moments.reshape(len(ends), 2, 4, -1)
+        early = ends <= plan.onset
+        self.left[early] = 1
+        self.omitted = np.where(early, np.exp(-plan.degree.depth), plan.omitted + EXTINCT)
+
+    def _count(self, step: Step) -> None:
+        """Move what the step has absorbed into the tally.
+
+        A point start ripples all over the domain at first, and mass seems to leave and to come
+        back. That cancels by the onset, so nothing is counted before it.
+        """
+        plan, epochs, size = self._plan, step.epochs, self._plan.elements.size
+        rows = np.flatnonzero(epochs.end > plan.onset)
+        trial, end = epochs.trial[rows], epochs.end[rows]
+        integrals = step.states[rows, size:].reshape(len(rows), plan.equation.integrals, 2)
+        step.states[rows, size:] = 0
+        after = (end > self._cuts[trial]).astype(int)
+        moments = _moments(integrals * plan.domain.responds, end[:, None])
+        self._moments[trial, after, :, epochs.state[rows]] += moments
+        if (last := rows[end == self._ends[trial]]).size:
+            fluxes = step.rates(last)[:, size : size + 2]
+            self.fluxes[epochs.trial[last]] = fluxes * plan.domain.responds
+
+
+def _moments(integrals: Array, end: Array) -> Array:
+    """(trials, sides, powers) of t, from the repeated integrals ∫flux·(end − t)ᵏ/k! dt."""
+    mass, *repeated = integrals.swapaxes(0, 1)
+    moments = [mass]
+    if repeated:
+        once, twice = repeated
+        moments += [end * mass - once, end * (end * mass - 2 * once) + 2 * twice]
+    return np.stack(moments, axis=-1)
