@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .arrays import Array
+from .arrays import SMALL, Array
 
 
 class Chebyshev:
@@ -19,15 +19,18 @@ class Chebyshev:
 
     def __init__(self, size: int) -> None:
         roots = chebyshev.chebpts1(size)
-        self.points, self._orders = (1 + roots) / 2, np.arange(size)
+        self.points = (1 + roots) / 2
+        self._barycentric = ((-1) ** np.arange(size) * np.sqrt(1 - roots**2))[:, None]
         self.to_series = np.linalg.inv(chebyshev.chebvander(roots, size - 1))
         slopes = chebyshev.chebder(self.to_series, scl=2)
         self.derivative = chebyshev.chebvander(roots, len(slopes) - 1) @ slopes
 
     def weights(self, x: Array) -> Array:
         """Lagrange's basis at a flat array of arguments, as (arguments, size)."""
-        angles = np.arccos(np.clip(2 * x - 1, -1, 1))
-        return np.asarray(np.cos(angles[:, None] * self._orders) @ self.to_series)
+        # The barycentric formula, which is exact at a node if the 0 there is made merely tiny.
+        terms = self._barycentric / (x - self.points[:, None] + SMALL)
+        terms /= terms.sum(axis=0)
+        return np.ascontiguousarray(terms.T)
 
     def error(self, values: Array) -> Array:
         """Of the polynomial through `values`, by its last two terms, as either may vanish."""

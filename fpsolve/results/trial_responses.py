@@ -102,11 +102,11 @@ class TrialResponses(Answer):
 
     def logpdf(self, t: ArrayLike, outcome: Any = None) -> Array:
         """Its logarithm, which also holds to 1% of itself (and 0.01) however small that is."""
-        return self._each(self._law.log_density, FreeResponse.logpdf, outcome, t)
+        return self._each(self._law.log_density, FreeResponse.logpdf, outcome, t, causal=True)
 
     def cdf(self, t: ArrayLike, outcome: Any = None) -> Array:
         """The probability of having responded by `t` with `outcome`."""
-        return self._each(self._law.cumulative, FreeResponse.cdf, outcome, t)
+        return self._each(self._law.cumulative, FreeResponse.cdf, outcome, t, causal=True)
 
     def mean(self, outcome: Any = None) -> Array:
         """The mean response time, given `outcome`."""
@@ -202,8 +202,12 @@ class TrialResponses(Answer):
         outcome: Any,
         at: ArrayLike = math.inf,
         name: str = "t",
+        causal: bool = False,
     ) -> Array:
-        """A value for each trial: `together` wherever that has one, and `alone` for the rest."""
+        """A value for each trial: `together` wherever that has one, and `alone` for the rest.
+
+        If it is `causal`, neither it nor its tolerance depends on what comes after `at`.
+        """
         at = self._one_each(name, checks.floats(name, at))
         codes = np.broadcast_to(self._one_each("outcome", _codes(outcome)), at.shape).ravel()
         trials, x = np.broadcast_to(self._trials, at.shape).ravel(), at.ravel()
@@ -213,7 +217,7 @@ class TrialResponses(Answer):
             found[block] = together(trials[block], x[block], _MASKS[codes[block]])
 
         left, warned = np.flatnonzero(np.isnan(found)), []
-        lasts = x[left] - self._law.least if name == "t" else np.full(len(left), np.inf)
+        lasts = x[left] - self._law.least if causal else np.full(len(left), np.inf)
         with collected_warnings() as reasons:
             for these, single in self._decisions.singles(trials[left], lasts):
                 rows, single = left[these], self._overlaid(single)

@@ -14,7 +14,7 @@ from numpy.polynomial.legendre import legvander
 from ..arrays import Array
 from ..polynomials import gauss
 
-_LEAST_SHARE = 0.3  # of the degree, for a narrow element, whose error must fall with the others'
+_LEAST_SHARE = 0.25  # of the degree, for a narrow element, whose error must fall with the others'
 _OVERSAMPLING = 1.25  # quadrature points per degree, which leaves half a degree for the drift
 
 

@@ -16,10 +16,11 @@ from ..arrays import TINY, Array
 from ..chebyshev import chebyshev_rule
 from ..refinement import WorkLimitError
 
-# δ is the fastest time of the generator. Taylor's series over δ reaches rounding with the first
-# number of terms. What is left of a duration takes the second: that is inexact only in the fastest
-# modes, which a smooth state hardly has, and which the next digit damps.
-_TERMS, _REMAINDER_TERMS = 14, 3
+# δ is the fastest time of the generator. Taylor's series takes so many terms over δ, and over what
+# is left of a duration. That is inexact only in the fastest modes, which a smooth state hardly has,
+# and which the next digit damps.
+_TERMS, _REMAINDER_TERMS = 7, 3
+_STABLE = 2.0  # the most that δ times the generator's norm may be; the short series allows 2.5
 _MAX_DIGITS = 60  # that fit an integer
 _BLOCK = 2**16  # numbers in one product, which then stays in the cache
 _LEAST_ROWS = 32  # but so many rows at least, or reading the matrix would cost the most
@@ -40,7 +41,8 @@ class Propagators:
     ) -> None:
         self.start, self.span, self.rule = start, end - start, chebyshev_rule(len(generators))
         self.varies = len(generators) > 1
-        fastest = max(float(np.abs(generators).sum(axis=-1).max()), 1 / self.span)
+        norm = math.sqrt(np.einsum("...ij,...ij", generators, generators).max())
+        fastest = max(norm / _STABLE, 1 / self.span)
         if not fastest * self.span < 2**_MAX_DIGITS:
             raise WorkLimitError("the time scales are too far apart")
         self.digits = max(math.ceil(math.log2(fastest * self.span)), 1)

@@ -29,6 +29,9 @@ from .resolution import Degree
 
 _STATES = np.arange(2)
 _MAX_KINKS = 8  # each adds an element, and the matrices grow as the square of their number
+# Empirical: these shares of the domain, down to so many times a layer's thickness, resolve it with
+# the fewest polynomials.
+_LAYERS, _INNERMOST = 0.05 / 6.0 ** np.arange(4), 5.0
 _PROBES = np.linspace(0, 1, 5)  # across the domain, where the drift's change in time is watched
 # Over one panel, the diffusion changes by at most this many e-folds, and the drift by as much as
 # moves the belief this many standard deviations. A propagator's nodes then follow it as they do
@@ -114,8 +117,13 @@ class TrialPlan:
         return bool(gentle and error <= self.degree.smoothness)
 
 
-def make_plan(equation: TrialEquation, line: Timeline, epochs: Epochs, degree: Degree) -> TrialPlan:
-    """One plan for all these epochs, or a `WorkLimitError` if polynomials cannot serve."""
+def make_plan(
+    equation: TrialEquation, line: Timeline, epochs: Epochs, degree: Degree, brief: float = math.inf
+) -> TrialPlan:
+    """One plan for all these epochs, or a `WorkLimitError` if polynomials cannot serve.
+
+    A flux is to be read as soon as `brief` after a switch.
+    """
     segments = line.until(float(epochs.end.max())).segments
     if any(segment.displaced for segment in segments):
         raise WorkLimitError("a threshold jumps")
@@ -131,14 +139,22 @@ def make_plan(equation: TrialEquation, line: Timeline, epochs: Epochs, degree: D
     kinks = np.empty(0) if domain.moves else find_kinks(samples, low, high)
     if len(kinks) > _MAX_KINKS or Kind.UNBOUNDED in (domain.lower.kind, domain.upper.kind):
         raise WorkLimitError("the domain is too wide or too rough")
-    edges = (0.0, *((kinks - low) / (high - low)).tolist(), 1.0)
-    basis = elements(edges, degree.space, (domain.lower.absorbs, domain.upper.absorbs))
+    layers = _layers(domain, spread(samples.diffusion.max(), brief) / (high - low))
+    edges = np.unique([0, 1, *layers, *(kinks - low) / (high - low)])
+    basis = elements(tuple(edges), degree.space, (domain.lower.absorbs, domain.upper.absorbs))
     whole = np.isinf(domain.limits).all() and all(
         edge.kind in (Kind.THRESHOLD, Kind.WALL) for edge in domain.edges
     )
     first = _onset(samples, segments, start, domain, degree.depth)
     omitted = 0.0 if whole else math.exp(-degree.depth)
     return TrialPlan(equation, degree, start, segments, domain, basis, first, omitted)
+
+
+def _layers(domain: Domain, thickness: float) -> list[float]:
+    """Edges that close in on each threshold, where a switch leaves a boundary layer."""
+    distances = _LAYERS[np.append(1, _LAYERS[:-1]) > _INNERMOST * thickness]
+    lower, upper = domain.responds
+    return [*distances[: lower * len(_LAYERS)], *1 - distances[: upper * len(_LAYERS)]]
 
 
 def _start(equation: TrialEquation, epochs: Epochs, degree: Degree) -> Start:

@@ -88,15 +88,17 @@ def converge(
     is_done: Callable[[Array, Array, Array], Array],
     shape: tuple[int, int],
     tol: float,
+    apart: Array | None = None,
 ) -> tuple[Array, Array]:
     """The (trials, quantities) values, and each trial's error, which is infinite if it has none.
 
     ``read(trials, degree)`` solves for some trials, and ``is_done(trials, values, errors)`` says
-    which of them need no more.
+    which of them need no more. Those in the mask `apart` are not solved with the others.
     """
     values, errors = np.full(shape, np.nan), np.full(shape[0], np.inf)
-    for first in range(0, shape[0], CHUNK):
-        pending = np.arange(first, min(first + CHUNK, shape[0]))
+    apart = np.zeros(shape[0], bool) if apart is None else apart
+    kinds = np.flatnonzero(~apart), np.flatnonzero(apart)
+    for pending in (kind[i : i + CHUNK] for kind in kinds for i in range(0, len(kind), CHUNK)):
         for level in count():
             degree = Degree.at(level, max(tol, FINEST_TOLERANCE))
             if not pending.size or degree.space > _MAX_DEGREE:

@@ -35,7 +35,8 @@ Allowance: TypeAlias = Callable[[Array, Array, Array], Array | float]
 
 _ROUNDING = 1e-12  # of a trial's largest quantity: no degree gets below this
 _EARLY = 0.05  # until this share has responded, a trial has shown little of its peak density
-_TO_PEAK = 2.0  # guessed decision times, by which it has
+_TO_PEAK = (2.0, 16.0, 128.0)  # guessed decision times, by one of which it has as a rule
+_BRIEF = 0.01  # of that time since a switch: the flux then needs thin elements at the thresholds
 # With no deadline the trials are followed this much further, so many times, until this share of tol
 # is left. The last trials count heavily in the moments, being the slowest.
 _EXTENSION, _EXTENSIONS, _NEGLIGIBLE = 16.0, 4, 1e-5
@@ -167,7 +168,7 @@ class Decisions:
             alike.setdefault(until(self.stimuli.schedules[trial], last), []).append(i)
         world, observer = self.equation.dynamics.world, self.equation.dynamics.observer
         for given, rows in alike.items():
-            end = min(max(lasts[rows].max(), _TO_PEAK * self._scale), self.deadline)
+            end = min(max(lasts[rows].max(), _TO_PEAK[0] * self._scale), self.deadline)
             with computation():
                 single = scalar.solve(world, self.threshold, observer, given, end, self.tol)
             yield np.array(rows), single
@@ -226,12 +227,18 @@ class Decisions:
     ) -> tuple[Array, Array, Array]:
         """Each trial's values, their error, and what it is allowed. Rates are `per` these times."""
         equation = replace(self.equation, integrals=3 if runs.with_moments else 1)
-        limits = np.zeros(len(runs.trials))
+        limits, since = np.zeros(len(runs.trials)), np.full(len(runs.trials), np.inf)
+        if per is not None:
+            stimuli = self.stimuli[runs.trials]
+            switch = stimuli.starts[stimuli.epoch_at(np.nextafter(runs.ends, 0))]
+            brief = (switch > 0) & (per - runs.cuts + runs.ends - switch < _BRIEF * self._scale)
+            since[brief] = (runs.ends - switch)[brief]
 
         def read(rows: Array, degree: Degree) -> Reading:
             ends = runs.ends[rows]
             epochs = Epochs.of(self.stimuli[runs.trials[rows]], ends)
-            tally = Tally(make_plan(equation, line, epochs, degree), epochs, ends, runs.cuts[rows])
+            plan = make_plan(equation, line, epochs, degree, since[rows].min())
+            tally = Tally(plan, epochs, ends, runs.cuts[rows])
             omitted = tally.omitted + np.abs(tally.left) * (ends > line.end)
             return Reading(
                 measure(rows, tally), omitted=omitted / (1 if per is None else per[rows])
@@ -242,16 +249,20 @@ class Decisions:
             rounding = _ROUNDING * np.abs(values).max(axis=1)
             return np.asarray((errors <= np.fmax(limits[rows], rounding)) & np.isfinite(errors))
 
-        return *converge(read, is_done, (len(limits), quantities), self._tol), limits
+        shape = len(limits), quantities
+        return *converge(read, is_done, shape, self._tol, apart=np.isfinite(since)), limits
 
     def _least_peak(self, trials: Array) -> Array:
         """A density that each trial's peak is above: its mean over the likeliest times."""
-        if not (count := len(trials)):
-            return np.zeros(0)
-        t, slack = np.full(count, min(_TO_PEAK * self._scale, self.deadline)), _EARLY / 10
-        anything = np.ones((count, 4), bool)
-        responded = replace(self, tol=slack).cumulative(trials, t, anything, 0.0, np.ones(count))
-        return np.asarray(np.fmax(responded - slack, 0) / t)
+        peaks, rows, slack = np.zeros(len(trials)), np.arange(len(trials)), _EARLY / 10
+        for t in np.unique(np.minimum(np.multiply(_TO_PEAK, self._scale), self.deadline)):
+            if rows.size:
+                ones, anything = np.ones(len(rows)), np.ones((len(rows), 4), bool)
+                found = replace(self, tol=slack).cumulative(
+                    trials[rows], t * ones, anything, 0, ones
+                )
+                peaks[rows], rows = np.fmax((found - slack) / t, peaks[rows]), rows[found < _EARLY]
+        return peaks
 
     def _possible(self, trials: Array, first: Array, last: Array) -> Array:
         """The (trials, channels) that can have a decision between two times."""
