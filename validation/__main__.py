@@ -21,6 +21,7 @@ SUITES = [
     "convergence",
     "honesty",
     "stimuli",
+    "trials",
     "discrete",
     "states",
     "states_honesty",

@@ -57,6 +57,15 @@ def is_sequence(value: Any) -> bool:
     return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
 
 
+def hashable(value: Any) -> Any:
+    """`value` with tuples for its lists, arrays and dicts, so that equal ones can be grouped."""
+    if isinstance(value, dict):
+        return tuple((key, hashable(item)) for key, item in value.items())
+    if isinstance(value, np.ndarray):
+        return hashable(value.tolist())
+    return tuple(map(hashable, value)) if is_sequence(value) else value
+
+
 def pair(name: str, value: Any, meaning: str) -> tuple[Any, Any]:
     """Return the two items of a pair, or a single value twice."""
     if not is_sequence(value):

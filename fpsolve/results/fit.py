@@ -1,40 +1,19 @@
 """The answer of a fit."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..model.checks import hashable
 from ..numerics.arrays import Array
-from .estimate import binomial_error
-from .law import Outcome
-from .style import axes, draw, table
+from .fit_plots import Prediction, plot
+from .style import table
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
-
-
-PLOT_MARGIN = 1.05  # on the latest time that is drawn
-
-
-@dataclass(frozen=True)
-class Prediction:
-    """One condition: which of its trials had each outcome, and what the fitted model expects.
-
-    That is each outcome's probability, or if the trials have `times`, its density at `curve_times`.
-    """
-
-    condition: dict[str, Any]
-    seen: dict[Outcome, Array]
-    expected: Mapping[Outcome, Any]
-    times: Array | None = None
-    curve_times: Array | None = None
-
-    def __len__(self) -> int:
-        return len(next(iter(self.seen.values())))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,14 +69,16 @@ class Fit:
     def plot(self, ax: "Axes | None" = None, **condition: Any) -> "Axes":
         """Draw the data against the model: response times by outcome, or choices by condition.
 
-        Keywords choose conditions, as in ``plot(coh=0.128)``; otherwise all are drawn.
+        Trials that have their own stimuli are grouped by the probability that is predicted for
+        them. Keywords choose conditions, as in ``plot(coh=0.128)``; otherwise all are drawn.
         """
+        condition = {name: hashable(value) for name, value in condition.items()}
         chosen = [p for p in self._predictions if condition.items() <= p.condition.items()]
         if not chosen:
             raise ValueError(
                 f"no condition has {condition}; one is {self._predictions[0].condition}"
             )
-        return _choices(chosen, ax) if chosen[0].times is None else _times(chosen, ax)
+        return plot(chosen, ax)
 
     def __repr__(self) -> str:
         width = max(map(len, ["parameter", *self._parameters]))
@@ -109,53 +90,3 @@ class Fit:
             f"{self.trials:,} trials; {'converged' if self.converged else 'NOT CONVERGED'}"
         )
         return "\n".join(lines)
-
-
-def _order(outcomes: Any) -> list[Outcome]:
-    return sorted(outcomes, key=lambda outcome: (outcome in ("error", "lower"), str(outcome)))
-
-
-def _times(chosen: list[Prediction], ax: "Axes | None") -> "Axes":
-    ax = axes(ax, "response time", "probability density")
-    times, total = (
-        np.concatenate([p.times for p in chosen if p.times is not None]),
-        sum(map(len, chosen)),
-    )
-    bins = int(np.clip(3 * np.cbrt(total), 10, 80))
-    edges = np.linspace(0, PLOT_MARGIN * np.nanquantile(times, 0.998), bins + 1)
-    t = np.asarray(chosen[0].curve_times)
-    for outcome in _order(chosen[0].seen):
-        pdf = sum(len(p) / total * p.expected[outcome] for p in chosen)
-        shown = t <= edges[-1]
-        colour = draw(ax, t[shown], np.asarray(pdf)[shown], f"model, {outcome}", {})
-        counts = np.histogram(times[np.concatenate([p.seen[outcome] for p in chosen])], edges)[0]
-        ax.stairs(
-            counts / (total * edges[1]),
-            edges,
-            fill=True,
-            color=colour,
-            alpha=0.3,
-            label=f"data, {outcome}",
-        )
-    ax.legend(frameon=False)
-    ax.set_xlim(left=0)
-    return ax
-
-
-def _choices(chosen: list[Prediction], ax: "Axes | None") -> "Axes":
-    """The first column that varies goes along the axis, and the others give a curve each."""
-    outcome = _order(chosen[0].seen)[0]
-    varied = [k for k in chosen[0].condition if len({p.condition[k] for p in chosen}) > 1]
-    varied.sort(key=lambda name: -len({p.condition[name] for p in chosen}))
-    ax = axes(ax, varied[0] if varied else "condition", f"P({outcome})")
-    curves: dict[str, list[Prediction]] = {}
-    for p in chosen:
-        curves.setdefault("".join(f", {k} = {p.condition[k]}" for k in varied[1:]), []).append(p)
-    for label, group in curves.items():
-        x = [p.condition[varied[0]] if varied else 0 for p in group]
-        shares = np.array([p.seen[outcome].mean() for p in group])
-        errors = binomial_error(shares, np.array([len(p) for p in group]))
-        colour = draw(ax, x, [p.expected[outcome] for p in group], f"model{label}", {}, marker="_")
-        ax.errorbar(x, shares, errors, fmt="o", markersize=4, color=colour, label=f"data{label}")
-    ax.legend(frameon=False)
-    return ax

@@ -226,7 +226,8 @@ class TrialResponses(Answer):
                     try:
                         found[same] = alone(single, x[same], _NAMES[code])
                     except ValueError as error:
-                        raise ValueError(f"trial {same[0] % len(self)}: {error}") from error
+                        error.add_note(f"in trial {same[0] % len(self)}")
+                        raise
                 if reasons:
                     warned.append((rows[0] % len(self), reasons[0]))
                     self._missed.append(single.error_estimate)
@@ -250,7 +251,7 @@ def mean_pdf(responses: TrialResponses, t: Array, outcome: Outcome, values: floa
         return np.asarray(some.pdf(t[:, None], outcome).mean(axis=1))
 
 
-def log_probabilities(responses: TrialResponses, outcome: Outcome, responded: bool = True) -> Array:
+def log_probabilities(responses: TrialResponses, outcome: Any, responded: bool = True) -> Array:
     """As `log_probability`, for each trial."""
 
     def together(trials: Array, _: Array, masks: Array) -> Array:

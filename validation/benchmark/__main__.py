@@ -8,6 +8,7 @@ from ..options import parse
 
 PARTS = [
     "two_states",
+    "trials",
     "states",
     "continuum",
     "fitting",

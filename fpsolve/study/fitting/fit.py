@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,9 @@ from ...model.tolerance import scoring
 from ...numerics.arrays import Array
 from ...numerics.refinement import collected_warnings, warn_tolerance
 from ...numerics.search.ascent import Maximum, climb, polish
-from ...results.fit import PLOT_MARGIN, Fit, Prediction
+from ...results.fit import Fit
+from ...results.fit_plots import PLOT_MARGIN, Prediction
+from ...results.trial_responses import PLOTTED_TIMES, PLOTTED_VALUES, TrialResponses, mean_pdf
 from ...sample.arguments import check_seed
 from ..parallel import progress_bar, workers
 from .likelihood import Likelihood
@@ -42,6 +44,7 @@ def fit(
     rt: str | None = None,
     correct: str | None = None,
     choice: str | None = None,
+    per_trial: Sequence[str] | str | None = None,
     starts: int = 3,
     seed: Any = 0,
     n_jobs: int | None = None,
@@ -64,6 +67,9 @@ def fit(
     correct, choice : str
         One of the two: the column of correct/error, or of upper/lower, coded 1/0, 1/−1 or
         True/False. With N states a choice is an index.
+    per_trial : list of str, optional
+        Columns that reach the model whole, as arrays over the trials of one condition in the
+        table's order. It then answers for each of them, as with ``given=`` a list of schedules.
     starts : int, default 3
         How many searches are begun, from the best of a space-filling design.
     seed : int, Generator or None, default 0
@@ -77,7 +83,7 @@ def fit(
     Fit
     """
     names, limits = check_bounds(parameters)
-    data = read(model, trials, names, rt, correct, choice)
+    data = read(model, trials, names, rt, correct, choice, per_trial)
     starts, seed = checks.count("starts", starts, maximum=1000), check_seed(seed)
     with workers(n_jobs) as run, progress_bar(progress, "fit", unit=" points") as bar:
         best = -math.inf
@@ -178,7 +184,7 @@ def _report(likelihood: Likelihood, top: Maximum) -> Fit:
 
     curve_times = _curve_times(data)
     with collected_warnings(), scoring(_LOOSE):  # a picture needs no digits in the tails
-        predictions = tuple(_prediction(*pair, outcomes, curve_times) for pair in pairs)
+        predictions = tuple(_prediction(*pair, outcomes, curve_times, len(data)) for pair in pairs)
     widths = np.diff(likelihood.limits)[:, 0]
     return Fit(
         likelihood.parameters(top.point),
@@ -219,16 +225,21 @@ def _curve_times(data: Trials) -> Array:
     )
     if not (times := times[np.isfinite(times)]).size:
         return np.zeros(1)
-    shares = np.linspace(0, 1, _CURVE_TIMES)
+    shares = np.linspace(0, 1, PLOTTED_TIMES // 2 if data.conditions[0].per_trial else _CURVE_TIMES)
     return np.union1d(PLOT_MARGIN * times.max() * shares, np.quantile(times, shares))
 
 
 def _prediction(
-    answer: Any, condition: Condition, outcomes: dict[float, Any], curve_times: Array
+    answer: Any, condition: Condition, outcomes: dict[float, Any], curve_times: Array, trials: int
 ) -> Prediction:
     """Numbers only, so that a fit holds none of the user's functions."""
     seen = {outcome: condition.codes == code for code, outcome in outcomes.items()}
+    values = {name: checks.hashable(value) for name, value in condition.values.items()}
     if condition.times is None:
-        return Prediction(condition.values, seen, {o: chance(answer, o) for o in seen})
-    densities = {outcome: answer.pdf(curve_times, outcome) for outcome in seen}
-    return Prediction(condition.values, seen, densities, condition.times, curve_times)
+        return Prediction(values, seen, {o: chance(answer, o) for o in seen})
+    if isinstance(answer, TrialResponses):
+        share = PLOTTED_VALUES * len(answer) / trials / len(seen)
+        densities = {outcome: mean_pdf(answer, curve_times, outcome, share) for outcome in seen}
+    else:
+        densities = {outcome: answer.pdf(curve_times, outcome) for outcome in seen}
+    return Prediction(values, seen, densities, condition.times, curve_times)

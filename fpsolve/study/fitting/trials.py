@@ -4,6 +4,7 @@ import inspect
 import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,20 @@ from ...numerics.arrays import Array
 
 @dataclass(frozen=True)
 class Condition:
-    """The trials that share their values of the model's columns. NaN marks no response."""
+    """The trials that share their `values` of the model's columns. NaN marks no response.
+
+    `per_trial` has their entries of the columns that the model takes whole.
+    """
 
     values: dict[str, Any]
+    per_trial: dict[str, Array]
     rows: Array
     codes: Array
     times: Array | None
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return self.values | self.per_trial
 
 
 @dataclass(frozen=True)
@@ -69,7 +78,13 @@ def check_bounds(parameters: Any) -> tuple[list[str], Array]:
 
 
 def read(
-    model: Callable[..., Any], frame: Any, names: list[str], rt: Any, correct: Any, choice: Any
+    model: Callable[..., Any],
+    frame: Any,
+    names: list[str],
+    rt: Any,
+    correct: Any,
+    choice: Any,
+    per_trial: Any,
 ) -> Trials:
     import pandas as pd
 
@@ -99,6 +114,7 @@ def read(
         )
 
     columns = _model_columns(model, frame, names)
+    whole = _per_trial_columns(per_trial, frame, columns)
     for name in columns:
         _refuse(
             frame,
@@ -106,19 +122,39 @@ def read(
             f"column {name!r} is empty",
             "fill it, or remove such rows first",
         )
-    groups = [np.arange(len(frame))]
-    if columns:
-        groups = list(frame.groupby(columns, observed=True).indices.values())
+    shared = [name for name in columns if name not in whole]
     conditions = tuple(
         Condition(
-            {name: frame[name].iloc[rows[:1]].tolist()[0] for name in columns},
+            {name: frame[name].iloc[rows[:1]].tolist()[0] for name in shared},
+            {name: checks.frozen(values[rows]) for name, values in whole.items()},
             rows,
             codes[rows],
             None if times is None else times[rows],
         )
-        for rows in groups
+        for rows in _groups(frame, shared)
     )
     return Trials(conditions, kind, column, rt)
+
+
+def _per_trial_columns(per_trial: Any, frame: Any, columns: list[str]) -> dict[str, Array]:
+    names = per_trial if checks.is_sequence(per_trial) else [per_trial]
+    whole = {}
+    for name in () if per_trial is None else names:
+        whole[name] = _column(frame, "per_trial", name).to_numpy()
+        if name not in columns:
+            raise ValueError(f"per_trial names {name!r}, which is no argument of the model")
+    return whole
+
+
+def _groups(frame: Any, columns: list[str]) -> list[Array]:
+    """The rows of each condition: in the order of its values, where those have one."""
+    if not columns:
+        return [np.arange(len(frame))]
+    keys = []
+    for series in (frame[name].reset_index(drop=True) for name in columns):
+        plain = series.dtype != object or all(isinstance(x, str | Real) for x in series)
+        keys.append(series if plain else series.map(checks.hashable).factorize()[0])
+    return list(frame.reset_index(drop=True).groupby(keys, observed=True).indices.values())
 
 
 def _column(frame: Any, argument: str, name: Any) -> Any:
