@@ -92,13 +92,13 @@ class ScalarEnsemble:
         states, dt = self.states[move.who], move.dt
         wiener = self.draws.increments(move.who, len(states), dt)
         for y, dynamics, (drift, noise) in zip(self.y, self.observers, terms, strict=True):
-            observer, before = dynamics.observer, y[move.who]
-            spread = observer.gain * (noise[0] if noise[0] == noise[1] else noise[states])
+            gain, before = dynamics.observer.gain, y[move.who]
+            spread = gain * (noise[0] if noise[0] == noise[1] else noise[states])
             change = drift[states] * dt + spread * wiener
-            if observer.internal_noise:
-                own = self.draws.rng.standard_normal(len(states))
-                change += observer.internal_noise * np.sqrt(dt) * own
-            variance = (spread**2 + observer.internal_noise**2) * dt
+            own = 2 * dynamics.internal_diffusion(before, middle)
+            if np.count_nonzero(own):
+                change += np.sqrt(own) * np.sqrt(dt) * self.draws.rng.standard_normal(len(states))
+            variance = (spread**2 + own) * dt
             after = _split(dynamics, before, change, middle, dt, move.short)
             if np.isfinite(dynamics.wall):  # last, or discounting would leave a gap at the wall
                 after = self._reflected(dynamics, before, after, variance, middle, dt)
