@@ -5,7 +5,16 @@ and the classes of results. It shares no grid or integrator, so each checks the 
 """
 
 from .continuum.questions import track
+from .histories import schedules
 from .questions import free_response, interrogate, paths, stationary
 from .scalar.since_switch import since_switch
 
-__all__ = ["free_response", "interrogate", "paths", "since_switch", "stationary", "track"]
+__all__ = [
+    "free_response",
+    "interrogate",
+    "paths",
+    "schedules",
+    "since_switch",
+    "stationary",
+    "track",
+]

@@ -1,10 +1,21 @@
 """The sampler's sources of randomness."""
 
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
 from ..numerics.arrays import TINY, Array
+
+
+class Stream(IntEnum):
+    """Joined to a seed, each gives numbers that are independent of the main run's."""
+
+    PILOT = 1
+    BURN_IN = 2
+    SHUFFLE = 3
+    SCHEDULES = 4  # so that one seed can both draw an experiment and run it
+    READOUT = 5  # so that a readout changes no belief
 
 
 class Draws:

@@ -5,15 +5,15 @@ Each kind of world supplies the step, as an `Ensemble` or a `RespondingEnsemble`
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 import numpy as np
 
 from ..numerics.arrays import Array
-from .draws import Draws
-from .limits import HUGE, check_work
+from .draws import Draws, Stream
+from .limits import DEFAULT_TRIALS, HUGE, check_work
 
-_REFERENCE_TRIALS = 100_000  # the default, which the steps' constants are stated for
 _PILOT_TRIALS = 200  # run first if ten times as many are asked for, so that a refusal is quick
 _PATIENCE = 4096  # steps before the rate of responses is first judged, as the first may come late
 _STRAGGLERS = 3  # so few trials may well give no response in half a run, and are waited for
@@ -47,7 +47,7 @@ def allowed_bias(trials: int, most: float = 1.0) -> float:
 
     `most` caps the factor on the variance, as a very long step is no longer of second order.
     """
-    return math.sqrt(min(_REFERENCE_TRIALS / trials, most))
+    return math.sqrt(min(DEFAULT_TRIALS / trials, most))
 
 
 def visit(
@@ -92,11 +92,16 @@ def respond(
     def run(size: int, draws: Draws) -> tuple[Array, Array]:
         return _respond(start(size, draws), size, deadline, trials, cost)
 
-    if trials > 10 * _PILOT_TRIALS:
-        run(_PILOT_TRIALS, Draws([seed, 1]))
+    pilot(run, trials, seed)
     draws = Draws(seed)
     times, channels = zip(*(run(size, draws) for size in _batch_sizes(trials, batch)), strict=True)
     return np.concatenate(times), np.concatenate(channels)
+
+
+def pilot(run: Callable[[int, Draws], object], trials: int, seed: int) -> None:
+    """Run a few of many `trials` first, so that a refusal is quick."""
+    if trials > 10 * _PILOT_TRIALS:
+        run(_PILOT_TRIALS, Draws([seed, Stream.PILOT]))
 
 
 def _batch_sizes(trials: int, batch: int) -> Iterator[int]:
@@ -108,8 +113,8 @@ def _respond(
 ) -> tuple[Array, Array]:
     """Run a batch of `size` out of all the `trials`, unless those would take too long."""
     times, channels = np.full(size, np.nan), np.full(size, -1)
-    waiting, waiting_halfway = np.arange(size), size
-    for steps, (t, reached, channel) in enumerate(passage.steps(deadline), start=1):
+    waiting, forecast = np.arange(size), Forecast(size, deadline, trials, cost)
+    for t, reached, channel in passage.steps(deadline):
         done = np.isfinite(reached)
         if done.any():
             times[waiting[done]], channels[waiting[done]] = reached[done], channel[done]
@@ -117,16 +122,35 @@ def _respond(
             passage.keep(~done)
         if not waiting.size:
             break
-        if steps.bit_count() == 1 or t > HUGE:  # at each power of two
-            needed = _steps_needed(steps, waiting_halfway, waiting.size) if t < HUGE else math.inf
-            undecided = waiting.size * trials / size
-            remedy = (
+        forecast.check(t, passage.dt, waiting.size)
+    return times, channels
+
+
+@dataclass
+class Forecast:
+    """The work that is left in a batch of `size` out of all the `trials`, which end one by one."""
+
+    size: int
+    deadline: float
+    trials: int
+    cost: float = 1.0
+    remedy: str | None = None
+
+    def __post_init__(self) -> None:
+        self._steps, self._halfway = 0, self.size
+
+    def check(self, t: float, dt: float, waiting: int) -> None:
+        """Count a step, and at each power of two refuse a run that would take too long."""
+        self._steps += 1
+        if waiting and (self._steps.bit_count() == 1 or t > HUGE):
+            needed = _steps_needed(self._steps, self._halfway, waiting) if t < HUGE else math.inf
+            undecided = waiting * self.trials / self.size
+            remedy = self.remedy or (
                 f"some trials respond very late or never ({undecided:,.0f} are undecided at "
                 f"t = {t:.3g}); set a deadline, lower the threshold, or try the solver"
             )
-            check_work(min(needed, (deadline - t) / passage.dt), undecided * cost, remedy)
-            waiting_halfway = waiting.size
-    return times, channels
+            check_work(min(needed, (self.deadline - t) / dt), undecided * self.cost, remedy)
+            self._halfway = waiting
 
 
 def _steps_needed(steps: int, halfway: int, now: int) -> float:

@@ -1,5 +1,6 @@
 """The most that the sampler takes on."""
 
+DEFAULT_TRIALS = 100_000  # which the steps' constants are stated for
 MAX_TRIALS = 10_000_000
 MAX_WORK = 2e10  # trials × steps: about a quarter of an hour
 MAX_STEPS = 5_000_000  # as a step takes time however few the trials

@@ -1,6 +1,7 @@
 """The sampler's public questions, and its choice of a step for each kind of world."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,22 @@ from ..model import checks
 from ..model.dynamics import Dynamics
 from ..model.observer import Observer
 from ..model.question import question
+from ..model.readout import Readout
 from ..model.reduction import simplest_dynamics
 from ..model.schedule import Schedule
+from ..model.stimuli import Stimuli, is_per_trial
 from ..model.world import Belief, belief_kind
 from ..numerics.arrays import Array
-from ..results.estimate import proportion
-from ..results.interrogation import SampledInterrogation
 from ..results.paths import Paths
+from ..results.sampled_interrogation import SampledInterrogation, shares_of
 from ..results.sampled_response import SampledResponse
+from ..results.sampled_trials import SampledTrialResponses
 from ..results.stationary import SampledStationary
-from .arguments import as_given, check_seed, check_trials, each_observer
+from .arguments import as_given, check_runs, check_seed, check_trials, each_observer
 from .continuum import questions as continuum
 from .limits import check_values
+from .scalar import choices
+from .scalar.experiment import ExperimentSampler
 from .scalar.sampler import ScalarSampler
 from .states.sampler import StateSampler
 
@@ -36,34 +41,61 @@ def _sampler(
     return sampler(dynamics, check_trials(trials), check_seed(seed))
 
 
+def _experiment(world: Any, observer: Any, given: Any, trials: Any, seed: Any) -> ExperimentSampler:
+    dynamics, stimuli = Dynamics.of(world, observer), Stimuli.of(given)
+    return ExperimentSampler(dynamics, stimuli, check_runs(trials, len(stimuli)), check_seed(seed))
+
+
 @question
 def interrogate(
     world: Any,
     times: ArrayLike,
     *,
     observer: Observer | None = None,
-    given: Schedule | None = None,
-    trials: int = 100_000,
+    given: Schedule | Sequence[Schedule] | None = None,
+    threshold: Any = None,
+    readout: Readout | None = None,
+    trials: int | None = None,
     seed: Any = None,
 ) -> SampledInterrogation:
     """`fpsolve.interrogate` by simulation; the answer has a ``.standard_error`` for each time.
 
-    `seed` is a whole number, a NumPy Generator, or None for a fresh run.
+    Parameters
+    ----------
+    given : Schedule, or for a TwoState one for each trial of an experiment, optional
+        With a list, `times` is one time or one for each, and the answer has an entry for each.
+    threshold : as in `free_response`, optional
+        For a TwoState. A belief that reaches it stays where it did so until it is asked.
+    readout : Readout, optional
+        For a TwoState. Its noise and lapses are drawn for each run and time.
+    trials : int, default 100,000
+        With a list, the runs of each stimulus; by default 100,000 are shared among them. A tie
+        counts half, but a single run with a list, a threshold or a readout decides it by a guess.
+    seed : int, Generator or None
+        None gives a fresh run.
     """
-    sampler = _sampler(world, observer, given, trials, seed)
+    for name, value in (("threshold", threshold), ("readout", readout)):
+        if value is not None and belief_kind(world) is not Belief.SCALAR:
+            raise TypeError(f"{name} of an interrogation needs a TwoState, not {world!r}")
+    if is_per_trial(world, given):
+        experiment = _experiment(world, observer, given, trials, seed)
+        return choices.for_each_stimulus(experiment, times, threshold, readout)
+    sampler = _sampler(world, observer, given, check_runs(trials), seed)
     t, trials = checks.times("times", times), sampler.trials
+    if isinstance(sampler, ScalarSampler):
+        return replace(choices.at_times(sampler, t, threshold, readout), world=world, given=given)
     unique, inverse = np.unique(t, return_inverse=True)
     counts = np.zeros((len(unique), 2))
     for k, ensemble in sampler.visit(unique):
         counts[k] += ensemble.choice_counts()
-    shares = counts[inverse].reshape(*t.shape, 2) / trials
+    shares = _shares(world, counts[inverse].reshape(*t.shape, 2), trials)
     asked = world, sampler.dynamics.observer, given
-    return SampledInterrogation(*asked, t, *_shares(world, shares, trials), trials, sampler.density)
+    return SampledInterrogation(*asked, t, *shares, trials, sampler.density)
 
 
-def _shares(world: Any, shares: Array, trials: int) -> tuple[Any, Any]:
-    """`accuracy` and `p_upper`, from the shares of right choices and of the first state."""
-    accuracy, first = (proportion(shares[..., i], trials) for i in range(2))
+def _shares(world: Any, counts: Array, trials: int) -> tuple[Any, Any]:
+    """`accuracy` and `p_upper`, from the counts of right choices and of the first state."""
+    accuracy, first = shares_of(counts, trials)
     return accuracy, first if len(world.states) == 2 else None
 
 
@@ -73,16 +105,22 @@ def free_response(
     threshold: Any,
     *,
     observer: Observer | None = None,
-    given: Schedule | None = None,
+    given: Schedule | Sequence[Schedule] | None = None,
     deadline: float | None = None,
-    trials: int = 100_000,
+    trials: int | None = None,
     seed: Any = None,
-) -> SampledResponse:
+) -> SampledResponse | SampledTrialResponses:
     """`fpsolve.free_response` by simulation; ``.to_frame()`` of the answer lists the trials.
 
-    If some trials never respond, a `deadline` is needed.
+    If some trials never respond, a `deadline` is needed. `given`, `trials` and `seed` are as for
+    `interrogate`.
     """
-    sampler = _sampler(world, observer, given, trials, seed)
+    if is_per_trial(world, given):
+        experiment = _experiment(world, observer, given, trials, seed)
+        listed = world, experiment.dynamics.observer, experiment.stimuli.schedules
+        runs = experiment.respond(threshold, deadline)
+        return SampledTrialResponses(*listed, threshold, deadline, *runs)
+    sampler = _sampler(world, observer, given, check_runs(trials), seed)
     asked = world, sampler.dynamics.observer, given, threshold, deadline
     return SampledResponse(*asked, *sampler.respond(threshold, deadline))
 
@@ -100,7 +138,7 @@ def stationary(
     sampler = _sampler(world, observer, given, trials, seed)
     counts, density = sampler.stationary()
     asked, trials = (world, sampler.dynamics.observer, given), sampler.trials
-    return SampledStationary(*asked, *_shares(world, counts / trials, trials), density, trials)
+    return SampledStationary(*asked, *_shares(world, counts, trials), density, trials)
 
 
 @question

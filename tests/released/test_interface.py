@@ -10,8 +10,9 @@ from tests.released import interface
 
 RELEASES = [json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("*.json"))]
 #: A default may give way to "not given" where that means the old value until the user configures
-#: another. tests/study/test_workers.py holds each such argument to that.
-UNSET = {("n_jobs", "1"): "None"}
+#: another, or asks in a way that was refused before. tests/study/test_workers.py and
+#: tests/sample/test_experiments.py hold each such argument to that.
+UNSET = {("n_jobs", "1"): "None", ("trials", "100000"): "None"}
 
 
 def recorded(section):

@@ -5,7 +5,7 @@ import numpy as np
 from ...model.dynamics import Dynamics
 from ...model.timeline import Segment
 from ...numerics.arrays import Array
-from ..draws import Draws
+from ..draws import Draws, Stream
 from ..limits import HUGE
 from .timed import TimedEnsemble
 
@@ -30,7 +30,7 @@ def burn_in(dynamics: Dynamics, seed: int) -> float:
     if np.isinf(dynamics.wall) and leak is not None and leak <= 0:
         raise dynamics.unsettled()
     forever = Segment(0.0, np.inf, constant=True)
-    pilot = TimedEnsemble([dynamics], [forever], Draws([seed, 2]), _PILOT_TRIALS)
+    pilot = TimedEnsemble([dynamics], [forever], Draws([seed, Stream.BURN_IN]), _PILOT_TRIALS)
     t, earlier = _FIRST_TIME * dynamics.time_scale(np.array([-1.0, 1.0])), None
     for _ in range(_MAX_DOUBLINGS):
         pilot.advance(t)

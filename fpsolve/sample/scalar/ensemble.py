@@ -14,10 +14,10 @@ from ...model.dynamics import Dynamics
 from ...model.timeline import Segment
 from ...numerics.arrays import Array
 from ..draws import Draws
+from .switches import Switches
 
 _GAUSS = 0.5 + np.array([-1, 1]) * 3**0.5 / 6  # the two-point rule, for a coefficient's mean
 _INSIDE = 1e-6  # of the way from a wall to 0, for the slope of f there
-_JUST_AFTER = 1 + 2e-13  # a segment may end a few roundings before the switch that it stands for
 
 
 class Move(NamedTuple):
@@ -39,53 +39,44 @@ class ScalarEnsemble:
     Attributes
     ----------
     y : (observers, trials)
-    states : (trials,)
-        The index of each trial's state.
     reflects : (2,)
         Whether the lower and the upper wall act.
     """
 
-    def __init__(self, observers: Sequence[Dynamics], trials: int, draws: Draws) -> None:
-        self.observers, self.draws, self.t = observers, draws, 0.0
-        self.world, self.given = observers[0].world, observers[0].given
-        self.y = np.repeat([[dynamics.start] for dynamics in observers], trials, axis=1)
-        self.states = (draws.rng.random(trials) >= observers[0].occupancy(0.0)[0]).astype(np.intp)
+    def __init__(self, observers: Sequence[Dynamics], switches: Switches, draws: Draws) -> None:
+        self.observers, self.switches, self.draws, self.t = observers, switches, draws, 0.0
+        self.y = np.repeat([[dynamics.start] for dynamics in observers], len(self.states), axis=1)
         self.reflects = np.ones(2, bool)
-        self.hazard = np.zeros(2) if self.given else np.array(self.world.hazard)
-        self._switch_at = self._waits(np.arange(trials))
+
+    @property
+    def states(self) -> Array:
+        """The index of each trial's state."""
+        return self.switches.states
 
     def keep(self, kept: Array) -> None:
-        self.y, self.states = self.y[:, kept], self.states[kept]
-        self._switch_at = self._switch_at[kept]
+        self.y = self.y[:, kept]
+        self.switches.keep(kept)
 
     def switch_for_good(self) -> None:
         """Flip every trial's state, and let none switch again."""
-        self.states ^= 1
-        self._switch_at[:] = np.inf
-
-    def _waits(self, who: Array) -> Array:
-        """The time from each of these trials' last switch to its next."""
-        with np.errstate(divide="ignore"):
-            return np.asarray(self.draws.waits(who) / self.hazard[self.states[who]])
+        self.switches.states ^= 1
+        self.switches.next_at[:] = np.inf
 
     def step(self, segment: Segment, end: float) -> None:
         """Advance every trial to `end`, within one smooth segment."""
         times = segment.inside(self.t + (end - self.t) * _GAUSS)
         terms = [(d.evidence(times).mean(axis=0), _rms(d.noise(times))) for d in self.observers]
-        middle = float(times.mean())
-        who = np.flatnonzero(self._switch_at < end)
-        reached = np.minimum(self._switch_at, end) if who.size else end
+        middle, next_at = float(times.mean()), self.switches.next_at
+        who = np.flatnonzero(next_at < end)
+        reached = np.minimum(next_at, end) if who.size else end
         self._move(Move(slice(None), self.t, reached - self.t, who), middle, terms)
         while who.size:
-            start = self._switch_at[who]
-            self.states[who] ^= 1
-            self._switch_at[who] += self._waits(who)
-            dt = np.minimum(self._switch_at[who], end) - start
-            self._move(Move(who, start, dt), middle, terms)
-            who = who[self._switch_at[who] < end]
+            who, start = self.switches.switch(who)
+            if who.size:
+                self._move(Move(who, start, np.minimum(next_at[who], end) - start), middle, terms)
+            who = who[next_at[who] < end]
         self.t = end
-        if self.given is not None:
-            self.states[:] = self.given.state_at(end * _JUST_AFTER) < 0
+        self.switches.arrive(end)
 
     def _move(self, move: Move, middle: float, terms: list[tuple[Array, Array]]) -> None:
         """`terms` holds each observer's drift and noise in each state."""
@@ -94,7 +85,7 @@ class ScalarEnsemble:
         for y, dynamics, (drift, noise) in zip(self.y, self.observers, terms, strict=True):
             gain, before = dynamics.observer.gain, y[move.who]
             spread = gain * (noise[0] if noise[0] == noise[1] else noise[states])
-            change = drift[states] * dt + spread * wiener
+            change = self.switches.drifts(drift, move.who) * dt + spread * wiener
             own = 2 * dynamics.internal_diffusion(before, middle)
             if np.count_nonzero(own):
                 change += np.sqrt(own) * np.sqrt(dt) * self.draws.rng.standard_normal(len(states))

@@ -6,27 +6,44 @@ from typing import Any
 import numpy as np
 
 from ...model.dynamics import Dynamics
-from ...model.thresholds import Thresholds
+from ...model.thresholds import NO_THRESHOLDS, Thresholds
 from ...model.timeline import FIRST_HORIZON, Segment, timeline
 from ...numerics.arrays import Array
 from ..bridge import bridge_crossing
 from ..draws import Draws
+from ..limits import HUGE
 from .ensemble import Move, ScalarEnsemble
 from .step_size import StepControl
+from .switches import Switches
 
 _OUT_OF_REACH = 12  # gap × rest / variance, past which a bridge crosses with a chance under e⁻²⁴
 _HORIZON_GROWTH = 16  # when the scan for breaks has been caught up with; a far one is less fine
 
 
 class ScalarPassage(ScalarEnsemble):
-    """A batch of `size` trials, with steps that suit all the `trials` asked for."""
+    """A batch of the trials that `switches` holds, with steps that suit all the `trials` asked for.
+
+    Attributes
+    ----------
+    levels : (batch,)
+        For the trials that responded in the last step, the belief at which they did.
+    pause : float
+        A time that no step goes past.
+    """
 
     def __init__(
-        self, dynamics: Dynamics, thresholds: Thresholds, trials: int, size: int, draws: Draws
+        self,
+        dynamics: Dynamics,
+        thresholds: Thresholds | None,
+        trials: int,
+        switches: Switches,
+        draws: Draws,
+        first_guess: float = HUGE,
     ) -> None:
-        super().__init__([dynamics], size, draws)
-        self.dynamics, self.thresholds, self.dt = dynamics, thresholds, 0.0
-        self._control = StepControl(trials, thresholds)
+        super().__init__([dynamics], switches, draws)
+        self.dynamics, self.thresholds = dynamics, thresholds or NO_THRESHOLDS
+        self.dt, self.pause = 0.0, np.inf
+        self._control = StepControl(trials, thresholds, first_guess)
 
     def steps(self, deadline: float) -> Iterator[tuple[float, Array, Array]]:
         """The channel is 2 for an upper response, plus the index of the true state."""
@@ -35,6 +52,7 @@ class ScalarPassage(ScalarEnsemble):
                 self._step_and_watch(segment)
                 yield self.t, self._times, self._channels
             if closes:
+                self.levels = self.y[0]
                 upper = self.y[0] > self.thresholds.meeting(segment.end)
                 yield self.t, np.full(len(upper), segment.end), 2 * upper + self.states
 
@@ -53,7 +71,7 @@ class ScalarPassage(ScalarEnsemble):
             reached, horizon = horizon, min(_HORIZON_GROWTH * horizon, deadline)
 
     def _step_and_watch(self, segment: Segment) -> None:
-        end = self._control.next_time(self, segment, segment.end)
+        end = self._control.next_time(self, segment, min(self.pause, segment.end))
         first, last = self.thresholds.at(segment.inside(np.array([self.t, end])))
         behind_wall = (first + last) * [-1, 1] > 2 * self.dynamics.wall
         self.reflects = ~np.isfinite(first + last) | behind_wall
@@ -64,15 +82,16 @@ class ScalarPassage(ScalarEnsemble):
         ]
         self._times = np.full(len(self.states), np.inf)
         self._channels = np.empty(len(self.states), np.intp)
+        self.levels = np.empty(len(self.states))
         self.step(segment, end)
         self.dt = self._control.dt
 
     def _watch(self, move: Move, before: Array, after: Array, variance: Any) -> None:
         """Note each trial's first crossing."""
-        for upper, first, slope in self._lines:
-            last, side = first, 2 * upper - 1
+        for upper, level, slope in self._lines:
+            first, last, side = level, level, 2 * upper - 1
             if slope:
-                first = first + slope * (move.start - self.t)
+                first = level + slope * (move.start - self.t)
                 last = first + slope * move.dt
             gap, rest = side * (first - before), side * (last - after)
             with np.errstate(invalid="ignore"):  # a belief may start at infinity
@@ -81,11 +100,15 @@ class ScalarPassage(ScalarEnsemble):
                 continue
             start, dt, spread = (_pick(x, near) for x in (move.start, move.dt, variance))
             hit, fraction = bridge_crossing(self.draws.rng, gap[near], rest[near], spread)
-            trial = near[hit] if isinstance(move.who, slice) else move.who[near[hit]]
+            crossed = near[hit]
+            trial = crossed if isinstance(move.who, slice) else move.who[crossed]
             times = start[hit] + dt[hit] * fraction
             sooner = times < self._times[trial]
-            trial = trial[sooner]
-            self._times[trial] = times[sooner]
+            crossed, trial, times = crossed[sooner], trial[sooner], times[sooner]
+            self._times[trial] = times
+            # A threshold that jumps past a belief leaves it where it is.
+            on_line = level + slope * (times - self.t)
+            self.levels[trial] = np.where(gap[crossed] < 0, before[crossed], on_line)
             self._channels[trial] = 2 * upper + self.states[trial]
 
 

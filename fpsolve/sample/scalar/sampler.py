@@ -13,10 +13,13 @@ from ...model.thresholds import Thresholds, check_deadline
 from ...numerics.arrays import Array
 from ...results.beliefs import log_posterior_of
 from ...results.density import Density
+from ...results.sampled_choices import right_and_upper, tally
 from .. import driver
 from ..draws import Draws, RepeatableDraws
 from .burn_in import burn_in
 from .passage import ScalarPassage
+from .stopped import StoppedEnsemble
+from .switches import WorldSwitches
 from .timed import TimedEnsemble, common_segments
 
 
@@ -40,20 +43,53 @@ class ScalarSampler:
     def respond(self, threshold: Any, deadline: float | None) -> tuple[Array, Array]:
         """Each trial's response time and channel."""
         thresholds = Thresholds.parse(threshold, self.dynamics.start)
-        start = partial(ScalarPassage, self.dynamics, thresholds, self.trials)
+
+        def start(size: int, draws: Draws) -> ScalarPassage:
+            switches = WorldSwitches(self.dynamics, size, draws)
+            return ScalarPassage(self.dynamics, thresholds, self.trials, switches, draws)
+
         return driver.respond(start, check_deadline(deadline), self.trials, self.seed, self.trials)
 
-    def _at(self, t: float) -> tuple[Array, Density]:
-        ((_, ensemble),) = self.visit(np.array([t]))
-        return ensemble.choice_counts(), Density.of(ensemble.y[0], ensemble.states)
+    def beliefs(self, times: Array, thresholds: Thresholds | None) -> Iterator[tuple[Array, Array]]:
+        """Each trial's belief, and the index of its state, at each of the increasing `times`."""
+        if thresholds is None:
+            yield from ((ensemble.y[0], ensemble.states) for _, ensemble in self.visit(times))
+            return
+        ensemble, switches = self._sticky(times[-1], thresholds)
+        states, since = ensemble.last_states, ensemble.last_times
+        for t in times:
+            ensemble.advance(t)
+            states[:], since[:] = switches.states_later(states, since, t), t
+            yield ensemble.last_y, states
 
-    def density(self, t: float) -> Density:
-        return self._at(t)[1]
+    def _sticky(self, end: float, thresholds: Thresholds) -> tuple[StoppedEnsemble, WorldSwitches]:
+        """Trials at time 0, whose beliefs will stay at the threshold that they reach."""
+
+        def start(size: int, draws: Draws) -> tuple[StoppedEnsemble, WorldSwitches]:
+            switches = WorldSwitches(self.dynamics, size, draws)
+            asked = self.dynamics, thresholds, self.trials, switches, draws, end
+            return StoppedEnsemble(*asked), switches
+
+        driver.pilot(lambda *batch: start(*batch)[0].advance(end), self.trials, self.seed)
+        return start(self.trials, Draws(self.seed))
+
+    def density(self, t: float, thresholds: Thresholds | None = None) -> Density:
+        """With `thresholds`, that of the beliefs that have not yet stuck."""
+        if thresholds is None or t == 0:
+            return Density.of(*next(self.beliefs(np.array([t]), None)))
+        ensemble = self._sticky(t, thresholds)[0]
+        ensemble.advance(t)
+        if not (free := len(ensemble.states)):
+            return Density(np.zeros(1), np.zeros((2, 1)), np.ones(1), _trials=self.trials)
+        among_free = Density.of(ensemble.y[0], ensemble.states)
+        p = among_free.p * free / self.trials
+        return Density(among_free.y, p, among_free.weights, _trials=self.trials)
 
     def stationary(self) -> tuple[Array, Density]:
         """The counts of choices, and the density, in the long run."""
         settled = replace(self, dynamics=self.dynamics.long_run())
-        return settled._at(burn_in(settled.dynamics, self.seed))
+        y, states = next(settled.beliefs(np.array([burn_in(settled.dynamics, self.seed)]), None))
+        return right_and_upper(tally(y, states)), Density.of(y, states)
 
     def paths(self, times: Array, others: Sequence[Dynamics] = ()) -> tuple[Array, Array, Array]:
         """The state's index and the evidence, as (trials, times), and each observer's belief."""

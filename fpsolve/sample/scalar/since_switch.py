@@ -14,7 +14,7 @@ from ...model.observer import Observer
 from ...model.question import question
 from ...numerics.arrays import Array
 from ...results.density import Density
-from ...results.interrogation import SampledSinceSwitch
+from ...results.sampled_interrogation import SampledSinceSwitch
 from ..arguments import check_seed, check_trials
 from .burn_in import burn_in
 from .ensemble import ScalarEnsemble

@@ -47,9 +47,11 @@ _LEAST_DIFFERENCE = 1e-9  # relative, for a slope of f, and for giving up where 
 class StepControl:
     """Proposes the end of each step, from where the trials are at the moment."""
 
-    def __init__(self, trials: int, thresholds: Thresholds | None = None) -> None:
+    def __init__(
+        self, trials: int, thresholds: Thresholds | None = None, first_guess: float = HUGE
+    ) -> None:
         self.tol = _TOLERANCE * allowed_bias(trials, _MAX_LOOSENING) ** 0.5
-        self.thresholds = thresholds
+        self.thresholds, self._first_guess = thresholds, first_guess
         self.dt, self._steps_left = 0.0, 0
         self._segment: Segment | None = None
 
@@ -66,8 +68,8 @@ class StepControl:
     def _longest(self, ensemble: ScalarEnsemble, segment: Segment, end: float) -> float:
         """Try a longer step than the last, and shorten it until it is acceptable."""
         t, left = ensemble.t, segment.end - ensemble.t
-        dt = _GROWTH * self.dt or min(end - t, HUGE)
-        if hazard := max(ensemble.hazard):
+        dt = _GROWTH * self.dt or min(end - t, self._first_guess)
+        if hazard := max(ensemble.switches.hazard):
             dt = min(dt, _MAX_SWITCHES / hazard)
         if not segment.constant:
             dt = min(dt, _SMOOTH_PULSE * max(t, _EARLY * segment.end))
@@ -79,20 +81,32 @@ class StepControl:
         times = segment.inside(ensemble.t + dt * np.array([0, 0.5, 1]))
         with np.errstate(over="ignore", invalid="ignore"):  # a first guess may be absurdly long
             return all(
-                _TrialStep(self, dynamics, y, times, dt).acceptable()
+                _TrialStep(self, dynamics, y, times, dt, ensemble.switches.strongest).acceptable()
                 for dynamics, y in zip(ensemble.observers, ensemble.y, strict=True)
             )
 
 
 class _TrialStep:
-    """A step of `dt` whose start, middle and end are `times`, and the rules that it must meet."""
+    """A step of `dt` whose start, middle and end are `times`, and the rules that it must meet.
+
+    The drift is taken at the largest `strength` that any trial's own stimulus gives it.
+    """
 
     def __init__(
-        self, control: StepControl, dynamics: Dynamics, y: Array, times: Array, dt: float
+        self,
+        control: StepControl,
+        dynamics: Dynamics,
+        y: Array,
+        times: Array,
+        dt: float,
+        strength: float,
     ) -> None:
         self.tol, self.thresholds, self.last_dt = control.tol, control.thresholds, control.dt
         self.dynamics, self.y, self.times, self.dt = dynamics, y, times, dt
-        self.evidence, self.diffusion = dynamics.evidence(times), dynamics.diffusion(times)
+        self.evidence, self.diffusion = (
+            strength * dynamics.evidence(times),
+            dynamics.diffusion(times),
+        )
         self.drift = np.abs(self.evidence).max() * dt
         self.noise = np.sqrt(2 * self.diffusion.max() * dt)
         self.move = self.noise + self.drift

@@ -12,6 +12,7 @@ from ..draws import Draws
 from ..limits import check_work
 from .ensemble import ScalarEnsemble
 from .step_size import StepControl
+from .switches import WorldSwitches
 
 # The work left is forecast from the present step. That is fair only once the step is a small share
 # of the time, and so has stopped growing; and it need not be done at every step.
@@ -25,7 +26,7 @@ class TimedEnsemble(ScalarEnsemble):
     def __init__(
         self, observers: Sequence[Dynamics], segments: Sequence[Segment], draws: Draws, trials: int
     ) -> None:
-        super().__init__(observers, trials, draws)
+        super().__init__(observers, WorldSwitches(observers[0], trials, draws), draws)
         self.control, self.steps = StepControl(trials), 0
         self._segments = list(segments)[::-1]
 
@@ -44,12 +45,6 @@ class TimedEnsemble(ScalarEnsemble):
         dt = self.control.dt
         if dt < _SETTLED_STEP * self.t and 2 * self.t < end < np.inf:  # past halfway, finish
             check_work((end - self.t) / dt, len(self.states), "use fewer trials or a shorter time")
-
-    def choice_counts(self) -> Array:
-        """How many trials are right, and how many choose +1. A belief of 0 counts half for each."""
-        choices = np.sign(self.y[0])
-        margins = np.array([np.sum(choices * (1 - 2 * self.states)), np.sum(choices)])
-        return (len(choices) + margins) / 2
 
 
 def common_segments(observers: Sequence[Dynamics], times: Array) -> Sequence[Segment]:

@@ -29,14 +29,21 @@ class Switching:
         self.segments = dynamics.segments
         self.states = rng.choice(dynamics.size, trials, p=dynamics.occupancy(0.0))
         self._below = np.cumsum(dynamics.world.rates * (self.given is None), axis=1)
-        self._next = self._waits(self.states)
+        self.next_at = self._waits(self.states)
 
     def _waits(self, states: Array) -> Array:
         with np.errstate(divide="ignore"):
             return np.asarray(self.rng.standard_exponential(len(states)) / self._below[states, -1])
 
     def keep(self, kept: Array) -> None:
-        self.states, self._next = self.states[kept], self._next[kept]
+        self.states, self.next_at = self.states[kept], self.next_at[kept]
+
+    def switch(self, who: Array) -> tuple[Array, Array]:
+        """Make these trials' next switches; return the trials, and the times of those."""
+        below, when = self._below[self.states[who]], self.next_at[who]
+        new = (below <= self.rng.random((len(who), 1)) * below[:, -1:]).sum(axis=1)
+        self.states[who], self.next_at[who] = new, when + self._waits(new)
+        return who, when
 
     def advance(self, end: float, drifts: Array) -> Array:
         """Move on to `end`, and return the integral of ``drifts[:, state]`` over that time.
@@ -45,15 +52,13 @@ class Switching:
         """
         total = (drifts * (end - self.t)).take(self.states, axis=1)
         self._before, self._switches = self.states.copy(), []
-        who = np.flatnonzero(self._next < end)
+        who = np.flatnonzero(self.next_at < end)
         while who.size:
-            old, when = self.states[who], self._next[who]
-            below = self._below[old]
-            new = (below <= self.rng.random((len(who), 1)) * below[:, -1:]).sum(axis=1)
+            old, when = self.states[who], self.switch(who)[1]
+            new = self.states[who]
             total[:, who] += (drifts[:, new] - drifts[:, old]) * (end - when)
             self._switches.append((who, when, new))
-            self.states[who], self._next[who] = new, when + self._waits(new)
-            who = who[self._next[who] < end]
+            who = who[self.next_at[who] < end]
         self.t = end
         if self.given is not None:
             self.states[:] = self.given.state_at(end)

@@ -1,0 +1,51 @@
+"""Counts of sampled choices between two states.
+
+A tally has the shape (…, 2, 3): the true state, +1 first, against a lower choice, a tie and an
+upper choice.
+"""
+
+import numpy as np
+
+from ..model.readout import Readout
+from ..numerics.arrays import Array
+
+_LOWER, _TIE, _UPPER = range(3)
+
+
+def tally(y: Array, states: Array, criterion: float = 0.0) -> Array:
+    """Count beliefs along their last axis; `states` are indices that broadcast against them."""
+    counts = np.empty((*y.shape[:-1], 2, 3), int)
+    axis = -1 if y.ndim > 1 else None  # NumPy counts much faster without one
+    for choice, made in enumerate((y < criterion, y == criterion, y > criterion)):
+        counts[..., 1, choice] = np.count_nonzero(made & (states == 1), axis)
+        counts[..., 0, choice] = np.count_nonzero(made, axis) - counts[..., 1, choice]
+    return counts
+
+
+def read_out(y: Array, states: Array, readout: Readout, rng: np.random.Generator) -> Array:
+    """The tally of these beliefs, with the readout's noise and lapses drawn for each."""
+    if readout.noise:
+        y = y + readout.noise * rng.standard_normal(y.shape)
+    return with_guesses(tally(y, states, readout.criterion), readout.lapse, rng)
+
+
+def with_guesses(counts: Array, chance: float | Array, rng: np.random.Generator) -> Array:
+    """Replace each choice by a fair guess with a `chance`, which may differ between the three."""
+    replaced = rng.binomial(counts, chance)
+    counts, guesses = counts - replaced, replaced.sum(axis=-1)
+    upper = rng.binomial(guesses, 0.5)
+    counts[..., _UPPER] += upper
+    counts[..., _LOWER] += guesses - upper
+    return counts
+
+
+def without_ties(counts: Array, rng: np.random.Generator) -> Array:
+    """Decide each tie by a fair guess."""
+    return with_guesses(counts, np.eye(3)[_TIE], rng)
+
+
+def right_and_upper(counts: Array) -> Array:
+    """How many choices are right, and how many upper, along a last axis. A tie counts half."""
+    ties = counts[..., _TIE].sum(axis=-1) / 2
+    right, upper = counts[..., 0, _UPPER] + counts[..., 1, _LOWER], counts[..., _UPPER].sum(axis=-1)
+    return np.stack([right + ties, upper + ties], axis=-1)

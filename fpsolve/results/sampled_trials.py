@@ -1,0 +1,212 @@
+"""Sampled answers with one entry for each stimulus of an experiment."""
+
+import zlib
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model import checks
+from ..model.stimuli import Stimuli
+from ..numerics.arrays import Array
+from .answer import Answer
+from .estimate import binomial_error
+from .law import TWO_STATE_OUTCOMES, select
+from .sampled_choices import right_and_upper
+from .sampled_interrogation import SampledInterrogation, shares_of
+from .sampled_response import SampledResponse
+from .style import axes, draw
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+_GROUPS = 12  # of stimuli in a plot: enough for a curve, with bars that are still short
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SampledTrialInterrogation(SampledInterrogation):
+    """The answer of `sample.interrogate` for a list of stimuli.
+
+    ``result[i]`` is the ordinary answer for one of them; a slice or an array picks several.
+
+    Attributes
+    ----------
+    given, times, accuracy, p_upper, standard_error : (stimuli,)
+    trials : int
+        The runs of each stimulus.
+    """
+
+    given: Any
+    _tally: Array
+
+    def __len__(self) -> int:
+        return len(self.given)
+
+    def __getitem__(self, index: Any) -> SampledInterrogation:
+        picked = _positions(index, len(self))
+        given, counts = self.given[picked], self._tally[picked]
+        shares = shares_of(right_and_upper(counts), self.trials)
+        parts = self.world, self.observer, given, self.times[picked], *shares, self.trials
+        named = {name: getattr(self, name) for name in ("threshold", "readout", "_pinned")}
+        named |= {"_tally": counts, "_entropy": (*self._entropy, zlib.crc32(picked.tobytes()))}
+        if picked.ndim:
+            return SampledTrialInterrogation(*parts, self._density, **named)
+        return SampledInterrogation(*parts, partial(self._density, given), **named)
+
+    def density(self, t: float) -> Any:
+        raise ValueError("each stimulus has its own density; pick one, as in result[0].density(t)")
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each stimulus. With one run of each, also its choice and correct, 1 or 0."""
+        frame = super().to_frame()
+        if self.trials > 1:
+            return frame
+        return frame.assign(choice=self.p_upper.astype(int), correct=self.accuracy.astype(int))
+
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draw the accuracy in groups of like times since the last switch, ± 2 standard errors."""
+        ax = axes(ax, "time since the last switch", "accuracy")
+        if not len(self):
+            return ax
+        lags = Stimuli.of(self.given).since_switch(self.times)
+        edges = np.quantile(lags, np.arange(1, _GROUPS) / _GROUPS, method="lower")
+        groups = np.unique(np.searchsorted(edges, lags), return_inverse=True)[1]
+        sizes = np.bincount(groups)
+        x, y = (np.bincount(groups, values) / sizes for values in (lags, self.accuracy))
+        colour = draw(ax, x, y, self._legend, style, linestyle="", marker="o", markersize=3)
+        bars = np.minimum(2 * binomial_error(y, sizes * self.trials), [y, 1 - y])
+        ax.errorbar(x, y, bars, fmt="none", ecolor=colour, linewidth=1)
+        return ax
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SampledTrialResponses(Answer):
+    """The answer of `sample.free_response` for a list of stimuli.
+
+    ``result[i]`` is the ordinary answer for one of them; a slice or an array picks several. An
+    `outcome`, or a time, is one for all stimuli or one for each.
+
+    Attributes
+    ----------
+    given, accuracy, p_upper, p_undecided : (stimuli,)
+    standard_error : (stimuli,)
+        That of the accuracy.
+    times : (stimuli, trials)
+        Each run's response time; NaN if it was undecided.
+    trials : int
+        The runs of each stimulus.
+    """
+
+    given: Any
+    threshold: Any
+    deadline: float | None
+    times: Array
+    _channels: Array  # −1 where undecided
+
+    def __len__(self) -> int:
+        return len(self.given)
+
+    def __getitem__(self, index: Any) -> "SampledResponse | SampledTrialResponses":
+        picked = _positions(index, len(self))
+        kind = SampledTrialResponses if picked.ndim else SampledResponse
+        return self._as(kind, self.given[picked], self.times[picked], self._channels[picked])
+
+    def _as(self, kind: Any, given: Any, times: Array, channels: Array) -> Any:
+        asked = self.world, self.observer, given, self.threshold, self.deadline
+        return kind(*asked, times, channels, _pinned=self._pinned)
+
+    @cached_property
+    def _pooled(self) -> SampledResponse:
+        """The runs of all stimuli, one stimulus after another."""
+        return self._as(SampledResponse, None, self.times.ravel(), self._channels.ravel())
+
+    def _unpooled(self, runs: SampledResponse) -> "SampledTrialResponses":
+        times, channels = (x.reshape(self.times.shape) for x in (runs.times, runs._channels))
+        return replace(self, times=times, _channels=channels)
+
+    @property
+    def trials(self) -> int:
+        return int(self.times.shape[1])
+
+    @property
+    def accuracy(self) -> Array:
+        return self.probability("correct")
+
+    @property
+    def standard_error(self) -> Array:
+        return np.asarray(binomial_error(self.accuracy, self.trials))
+
+    @property
+    def p_upper(self) -> Array:
+        return self.probability("upper")
+
+    @property
+    def p_undecided(self) -> Array:
+        return np.asarray(np.mean(self._channels < 0, axis=1))
+
+    def probability(self, outcome: Any = None) -> Array:
+        """The share of each stimulus' runs that ended in `outcome`."""
+        return np.asarray(self._ended_in(outcome).mean(axis=1))
+
+    def cdf(self, t: ArrayLike, outcome: Any = None) -> Array:
+        """The share of each stimulus' runs that had responded by `t` with `outcome`."""
+        t = self._for_each("t", checks.floats("t", t))
+        return np.asarray((self._ended_in(outcome) & (self.times <= t[:, None])).mean(axis=1))
+
+    def mean(self, outcome: Any = None) -> Array:
+        """The mean response time given `outcome`; NaN for a stimulus with no such run."""
+        ended = self._ended_in(outcome)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(self.times.sum(axis=1, where=ended) / ended.sum(axis=1))
+
+    def delayed(self, t0: float, spread: float = 0.0, *, seed: Any = 0) -> "SampledTrialResponses":
+        """Add a non-decision time to each run, as for the solver's answer."""
+        return self._unpooled(self._pooled.delayed(t0, spread, seed=seed))
+
+    def with_lapses(self, rate: float, until: float, *, seed: Any = 0) -> "SampledTrialResponses":
+        """Turn a share `rate` of the runs into guesses, as for the solver's answer."""
+        return self._unpooled(self._pooled.with_lapses(rate, until, seed=seed))
+
+    def _for_each(self, name: str, values: Array) -> Array:
+        if values.shape not in ((), (len(self),)):
+            raise Stimuli.of(self.given).mismatch(name, values.shape)
+        return np.broadcast_to(values, len(self))
+
+    def _ended_in(self, outcome: Any) -> Array:
+        names = self._for_each("outcome", np.asarray(outcome, object)).tolist()
+        masks = {name: [*select(TWO_STATE_OUTCOMES, name), False] for name in set(names)}
+        rows = np.array([masks[name] for name in names], bool).reshape(-1, 5)
+        return np.take_along_axis(rows, self._channels, axis=1)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each run: rt, choice (+1 or −1) and correct (1 or 0), or NaN if undecided.
+
+        With several runs of each stimulus, the column trial is its position in `given`.
+        """
+        frame = self._pooled.to_frame()
+        if self.trials == 1:
+            return frame
+        return frame.assign(trial=np.repeat(np.arange(len(self)), self.trials))
+
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draw histograms of the correct responses and the errors, over all stimuli."""
+        if not len(self):
+            return axes(ax, "response time", "probability density")
+        return self._pooled.plot(ax, **style)
+
+    def __repr__(self) -> str:
+        return self._describe(
+            accuracy=self.accuracy, standard_error=self.standard_error, trials=self.trials
+        )
+
+
+def _positions(index: Any, size: int) -> Array:
+    """The positions that an index, a slice, an array or a mask stands for."""
+    if isinstance(index, int | np.integer) and not isinstance(index, bool):
+        if not -size <= index < size:
+            raise IndexError(f"there is no trial {index} among {size:,}")
+        return np.array(index % size)
+    return np.arange(size)[index]
