@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.stimuli import Stimuli
+from ..model.stimuli import Stimuli, mismatch
 from ..numerics.arrays import Array
 from .answer import Answer
 from .estimate import binomial_error
-from .law import TWO_STATE_OUTCOMES, select
 from .sampled_choices import right_and_upper
 from .sampled_interrogation import SampledInterrogation, shares_of
 from .sampled_response import SampledResponse
 from .style import axes, draw
+from .trial_responses import _MASKS, _codes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,14 +39,13 @@ class SampledTrialInterrogation(SampledInterrogation):
         The runs of each stimulus.
     """
 
-    given: Any
     _tally: Array
 
     def __len__(self) -> int:
         return len(self.given)
 
-    def __getitem__(self, index: Any) -> SampledInterrogation:
-        picked = _positions(index, len(self))
+    def __getitem__(self, index: Any) -> Any:
+        picked = np.arange(len(self))[index]
         given, counts = self.given[picked], self._tally[picked]
         shares = shares_of(right_and_upper(counts), self.trials)
         parts = self.world, self.observer, given, self.times[picked], *shares, self.trials
@@ -62,6 +61,7 @@ class SampledTrialInterrogation(SampledInterrogation):
     def to_frame(self) -> "pd.DataFrame":
         """One row for each stimulus. With one run of each, also its choice and correct, 1 or 0."""
         frame = super().to_frame()
+        frame.insert(1, "since_switch", Stimuli.of(self.given).since_switch(self.times))
         if self.trials > 1:
             return frame
         return frame.assign(choice=self.p_upper.astype(int), correct=self.accuracy.astype(int))
@@ -71,15 +71,20 @@ class SampledTrialInterrogation(SampledInterrogation):
         ax = axes(ax, "time since the last switch", "accuracy")
         if not len(self):
             return ax
-        lags = Stimuli.of(self.given).since_switch(self.times)
-        edges = np.quantile(lags, np.arange(1, _GROUPS) / _GROUPS, method="lower")
-        groups = np.unique(np.searchsorted(edges, lags), return_inverse=True)[1]
-        sizes = np.bincount(groups)
-        x, y = (np.bincount(groups, values) / sizes for values in (lags, self.accuracy))
+        x, y, sizes = accuracy_by_lag(self)
         colour = draw(ax, x, y, self._legend, style, linestyle="", marker="o", markersize=3)
         bars = np.minimum(2 * binomial_error(y, sizes * self.trials), [y, 1 - y])
         ax.errorbar(x, y, bars, fmt="none", ecolor=colour, linewidth=1)
         return ax
+
+
+def accuracy_by_lag(answer: Any) -> tuple[Array, Array, Array]:
+    """The mean time since the last switch, the accuracy and the size, of groups of like times."""
+    lags = Stimuli.of(answer.given).since_switch(answer.times)
+    edges = np.quantile(lags, np.arange(1, _GROUPS) / _GROUPS, method="lower")
+    groups = np.unique(np.searchsorted(edges, lags), return_inverse=True)[1]
+    sizes = np.bincount(groups)
+    return np.bincount(groups, lags) / sizes, np.bincount(groups, answer.accuracy) / sizes, sizes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,7 +105,6 @@ class SampledTrialResponses(Answer):
         The runs of each stimulus.
     """
 
-    given: Any
     threshold: Any
     deadline: float | None
     times: Array
@@ -109,19 +113,17 @@ class SampledTrialResponses(Answer):
     def __len__(self) -> int:
         return len(self.given)
 
-    def __getitem__(self, index: Any) -> "SampledResponse | SampledTrialResponses":
-        picked = _positions(index, len(self))
-        kind = SampledTrialResponses if picked.ndim else SampledResponse
-        return self._as(kind, self.given[picked], self.times[picked], self._channels[picked])
-
-    def _as(self, kind: Any, given: Any, times: Array, channels: Array) -> Any:
-        asked = self.world, self.observer, given, self.threshold, self.deadline
-        return kind(*asked, times, channels, _pinned=self._pinned)
+    def __getitem__(self, index: Any) -> Any:
+        picked = np.arange(len(self))[index]
+        kind: Any = SampledTrialResponses if picked.ndim else SampledResponse
+        asked = self.world, self.observer, self.given[picked], self.threshold, self.deadline
+        return kind(*asked, self.times[picked], self._channels[picked], _pinned=self._pinned)
 
     @cached_property
     def _pooled(self) -> SampledResponse:
         """The runs of all stimuli, one stimulus after another."""
-        return self._as(SampledResponse, None, self.times.ravel(), self._channels.ravel())
+        asked = self.world, self.observer, None, self.threshold, self.deadline
+        return SampledResponse(*asked, self.times.ravel(), self._channels.ravel())
 
     def _unpooled(self, runs: SampledResponse) -> "SampledTrialResponses":
         times, channels = (x.reshape(self.times.shape) for x in (runs.times, runs._channels))
@@ -172,14 +174,12 @@ class SampledTrialResponses(Answer):
 
     def _for_each(self, name: str, values: Array) -> Array:
         if values.shape not in ((), (len(self),)):
-            raise Stimuli.of(self.given).mismatch(name, values.shape)
+            raise mismatch(name, values.shape, len(self))
         return np.broadcast_to(values, len(self))
 
     def _ended_in(self, outcome: Any) -> Array:
-        names = self._for_each("outcome", np.asarray(outcome, object)).tolist()
-        masks = {name: [*select(TWO_STATE_OUTCOMES, name), False] for name in set(names)}
-        rows = np.array([masks[name] for name in names], bool).reshape(-1, 5)
-        return np.take_along_axis(rows, self._channels, axis=1)
+        masks = _MASKS[self._for_each("outcome", _codes(outcome))]
+        return np.asarray(np.take_along_axis(masks, self._channels, axis=1) & (self._channels >= 0))
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each run: rt, choice (+1 or −1) and correct (1 or 0), or NaN if undecided.
@@ -201,12 +201,3 @@ class SampledTrialResponses(Answer):
         return self._describe(
             accuracy=self.accuracy, standard_error=self.standard_error, trials=self.trials
         )
-
-
-def _positions(index: Any, size: int) -> Array:
-    """The positions that an index, a slice, an array or a mask stands for."""
-    if isinstance(index, int | np.integer) and not isinstance(index, bool):
-        if not -size <= index < size:
-            raise IndexError(f"there is no trial {index} among {size:,}")
-        return np.array(index % size)
-    return np.arange(size)[index]

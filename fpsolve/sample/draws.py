@@ -16,6 +16,7 @@ class Stream(IntEnum):
     SHUFFLE = 3
     SCHEDULES = 4  # so that one seed can both draw an experiment and run it
     READOUT = 5  # so that a readout changes no belief
+    CHECK = 6
 
 
 class Draws:

@@ -11,11 +11,11 @@ from ..model import checks
 from ..model.dynamics import Dynamics
 from ..model.observer import Observer
 from ..model.question import question
-from ..model.readout import Readout
+from ..model.readout import Readout, check_readout
 from ..model.reduction import simplest_dynamics
 from ..model.schedule import Schedule
 from ..model.stimuli import Stimuli, is_per_trial
-from ..model.world import Belief, belief_kind
+from ..model.world import Belief, belief_kind, check_scalar
 from ..numerics.arrays import Array
 from ..results.paths import Paths
 from ..results.sampled_interrogation import SampledInterrogation, shares_of
@@ -74,9 +74,9 @@ def interrogate(
     seed : int, Generator or None
         None gives a fresh run.
     """
-    for name, value in (("threshold", threshold), ("readout", readout)):
-        if value is not None and belief_kind(world) is not Belief.SCALAR:
-            raise TypeError(f"{name} of an interrogation needs a TwoState, not {world!r}")
+    rule = check_readout(readout)
+    if threshold is not None or rule.criterion or rule.noise:
+        check_scalar(world, "readout" if threshold is None else "threshold")
     if is_per_trial(world, given):
         experiment = _experiment(world, observer, given, trials, seed)
         return choices.for_each_stimulus(experiment, times, threshold, readout)
@@ -90,7 +90,8 @@ def interrogate(
         counts[k] += ensemble.choice_counts()
     shares = _shares(world, counts[inverse].reshape(*t.shape, 2), trials)
     asked = world, sampler.dynamics.observer, given
-    return SampledInterrogation(*asked, t, *shares, trials, sampler.density)
+    answer = SampledInterrogation(*asked, t, *shares, trials, sampler.density)
+    return answer.with_lapses(rule.lapse) if rule.lapse else answer
 
 
 def _shares(world: Any, counts: Array, trials: int) -> tuple[Any, Any]:
@@ -109,7 +110,7 @@ def free_response(
     deadline: float | None = None,
     trials: int | None = None,
     seed: Any = None,
-) -> SampledResponse | SampledTrialResponses:
+) -> Any:
     """`fpsolve.free_response` by simulation; ``.to_frame()`` of the answer lists the trials.
 
     If some trials never respond, a `deadline` is needed. `given`, `trials` and `seed` are as for

@@ -1,131 +1,24 @@
 """Put a solved answer beside a simulation of the very same problem."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import singledispatch
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from scipy.special import betainc, ndtri
 
 from .. import sample
 from ..model.question import as_asked, shown_like
 from ..numerics.arrays import Array
-from ..results.estimate import binomial_error
 from ..results.free_response import FreeResponse, overlays_of
 from ..results.interrogation import Interrogation, SinceSwitch
 from ..results.optimum import Optimum
 from ..results.stationary import Stationary
-from ..results.style import COLOURS, legend_above, table
+from ..results.trial_interrogation import TrialInterrogation
+from ..results.trial_responses import TrialResponses
+from . import pooled_check
+from .comparison import ENOUGH, HEAVY_SHARE, CrossCheck, Row
 
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.axes import Axes
-
-#: The chance that a right answer fails, all of a table's rows taken together.
-FALSE_ALARMS = 1e-3
 _MOST_TIMES, _MOST_OUTCOMES = 20, 11  # rows of a table that can still be read
-_ENOUGH = 1000  # trials for the mean of a skewed time to be nearly normal
-
-
-@dataclass(frozen=True)
-class Row:
-    quantity: str
-    solver: float
-    sampler: float
-    standard_error: float
-    z: float
-
-    @classmethod
-    def share(cls, quantity: str, solved: float, seen: float, trials: int, slack: float) -> "Row":
-        """Compare a probability by the exact binomial test, which holds for rare events too."""
-        p = float(np.clip(np.clip(seen, solved - slack, solved + slack), 0, 1))
-        count = seen * trials
-        z = 0.0
-        if seen > p:
-            z = -min(ndtri(betainc(count, trials - count + 1, p)), 0)
-        elif seen < p:
-            z = min(ndtri(betainc(trials - count, count + 1, 1 - p)), 0)
-        return cls(
-            quantity, float(solved), float(seen), float(binomial_error(seen, trials)), z + 0.0
-        )
-
-    @classmethod
-    def moment(cls, quantity: str, solved: float, seen: Any, error: float, slack: float) -> "Row":
-        """Compare a mean, whose solved value is good to the relative error `slack`."""
-        gap = np.sign(seen - solved) * max(abs(seen - solved) - slack * abs(solved), 0)
-        return cls(quantity, float(solved), float(seen), float(error), gap / max(error, 1e-300))
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class CrossCheck:
-    """The answer of `cross_check`. Printing it shows the table.
-
-    Attributes
-    ----------
-    passed : bool
-        Whether every |z| is below `limit`.
-    limit : float
-        Set so that a right answer fails one check in a thousand, however many rows it has.
-    solved, sampled : the two answers
-    """
-
-    solved: Any
-    sampled: Any
-    rows: tuple[Row, ...]
-
-    @property
-    def limit(self) -> float:
-        return float(-ndtri(FALSE_ALARMS / (2 * len(self.rows))))
-
-    @property
-    def z(self) -> Array:
-        """Each row's distance of the sampler from the solver, in standard errors."""
-        return np.array([row.z for row in self.rows])
-
-    @property
-    def passed(self) -> bool:
-        return bool((np.abs(self.z) < self.limit).all())
-
-    def to_frame(self) -> "pd.DataFrame":
-        """One row for each quantity: solver, sampler, standard_error, z."""
-        return table(
-            {name: [getattr(row, name) for row in self.rows] for name in Row.__annotations__}
-        )
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the sampled answer over the solved one."""
-        if isinstance(self.solved, Interrogation):
-            ax = self.solved.plot(ax, label="solver", marker="")
-            drawn: Axes = self.sampled.plot(ax, label="sampler", color=COLOURS[6])
-            return drawn
-        drawn = self.solved.plot(ax)
-        ax, solver_lines = drawn, len(drawn.lines)
-        self.sampled.plot(
-            ax, color=COLOURS[6], linestyle="", marker=".", markersize=3, drawstyle="default"
-        )
-        for k, line in enumerate(ax.lines[solver_lines:]):
-            line.set_label("_" if k else "sampler")
-            # A point above the solver's curve is the very thing to be seen.
-            if (top := 1.03 * np.max(line.get_ydata())) > drawn.get_ylim()[1]:
-                drawn.set_ylim(top=top)
-        legend_above(drawn, 3)
-        return ax
-
-    def __repr__(self) -> str:
-        width = max(len(row.quantity) for row in self.rows)
-        lines = [f"{'':{width}}  {'solver':>11}  {'sampler':>11}  {'s.e.':>8}  {'z':>6}"]
-        lines += [
-            f"{r.quantity:{width}}  {r.solver:#11.6g}  {r.sampler:#11.6g}  "
-            f"{r.standard_error:8.1e}  {r.z:6.2f}"
-            for r in self.rows
-        ]
-        verdict = "passed" if self.passed else "FAILED"
-        lines.append(
-            f"{verdict}: largest |z| {np.abs(self.z).max():.2f}, limit {self.limit:.2f}, "
-            f"{self.sampled.trials:,} trials"
-        )
-        return "\n".join(lines)
 
 
 def cross_check(result: Any, *, trials: int = 100_000, seed: Any = 0) -> CrossCheck:
@@ -135,6 +28,8 @@ def cross_check(result: Any, *, trials: int = 100_000, seed: Any = 0) -> CrossCh
     ----------
     result : what `interrogate`, `free_response`, `stationary`, `since_switch` or `track` gave
     trials : int, default 100,000
+        With one stimulus for each trial this is the total, shared evenly among them. If there are
+        more stimuli than that, so many are picked at random.
     seed : int, Generator or None, default 0
 
     Returns
@@ -154,6 +49,10 @@ def compare(result: Any, options: dict[str, Any]) -> tuple[Any, list[Row]]:
         "result must be a solved answer, from interrogate, free_response, stationary, track or "
         f"since_switch, not {type(result).__name__}"
     )
+
+
+compare.register(TrialInterrogation, pooled_check.choices)
+compare.register(TrialResponses, pooled_check.responses)
 
 
 def some_times(times: Any) -> Array:
@@ -188,6 +87,8 @@ def _(result: Interrogation, options: dict[str, Any]) -> tuple[Any, list[Row]]:
         np.ravel(result.times)[picked],
         observer=result.observer,
         given=result.given,
+        threshold=result.threshold,
+        readout=result.readout,
         **options,
     )
     return sampled, curve_rows(result, sampled, picked, "t")
@@ -198,6 +99,7 @@ def _(result: SinceSwitch, options: dict[str, Any]) -> tuple[Any, list[Row]]:
     picked = some_times(result.times)
     lags, solved = np.ravel(result.times)[picked], np.ravel(result.accuracy)[picked]
     sampled = sample.since_switch(result.world, lags, observer=result.observer, **options)
+    sampled = sampled.with_lapses(result.readout.lapse)
     columns = zip(lags, solved, sampled.accuracy, sampled.standard_error, strict=True)
     return sampled, [
         Row.moment(f"accuracy, lag = {lag:.4g}", p, seen, error, result.error_estimate)
@@ -246,7 +148,7 @@ def _(result: FreeResponse, options: dict[str, Any]) -> tuple[Any, list[Row]]:
     if deadline is None and (
         heavy or 1 - result.cdf(np.inf) > max(1e-9, result.error_estimate)
     ):  # a simulation has to stop
-        deadline = float(result.ppf(0.9 if heavy else 1 - 1e-7))
+        deadline = float(result.ppf(HEAVY_SHARE if heavy else 1 - 1e-7))
     sampled = sample.free_response(
         result.world, result.threshold, observer=result.observer, given=result.given,
         deadline=deadline, **options,
@@ -265,13 +167,13 @@ def _(result: FreeResponse, options: dict[str, Any]) -> tuple[Any, list[Row]]:
         rows.append(
             Row.share("P(undecided)", 1 - result.cdf(end), sampled.p_undecided, trials, slack)
         )
-    common = [o for o in (None, "correct", "error") if sampled.probability(o) * trials >= _ENOUGH]
+    common = [o for o in (None, "correct", "error") if sampled.probability(o) * trials >= ENOUGH]
     for outcome in [] if heavy else common:
         label, seen = f", {outcome}" if outcome else "", sampled.mean(outcome)
         rows.append(
             Row.moment(f"mean{label}", result.mean(outcome), seen, seen.standard_error, slack)
         )
-    if not heavy and sampled.probability() * trials >= 10 * _ENOUGH:
+    if not heavy and sampled.probability() * trials >= 10 * ENOUGH:
         seen = sampled.std()
         rows.append(Row.moment("std", result.std(), seen, seen.standard_error, slack))
     for t in np.unique(result.ppf([0.1, 0.3, 0.5, 0.7, 0.85])) * (1 + 1e-9) if responds else []:

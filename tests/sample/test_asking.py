@@ -35,8 +35,8 @@ def test_reference_values(given, options, truth, listed):
 
 
 def test_a_readout_of_a_gaussian_belief():
-    t = np.array([0, 0.5, 2])
-    found = fp.sample.interrogate(static(1), t, readout=fp.Readout(0.4, 0.7, 0.2), **PERFECT, **RUN)
+    world, t = fp.TwoState(1, 0, noise=1), np.array([0, 0.5, 2])
+    found = fp.sample.interrogate(world, t, readout=fp.Readout(0.4, 0.7, 0.2), **PERFECT, **RUN)
     plus, minus = (0.1 + 0.8 * ndtr((s * t - 0.4) / np.sqrt(t + 0.49)) for s in (1, -1))
     assert near(found.p_upper, (plus + minus) / 2) and near(found.accuracy, (plus + 1 - minus) / 2)
 
@@ -61,6 +61,14 @@ def test_a_threshold_that_jumps_past_a_belief_leaves_it_there(after):
     options = {"threshold": fp.Piecewise([50, after], [1]), "readout": fp.Readout(1.5), **PERFECT}
     found = fp.sample.interrogate(static(1), [1, 3], given=fp.Schedule(1), **options, **RUN)
     assert near(found.p_upper, ndtr(-0.5))
+
+
+def test_a_belief_stuck_at_the_criterion_chooses_its_own_side():
+    observer = fp.Leaky(0, start=1)
+    assert near(
+        fp.sample.interrogate(static(0), 99, observer=observer, threshold=(0, 4), **RUN).p_upper,
+        1 / 4,
+    )
 
 
 def test_the_density_is_that_of_the_beliefs_still_free():
@@ -96,7 +104,7 @@ def test_separate_runs_do_not_share_their_lapses():
 
 
 @pytest.mark.parametrize("states", [2, 3])
-@pytest.mark.parametrize("option", [{"threshold": 1}, {"readout": fp.Readout()}])
+@pytest.mark.parametrize("option", [{"threshold": 1}, {"readout": fp.Readout(1)}])
 def test_other_worlds_refuse(states, option):
     with pytest.raises(TypeError, match=f"{next(iter(option))}.*TwoState"):
         fp.sample.interrogate(fp.MultiState.symmetric(states, 5), 1, **option)

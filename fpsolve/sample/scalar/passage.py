@@ -106,8 +106,9 @@ class ScalarPassage(ScalarEnsemble):
             sooner = times < self._times[trial]
             crossed, trial, times = crossed[sooner], trial[sooner], times[sooner]
             self._times[trial] = times
-            # A threshold that jumps past a belief leaves it where it is.
-            on_line = level + slope * (times - self.t)
+            # Just past the line, so that a criterion on it is no tie. A threshold that jumps past
+            # a belief leaves that where it is.
+            on_line = np.nextafter(level + slope * (times - self.t), side * np.inf)
             self.levels[trial] = np.where(gap[crossed] < 0, before[crossed], on_line)
             self._channels[trial] = 2 * upper + self.states[trial]
 
