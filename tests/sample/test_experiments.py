@@ -43,7 +43,7 @@ def test_frame_by_frame_stimuli_against_the_gaussian_belief():
 
 @pytest.mark.parametrize(
     "observer",
-    [fp.Bayesian(), fp.Bounded(1.5), fp.Discounting(lambda y, t: -(1 + 3 * t) * y, start=0.2)],
+    [fp.Bayesian(), fp.Bounded(1.5), fp.Discounting(lambda y: -(y**3) / 4, start=0.2)],
     ids=["Bayesian", "Bounded", "Discounting"],
 )
 def test_choices_against_single_solves(observer):

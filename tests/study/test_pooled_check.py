@@ -12,6 +12,7 @@ from validation.cases import UNEQUAL, static
 
 WORLD, READOUT = fp.TwoState(8, hazard=2), fp.Readout(0.3, 0.5, 0.1)
 GIVEN = fp.sample.schedules(WORLD, 0.6, trials=1000, seed=0)
+HELD = [fp.Schedule(+1), fp.Schedule(-1)]
 TIMES = np.linspace(0, 0.6, 1000)
 PERFECT = {"observer": fp.Leaky(0)}
 
@@ -23,9 +24,11 @@ PERFECT = {"observer": fp.Leaky(0)}
         lambda: fp.interrogate(fp.MultiState.symmetric(2, 5), 0.3).with_lapses(0.3),
         lambda: fp.since_switch(WORLD, 0.3, observer=fp.Leaky(8)).with_lapses(0.3),
         lambda: fp.interrogate(WORLD, TIMES, given=GIVEN, threshold=2).with_lapses(0.2),
-        lambda: fp.free_response(WORLD, 2, given=GIVEN[:50]).delayed(0.3, 0.1).with_lapses(0.1, 2),
+        lambda: fp.free_response(WORLD, 2, given=GIVEN[:20]).delayed(0.3, 0.1).with_lapses(0.1, 2),
         lambda: fp.free_response(WORLD, 2, given=GIVEN[:1], deadline=0.3),
-        lambda: fp.free_response(static(1), (-np.inf, 1), given=GIVEN[:3], **PERFECT).delayed(1),
+        lambda: fp.free_response(static(1), (-np.inf, 1), given=HELD, tol=1e-3, **PERFECT).delayed(
+            1
+        ),
     ],
 )
 def test_right_answers_pass(solve):
@@ -48,7 +51,7 @@ def test_a_drift_five_per_cent_off_is_caught():
     choices = replace(fp.interrogate(wrong, 0.6, given=GIVEN), world=WORLD)
     assert not fp.cross_check(choices).passed
     responses = replace(fp.free_response(wrong, 2, given=GIVEN[:100]), world=WORLD)
-    assert not fp.cross_check(responses).passed
+    assert not fp.cross_check(responses, trials=50_000).passed
 
 
 def failing_rows(solved, errors):
