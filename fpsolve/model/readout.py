@@ -27,8 +27,8 @@ class Readout:
     --------
     >>> import fpsolve as fp
     >>> readout = fp.Readout(noise=1, lapse=0.1)
-    >>> round(fp.interrogate(fp.TwoState(drift=5), 1, readout=readout).accuracy, 3)
-    0.675
+    >>> round(float(fp.interrogate(fp.TwoState(drift=5), 1, readout=readout).accuracy), 3)
+    0.688
     """
 
     criterion: float = 0.0

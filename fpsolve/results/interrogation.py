@@ -1,15 +1,12 @@
-"""Accuracy at set times, solved or sampled."""
+"""Accuracy at set times."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-import numpy as np
-
 from ..model import checks
 from ..model.readout import Readout, after_lapses, with_more_lapses
 from .answer import two_states_only
-from .estimate import binomial_error
 from .time_course import TimeCourse
 
 
@@ -64,21 +61,6 @@ class Interrogation(AccuracyCurve):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SampledInterrogation(AccuracyCurve):
-    """The answer of `sample.interrogate`: `times`, `accuracy`, `p_upper` and `trials`."""
-
-    trials: int
-    _density: Callable[[float], Any]
-
-    _legend = "sampled"
-
-    @property
-    def standard_error(self) -> Any:
-        """The standard error of the accuracy at each time."""
-        return binomial_error(self.accuracy, self.trials)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
 class SinceSwitch(Interrogation):
     """The answer of `since_switch`: an `Interrogation` whose times are lags."""
 
@@ -87,18 +69,3 @@ class SinceSwitch(Interrogation):
     @property
     def lags(self) -> Any:
         return self.times
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class SampledSinceSwitch(SampledInterrogation):
-    """The answer of `sample.since_switch`, whose times are lags."""
-
-    _xlabel = SinceSwitch._xlabel
-    lags = SinceSwitch.lags
-
-    @property
-    def standard_error(self) -> Any:
-        # With unequal hazards a long lag has the trials of only one new state behind it.
-        plus, minus = self.world.hazard
-        balance = np.tanh((minus - plus) * self.times / 2)
-        return binomial_error(self.accuracy, self.trials / (1 + balance**2))

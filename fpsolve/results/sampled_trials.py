@@ -17,7 +17,7 @@ from .sampled_choices import right_and_upper
 from .sampled_interrogation import SampledInterrogation, shares_of
 from .sampled_response import SampledResponse
 from .style import axes, draw
-from .trial_responses import _MASKS, _codes
+from .trial_responses import OUTCOME_MASKS, outcome_codes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -178,7 +178,7 @@ class SampledTrialResponses(Answer):
         return np.broadcast_to(values, len(self))
 
     def _ended_in(self, outcome: Any) -> Array:
-        masks = _MASKS[self._for_each("outcome", _codes(outcome))]
+        masks = OUTCOME_MASKS[self._for_each("outcome", outcome_codes(outcome))]
         return np.asarray(np.take_along_axis(masks, self._channels, axis=1) & (self._channels >= 0))
 
     def to_frame(self) -> "pd.DataFrame":

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _NAMES = list(TWO_STATE_OUTCOMES)
-_MASKS = np.array(list(TWO_STATE_OUTCOMES.values()), bool)
+OUTCOME_MASKS = np.array(list(TWO_STATE_OUTCOMES.values()), bool)
 _BLOCK = 2**16  # values that are solved for at once, to bound memory
 #: A mean density is drawn from about so many values, at so many times: a fraction of a second.
 PLOTTED_VALUES, PLOTTED_TIMES = 20_000, 80
@@ -209,12 +209,12 @@ class TrialResponses(Answer):
         If it is `causal`, neither it nor its tolerance depends on what comes after `at`.
         """
         at = self._one_each(name, checks.floats(name, at))
-        codes = np.broadcast_to(self._one_each("outcome", _codes(outcome)), at.shape).ravel()
+        codes = np.broadcast_to(self._one_each("outcome", outcome_codes(outcome)), at.shape).ravel()
         trials, x = np.broadcast_to(self._trials, at.shape).ravel(), at.ravel()
         found = np.empty(len(x))
         for first in range(0, len(x), _BLOCK):
             block = slice(first, first + _BLOCK)
-            found[block] = together(trials[block], x[block], _MASKS[codes[block]])
+            found[block] = together(trials[block], x[block], OUTCOME_MASKS[codes[block]])
 
         left, warned = np.flatnonzero(np.isnan(found)), []
         lasts = x[left] - self._law.least if causal else np.full(len(left), np.inf)
@@ -273,7 +273,7 @@ def _p_undecided(single: FreeResponse, *_: Any) -> float:
     return single.p_undecided
 
 
-def _codes(outcome: Any) -> Array:
+def outcome_codes(outcome: Any) -> Array:
     """The index of one outcome, or of each, among `_NAMES`."""
     if not checks.is_sequence(outcome):
         select(TWO_STATE_OUTCOMES, outcome)

@@ -15,6 +15,7 @@ from ..arrays import Array
 from ..polynomials import gauss
 
 _LEAST_SHARE = 0.25  # of the degree, for a narrow element, whose error must fall with the others'
+_FADING = 1  # the power of the distance from an end; a higher one costs more degrees than it saves
 _OVERSAMPLING = 1.25  # quadrature points per degree, which leaves half a degree for the drift
 
 
@@ -36,6 +37,7 @@ class Elements:
         weights = np.outer(widths, self.rule.weights).ravel()
 
         shapes, slopes = self._shapes(self.points), self._shapes(self.points, slopes=True)
+        self._at_points, self._weights = shapes, weights
         held = np.array([0, len(edges) - 1])[list(absorbing)]
         free = np.delete(np.eye(shapes.shape[1]), held, axis=1)
         triangle = np.linalg.qr(np.sqrt(weights)[:, None] * (shapes @ free), mode="r")
@@ -53,8 +55,17 @@ class Elements:
         self.diffusion = -((slopes @ basis).T * weights) @ self._test_slopes
 
     def point_mass(self, x: float) -> Array:
-        """The state of a unit mass at `x`."""
-        return np.asarray(self._shapes(np.array([x]))[0] @ self._tests)
+        """The state of a unit mass at `x`.
+
+        Its plain projection ripples as far as the ends, and feels there what the mass itself would
+        not reach for long. This one fades towards them, and is exact for a few degrees less.
+        """
+        bubbles = [np.arange(2, degree + 1) <= degree - 2 * _FADING for degree in self.degrees]
+        kept = np.concatenate([np.ones(len(self.edges), bool), *bubbles])
+        shapes = self._at_points[:, kept]
+        faded = shapes.T * self._weights * (self.points * (1 - self.points)) ** _FADING
+        coefficients = np.linalg.solve(faded @ shapes, self._shapes(np.array([x]))[0, kept])
+        return np.asarray(coefficients @ faded @ self._at_points @ self._tests)
 
     def values(self, x: Array) -> Array:
         """The (points, size) basis at a flat array of points."""

@@ -63,10 +63,11 @@ def evolve(
 
 
 def _first_state(plan: TrialPlan) -> Array:
-    (low, high), size = plan.domain.interval, plan.elements.size
+    time, size = np.array([plan.start.time]), plan.elements.size
+    ((low, high),) = plan.ends(time)
     state = np.zeros(size + 2 * plan.equation.integrals)
     state[: size + 2] = plan.elements.point_mass((plan.start.centre - low) / (high - low))
-    state[size : size + 2] *= plan.equation.flux_weights(np.array([plan.start.time]))[0]
+    state[size : size + 2] *= plan.flux_weights(time)[0]
     return np.outer(plan.start.shares, state)
 
 
@@ -163,7 +164,7 @@ class _Operators:
         further = np.outer(self.evidence[:, state], strengths - 1)[..., None, None]
         generators = np.zeros((*further.shape[:2], entries, entries))
         generators[..., :size, : size + 2] = usual[:, None] + further * elements.advection
-        weights = equation.flux_weights(self.coefficients.times)
+        weights = self.plan.flux_weights(self.coefficients.times)
         generators[..., size : size + 2] *= weights[:, None, None]
         generators[..., size:, size:] = np.eye(entries - size, k=2)
         return generators

@@ -17,11 +17,12 @@ from ...numerics.space.elements import Elements, elements
 from ..scalar.equation import Coefficients, Equation, Motion
 from ..scalar.plan import SIDES, Domain, Kind
 from ..scalar.planning.domain import open_edge
-from ..scalar.planning.profile import _kinks as find_kinks
+from ..scalar.planning.profile import find_kinks
 from ..scalar.planning.samples import CoefficientSamples
-from ..scalar.planning.scales import DEVIATIONS, LEAVING, onset, spread, spreading_time
+from ..scalar.planning.scales import DEVIATIONS, LEAVING, spread, spreading_time
 from ..scalar.planning.thresholds import active_sides, passage_domain
 from ..scalar.resolution import Resolution
+from ..scalar.special.lifetime import within_reach
 from ..scalar.start import Start
 from .epochs import Epochs
 from .equation import TrialEquation
@@ -37,6 +38,7 @@ _PROBES = np.linspace(0, 1, 5)  # across the domain, where the drift's change in
 # moves the belief this many standard deviations. A propagator's nodes then follow it as they do
 # the coefficients.
 _DIFFUSION_CHANGE, _DRIFT_CHANGE = 1.5, 3.0
+_ONSET_TIMES = np.append(0, np.geomspace(1e-9, 1, 100))  # of the horizon: in steps of a quarter
 _SHORTEST_PANEL = 1e-13  # of the time, for its nodes to be distinct
 _MAX_HALVINGS, _MAX_PANELS = 80, 2000
 
@@ -48,6 +50,7 @@ class TrialPlan:
     Attributes
     ----------
     onset : a time before which the trials that respond are too few to count
+    held : until then the thresholds are held still, as they are out of reach
     omitted : the probability that the limits of the domain, and `onset`, may leave out
     """
 
@@ -59,10 +62,14 @@ class TrialPlan:
     elements: Elements
     onset: float
     omitted: float
+    held: float
 
     def ends(self, t: Array) -> Array:
         """The (times, 2) ends of the domain, which is mapped onto [0, 1]."""
-        return self.domain.ends(self.equation.scalar, t)
+        return self.domain.ends(self.equation.scalar, np.maximum(t, self.held))
+
+    def flux_weights(self, t: Array) -> Array:
+        return self.equation.flux_weights(np.maximum(t, self.held))
 
     def times(self, panel: Segment) -> Array:
         """The nodes at which a panel's coefficients are taken."""
@@ -109,7 +116,7 @@ class TrialPlan:
         effects = [
             drift_unit * drifts.reshape(len(diffusion), -1),
             diffusion_unit * diffusion,
-            self.equation.flux_weights(coefficients.times) * min(1, length * most * size**2),
+            self.flux_weights(coefficients.times) * min(1, length * most * size**2),
         ]
         error = chebyshev_rule(len(diffusion)).error(np.hstack(effects)).max()
         growth = np.ptp(np.log1p(diffusion * length * size**2), axis=0).max()
@@ -145,9 +152,13 @@ def make_plan(
     whole = np.isinf(domain.limits).all() and all(
         edge.kind in (Kind.THRESHOLD, Kind.WALL) for edge in domain.edges
     )
-    first = _onset(samples, segments, start, domain, degree.depth)
+    first = _onset(samples, start, domain, degree.depth)
     omitted = 0.0 if whole else math.exp(-degree.depth)
-    return TrialPlan(equation, degree, start, segments, domain, basis, first, omitted)
+    # A threshold that sets out at an infinite speed would take dozens of panels, and to no end.
+    if held := first * (line.singular and domain.moves and first < segments[0].end):
+        still = replace(segments[0], end=held, constant=not equation.dynamics.has_functions)
+        segments = still, replace(segments[0], start=held), *segments[1:]
+    return TrialPlan(equation, degree, start, segments, domain, basis, first, omitted, held)
 
 
 def _layers(domain: Domain, thickness: float) -> list[float]:
@@ -177,6 +188,8 @@ class _Extremes(Dynamics):
 
     states_shown: Array
     strengths: Array  # (states shown, 2): the least and the most
+
+    states = _STATES
 
     def evidence(self, t: ArrayLike) -> Array:
         drifts = super().evidence(t)[..., self.states_shown, None] * self.strengths
@@ -225,14 +238,10 @@ def _domain(
     return Domain(*edges)
 
 
-def _onset(
-    samples: CoefficientSamples,
-    segments: Sequence[Segment],
-    start: Start,
-    domain: Domain,
-    depth: float,
-) -> float:
-    """As for a single solve, but in the frame of thresholds that move."""
-    if domain.moves:
-        samples = samples.within(domain)
-    return min(start.time + onset(samples, start.centre, domain, depth), segments[0].end)
+def _onset(samples: CoefficientSamples, start: Start, domain: Domain, depth: float) -> float:
+    """A time until which no threshold is within reach."""
+    if start.time or not domain.responds.any():
+        return start.time
+    t = samples.horizon * _ONSET_TIMES
+    near = within_reach(samples.equation, t, float(np.ptp(domain.interval)), depth)
+    return float(t[np.logical_and.accumulate(~near)].max(initial=0))

@@ -33,6 +33,7 @@ Measure: TypeAlias = Callable[[Array, Tally], Array]
 #: From some rows, their values and their errors to the errors that are allowed.
 Allowance: TypeAlias = Callable[[Array, Array, Array], Array | float]
 
+_MASSES = 7  # quantities that `_with_checks` gives
 _ROUNDING = 1e-12  # of a trial's largest quantity: no degree gets below this
 _EARLY = 0.05  # until this share has responded, a trial has shown little of its peak density
 _TO_PEAK = (2.0, 16.0, 128.0)  # guessed decision times, by one of which it has as a rule
@@ -123,22 +124,24 @@ class Decisions:
             if spread:  # a decision in the last `spread` has been seen with a chance that falls
                 mass, first, _ = np.moveaxis(tally.moments[:, 1], -1, 0)
                 masses = masses + (t[rows, None] * mass - first) / spread
-            return np.column_stack([(masses * masks[rows]).sum(axis=1), masses])
+            return _with_checks(masses, masks[rows], tally)
 
-        solved = self._converge(self.line(t), runs, measure, 5, lambda i, *_: SHARE * limits[i])
+        solved = self._converge(
+            self.line(t), runs, measure, _MASSES, lambda i, *_: SHARE * limits[i]
+        )
         found[live] = _resolved(*solved)[:, 0].clip(0, 1)
         return found
 
     def probability(self, trials: Array, masks: Array, beside: Array | None) -> Array:
         def measure(rows: Array, tally: Tally) -> Array:
             masses = tally.moments[:, 0, :, 0]
-            return np.column_stack([(masses * masks[rows]).sum(axis=1), masses])
+            return _with_checks(masses, masks[rows], tally)
 
         def allowed(rows: Array, values: Array, _: Array) -> Array:
             return np.minimum(SHARE * self._tol, _for_logarithm(values[:, 0], beside, rows))
 
         least = 0 if beside is None else TINY  # for a rough search, which takes what there is
-        return np.asarray(self._until_done(trials, measure, 5, allowed)[:, 0].clip(least, 1))
+        return np.asarray(self._until_done(trials, measure, _MASSES, allowed)[:, 0].clip(least, 1))
 
     def undecided(self, trials: Array) -> Array:
         def measure(_: Array, tally: Tally) -> Array:
@@ -231,7 +234,8 @@ class Decisions:
         if per is not None:
             stimuli = self.stimuli[runs.trials]
             switch = stimuli.starts[stimuli.epoch_at(np.nextafter(runs.ends, 0))]
-            brief = (switch > 0) & (per - runs.cuts + runs.ends - switch < _BRIEF * self._scale)
+            window = per - runs.cuts  # a mean over a longer one is smooth
+            brief = (switch > 0) & (window + runs.ends - switch < _BRIEF * self._scale)
             since[brief] = (runs.ends - switch)[brief]
 
         def read(rows: Array, degree: Degree) -> Reading:
@@ -281,6 +285,11 @@ class Decisions:
     @property
     def _tol(self) -> float:
         return max(self.tol, ROUGH) if scoring_roughly() else self.tol
+
+
+def _with_checks(masses: Array, masks: Array, tally: Tally) -> Array:
+    """The mass of an outcome, then each channel's, and the tally's mixtures."""
+    return np.column_stack([(masses * masks).sum(axis=1), masses, tally.mixtures])
 
 
 def _for_logarithm(values: Array, beside: Array | None, rows: Array) -> Array | float:

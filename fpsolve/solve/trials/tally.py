@@ -7,6 +7,8 @@ from .epochs import Epochs
 from .evolve import EXTINCT, Step, evolve
 from .plan import TrialPlan
 
+_UNRELATED = np.array([1.0, 2.3])  # radians an epoch: neither follows the alternation of the states
+
 
 class Tally:
     """A run of trials to their `ends`, with what responded before and after their `cuts`.
@@ -15,6 +17,7 @@ class Tally:
     ----------
     moments : (trials, before or after, channels, powers), the integrals of flux × tᵏ
     fluxes : (trials, sides), at the end
+    mixtures : (trials, 2), sums of the epochs' responses with unrelated weights, as checks
     left : (trials,), the mass that has not responded by then
     omitted : (trials,), a probability that the run may have left out
     """
@@ -22,7 +25,7 @@ class Tally:
     def __init__(self, plan: TrialPlan, epochs: Epochs, ends: Array, cuts: Array) -> None:
         self._plan, self._ends, self._cuts = plan, ends, cuts
         self._moments = np.zeros((len(ends), 2, 2, 2, plan.equation.integrals))
-        self.fluxes = np.zeros((len(ends), 2))
+        self.fluxes, self.mixtures = np.zeros((2, len(ends), 2))
         states, _ = evolve(plan, epochs.cut(cuts), len(ends), self._count)
         self.left = states[:, 0, : plan.elements.size] @ plan.elements.mass
         self.moments = self._moments.reshape(len(ends), 2, 4, -1)
@@ -44,6 +47,8 @@ class Tally:
         after = (end > self._cuts[trial]).astype(int)
         moments = _moments(integrals * plan.domain.responds, end[:, None])
         self._moments[trial, after, :, epochs.state[rows]] += moments
+        weights = np.cos(np.outer(epochs.number[rows], _UNRELATED) + _UNRELATED)
+        self.mixtures[trial] += weights * moments[:, :, 0].sum(axis=1, keepdims=True)
         if (last := rows[end == self._ends[trial]]).size:
             fluxes = step.rates(last)[:, size : size + 2]
             self.fluxes[epochs.trial[last]] = fluxes * plan.domain.responds

@@ -67,7 +67,7 @@ class Profile:
     ) -> None:
         self.samples, self.domain, self.source = samples, domain, source
         self.detail, self.layer = detail, layer
-        self.kinks = _kinks(samples, *domain.interval)
+        self.kinks = find_kinks(samples, *domain.interval)
         ends = [edge.position for edge in domain.edges if edge.kind is not Kind.UNREACHED]
         self.features = [source.position, *ends, *self.kinks[:_MAX_KINKS]]
         self.finest = self._narrowest_scale() / _PROBES_PER_SCALE
@@ -136,7 +136,7 @@ class Profile:
         return probes[(probes >= low) & (probes <= high)]
 
 
-def _kinks(samples: CoefficientSamples, low: float, high: float) -> Array:
+def find_kinks(samples: CoefficientSamples, low: float, high: float) -> Array:
     dynamics = samples.equation.dynamics
     if dynamics.observer.smooth:
         return np.empty(0)

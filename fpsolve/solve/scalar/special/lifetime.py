@@ -61,13 +61,13 @@ def outrun_by(passage: FirstPassage, horizon: float, depth: float) -> float:
     )
     t = np.union1d(t, [(segment.start + segment.end) / 2 for segment in future.segments])
     try:
-        near = _within_reach(equation, t, far, depth)
+        near = within_reach(equation, t, far, depth)
     except UndefinedError:
         return np.inf
     return np.inf if near[-1] else float(t[np.flatnonzero(near).max(initial=0) + 1])
 
 
-def _within_reach(equation: Equation, t: Array, far: float, depth: float) -> Array:
+def within_reach(equation: Equation, t: Array, far: float, depth: float) -> Array:
     """At which of the increasing times `t` a threshold can be reached with odds above e^−depth."""
     dynamics = equation.dynamics
     distances = (equation.thresholds.at(t) - dynamics.start) * SIDES
