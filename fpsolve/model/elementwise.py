@@ -4,6 +4,7 @@ An output of the right shape proves nothing: ``-y * np.linalg.norm(y)`` has one.
 at a point is what it gives for that point alone, and calls on arrays are held against that.
 """
 
+import contextlib
 import functools
 import inspect
 import reprlib
@@ -16,6 +17,7 @@ import numpy as np
 
 from ..numerics.arrays import Array
 from .scope import learnt
+from .watched import Conduct, conduct
 
 #: Flat arrays of one length, and floats that are the same for all points.
 Arguments: TypeAlias = Sequence[Any]
@@ -28,6 +30,11 @@ _ALONE = 3  # points that it asks for alone, besides the extremes
 _VARIED = 6  # distinct points, without which an audit stays due: a reduction may agree on fewer
 _GROWTH = 4  # an audit is due when the number of calls, or of points in one, has grown so much
 _WIDER = 1.5  # or the range of an argument so much
+_WATCHED = 16  # points on which a function's conduct is watched; any few show a reduction
+_SCAN = 1024  # increasing points, from which on a call is a search for the function's features
+# Points that are asked for alone. Of a scan, if the function could not be watched: enough to meet
+# any branch that holds for 2% of it. Of a scan or an audit, if it reduces: tens of milliseconds.
+_IF_UNSEEN, _IF_REDUCES = 128, 4096
 _REPEATED = 32  # points asked for twice, which even a tossed coin does not survive
 
 
@@ -41,12 +48,14 @@ class _Record:
 
     takes_arrays: bool = False
     mixes_points: bool = False
+    conduct: Conduct | None = None
     calls: int = 0
     audit_at_call: int = 0
     audit_at_size: int = 0
     repeated: int = 0
     checked: list[tuple[float, float]] = field(default_factory=list)  # each argument's range
     audited: list[float] = field(default_factory=list)  # their widths at the last audit
+    scans: list[float] = field(default_factory=list)  # the widths of those that were checked
 
     def widened(self, ranges: list[tuple[float, float]]) -> list[tuple[float, float]]:
         """The checked ranges, if they took in these as well."""
@@ -108,6 +117,12 @@ class Call:
         """Check `values` as far as is due: in full now and then, and wherever ground is new."""
         record.calls += 1
         columns = [a for a in self.arguments if type(a) is not float]
+        if record.conduct is None:
+            self._watch(record)
+        if record.conduct and _is_new_scan(record, columns[0]):
+            most = _IF_REDUCES if record.conduct is Conduct.REDUCES else _IF_UNSEEN
+            if not self._many_agree_alone(values, most):
+                return False
         ends = [(column.argmin(), column.argmax()) for column in columns]
         ranges = record.widened(
             [(c.item(i), c.item(j)) for c, (i, j) in zip(columns, ends, strict=True)]
@@ -129,7 +144,24 @@ class Call:
         if any(len(set(column[spread[: 2 * _VARIED]].tolist())) >= _VARIED for column in columns):
             record.audit_at_call = _GROWTH * record.calls
             record.audit_at_size = max(record.audit_at_size, _GROWTH * self.size)
+        if len(columns) < len(self.arguments):
+            self._watch(record)
+        if record.conduct is Conduct.REDUCES and not self._many_agree_alone(values, _IF_REDUCES):
+            return False
         return self._passes_audit(values, columns, spread)
+
+    def _watch(self, record: _Record) -> None:
+        """A reduction is no proof of a fault: ``if np.any(t < 0): raise`` is harmless."""
+        some = scattered(self.size, _WATCHED)
+        seen = conduct(self.function, [a if type(a) is float else a[some] for a in self.arguments])
+        record.conduct = max(seen, record.conduct or Conduct.APART)
+
+    def _many_agree_alone(self, values: Array, most: int) -> bool:
+        some = slice(None, None, -(-self.size // most))
+        with contextlib.suppress(Exception):  # the slower way tries a float as well
+            if agree(self._as_arrays(some), values[some], values):
+                return True
+        return self._agree_alone(values, range(self.size)[some])
 
     def _passes_audit(self, values: Array, columns: list[Array], spread: Array) -> bool:
         """Ask for points again: a few alone, and the low and the high ones apart, out of order."""
@@ -245,6 +277,17 @@ class Call:
     @property
     def _point(self) -> str:
         return self.variables.replace(", ", " and ")
+
+
+def _is_new_scan(record: _Record, points: Array) -> bool:
+    """Whether `points` are a scan of another width than those so far; if so it is noted."""
+    if len(points) < _SCAN or not (width := float(points[-1] - points[0])) > 0:
+        return False
+    if any(then / _WIDER < width < then * _WIDER for then in record.scans):
+        return False
+    if is_scan := bool((points[1:] >= points[:-1]).all()):
+        record.scans.append(width)
+    return is_scan
 
 
 def _endless(columns: Arguments) -> list[Any]:

@@ -142,3 +142,48 @@ def test_random_numbers_are_refused(draw):
 def test_a_function_that_needs_its_neighbours_is_refused():
     with pytest.raises(ValueError, match="fails for a single point"):
         evaluate("drift", lambda t: t * (t[1] - t[0]), POINTS)
+
+
+def perfect_integrator(drift, threshold):
+    world = fp.TwoState(drift, 0, noise=1, prior=1)
+    return fp.free_response(world, threshold, observer=fp.Leaky(0))
+
+
+@pytest.mark.parametrize("taken", [np.positive, np.asarray])
+def test_a_brief_branch_on_a_norm(taken):
+    def drift(t):
+        return np.exp(-t) + (9 if np.linalg.norm(taken(t) - 0.3) < 0.05 else 0)
+
+    assert perfect_integrator(drift, 1).p_upper == pytest.approx(0.946887, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("function", "mean"),
+    [
+        (lambda y: -y * (8 if np.all((y > 0.5) & (y < 1)) else 1), 0.386519),
+        (lambda y: -8 * y if np.allclose(y, 1, atol=0.2) else -y, 0.392945),
+    ],
+)
+def test_a_local_branch_of_the_discounting(function, mean):
+    response = fp.free_response(WORLD, 2, observer=fp.Discounting(function))
+    assert response.mean() == pytest.approx(mean, abs=1e-6)
+
+
+@pytest.mark.parametrize("every", [np.all, all, lambda mask: mask.min()])
+def test_a_branch_on_a_reduction_is_found_at_a_single_point(every):
+    found = evaluate("f", lambda t: t - (1 if every((t > 0.29) & (t < 0.31)) else 0), POINTS)
+    np.testing.assert_allclose(found, POINTS - np.isclose(POINTS, 0.3))
+
+
+def test_a_harmless_reduction_keeps_its_arrays():
+    sizes = []
+
+    def guarded(t):
+        sizes.append(len(t))
+        return np.full(t.shape, np.nan) if np.any(t < -5) else np.exp(t)
+
+    with computation():
+        for _ in range(500):
+            evaluate("f", guarded, POINTS)
+    assert sizes.count(len(POINTS)) == 500
+    assert len(sizes) < 1200
