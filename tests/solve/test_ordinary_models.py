@@ -69,3 +69,11 @@ def test_the_density_soon_after_a_certain_start():
     world, t = fp.TwoState(0.0602, (0, 0.144), prior=0), 0.0816
     density = fp.interrogate(world, t).density(t)
     assert np.trapezoid(density.p[0], density.y) == near(1 - np.exp(-0.144 * t), 1e-5)
+
+
+def test_a_travelling_peak_is_resolved_without_refining_to_the_limit():
+    """Its Krylov modes are nearly parallel. The mean is a quadrature of the backward equation."""
+    world = fp.TwoState(20, 0, noise=1, prior=0.5)
+    response = fp.free_response(world, 2, observer=fp.Leaky(0.1))
+    assert response.mean() == pytest.approx(0.10049067, rel=1e-6)
+    assert len(response._law.tails.main.history.last.masses) < 5000

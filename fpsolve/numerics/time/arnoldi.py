@@ -67,9 +67,14 @@ class Expansion:
 
     def __init__(self, space: Space) -> None:
         ritz, modes = np.linalg.eig(space.hessenberg[: space.size, : space.size])
-        modes = (modes * np.linalg.solve(modes, space.norm * np.eye(space.size)[0])).T
-        half = ritz.imag >= 0  # one of each conjugate pair
-        self.modes = modes[half] * (1 + (ritz.imag[half] > 0))[:, None]
+        half, paired = ritz.imag >= 0, ritz.imag > 0  # one of each conjugate pair
+        # The start is expanded in real vectors. A travelling peak makes the modes nearly parallel,
+        # and a complex solve would then give a pair two weights that are far from conjugate.
+        real = np.concatenate([modes.real[:, half], -modes.imag[:, paired]], axis=1)
+        parts = np.linalg.solve(real, space.norm * np.eye(space.size)[0])
+        weights = parts[: half.sum()].astype(complex)
+        weights.imag[paired[half]] = parts[half.sum() :]
+        self.modes = (modes[:, half] * weights).T
         ritz = np.where(np.abs(ritz) < _ZERO, _ZERO, ritz)[half].astype(complex)
         self.exponents, self.shift = 1 - 1 / ritz, space.shift
         self._parts = np.stack([self.modes.real, -self.modes.imag], axis=1).reshape(-1, space.size)
