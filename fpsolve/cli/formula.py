@@ -9,6 +9,7 @@ import functools
 import reprlib
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -43,12 +44,32 @@ def parse(formula: str) -> Callable[..., Any]:
     tree = _tree(formula.strip())
     with np.errstate(all="ignore"):
         term = _term(tree)
-
-    def function(y: Any, t: Any) -> Any:
-        return (term(y, t) if callable(term) else term) + 0 * y
-
     timed = any(isinstance(node, ast.Name) and node.id == "t" for node in ast.walk(tree))
-    return function if timed else lambda y: function(y, 0.0)
+    return (_OfBeliefAndTime if timed else _OfBelief)(formula.strip(), term)
+
+
+@dataclass(frozen=True, repr=False)
+class _Formula:
+    """A function that messages show as it was typed."""
+
+    text: str
+    term: _Term
+
+    def at(self, y: Any, t: Any) -> Any:
+        return (self.term(y, t) if callable(self.term) else self.term) + 0 * y
+
+    def __repr__(self) -> str:
+        return repr(" ".join(self.text.split()))
+
+
+class _OfBelief(_Formula):
+    def __call__(self, y: Any) -> Any:
+        return self.at(y, 0.0)
+
+
+class _OfBeliefAndTime(_Formula):
+    def __call__(self, y: Any, t: Any) -> Any:
+        return self.at(y, t)
 
 
 def _tree(formula: str) -> ast.expr:

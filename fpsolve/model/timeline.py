@@ -292,7 +292,7 @@ def _usable_until(
     if failures and low == 0:
         raise failures[-1]
     if failures and moving:  # √(1 − t) closes at the very time that it ceases to exist
-        widths = np.diff(moving.at([0.0, low]))
-        if math.isfinite(widths[0, 0]) and widths[1, 0] < _CLOSED * widths[0, 0]:
+        first, last = np.diff(moving.at([0.0, low]).clip(-FAR, FAR))[:, 0]
+        if first < FAR / 2 and last < _CLOSED * first:
             return low, True, None
     return (low, False, failures[-1]) if failures else (high, True, None)

@@ -36,7 +36,7 @@ def shortfall(bounds: Array) -> Array:
 
 
 def tighten(bounds: Callable[[Array, int], Array], size: int, efforts: int) -> Array:
-    """(size, 3) bounds, each from the least effort that serves, or else from the best.
+    """(size, 3) bounds, each from as many efforts as it takes, or else from all.
 
     ``bounds(rows, effort)`` gives those of some rows. A rough search makes no effort.
     """
@@ -45,11 +45,20 @@ def tighten(bounds: Callable[[Array, int], Array], size: int, efforts: int) -> A
         rows = np.flatnonzero(shortfall(best) > _AIM)
         if not rows.size:
             break
-        old, new = best[rows], bounds(rows, effort)
-        # Of two that are both unbounded below, the lower ceiling says more.
-        tie = (shortfall(new) == shortfall(old)) & (new[:, MOST] <= old[:, MOST])
-        best[rows] = np.where(((shortfall(new) < shortfall(old)) | tie)[:, None], new, old)
+        best[rows] = _intersection(best[rows], bounds(rows, effort))
     return best
+
+
+def _intersection(old: Array, new: Array) -> Array:
+    """What two sets of bounds say together, with the better of their values."""
+    before, after = shortfall(old), shortfall(new)
+    # Of two that are both unresolved, the lower ceiling says more: the other value may be only the
+    # part of a sum that a solve got to.
+    sharper = np.where(np.minimum(before, after) > 1, new[:, MOST] <= old[:, MOST], after <= before)
+    better = np.where(sharper[:, None], new, old)
+    least, most = np.maximum(old, new)[:, LEAST], np.minimum(old, new)[:, MOST]
+    both = np.column_stack([np.clip(better[:, VALUE], least, most), least, most])
+    return np.where((least < most)[:, None], both, better)  # they are estimates, and may not meet
 
 
 def mass_bounds(known: Tails, mask: Array) -> Array:

@@ -1,7 +1,7 @@
 """Run a plan: carry the joint density of belief and state forward in time on its grids."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,6 +25,9 @@ _IS_FLUX = np.array(OUTPUTS)[:, None] <= UPPER
 # The limits on work in one leg: some tens of seconds.
 MAX_STEPS = 5_000
 _MAX_NODE_STEPS = 20_000_000
+# What a step costs if the coefficients vary, which couples its stages; and again if the world
+# switches, which then doubles the band.
+_VARYING_COST, _SWITCHING_COST = 5, 2
 _LATEST = 1e290  # the next step would overflow
 _UNSEEN = 0.01  # of the integrators' tolerance: allowed for what their own estimates miss
 _NEGLIGIBLE = 1e-5  # of tol: the last trials count heavily in the moments, being the slowest
@@ -40,6 +43,7 @@ class Evolution:
     masses : the masses at its end
     error : the error of time integration carried along, as a probability
     finished : whether it stopped early, with a `negligible` mass left
+    work : what it cost, in the units of the resolution's limit
     """
 
     plan: Plan
@@ -48,6 +52,7 @@ class Evolution:
     masses: Array
     error: float
     finished: bool
+    work: float = field(default=0.0, kw_only=True)
 
     @property
     def end(self) -> float:
@@ -77,15 +82,22 @@ class Evolution:
 
 
 def evolve(plan: Plan, equation: Equation, masses: Array) -> Evolution:
-    """March through the plan's legs, or until no mass is left."""
+    """March through the plan's legs, or until no mass is left or the work allowed is done."""
     least = negligible(plan) * plan.resolution.levels
     curves, error, finished = [], _UNSEEN * plan.resolution.time, False
+    work, varying = 0.0, _VARYING_COST * (_SWITCHING_COST if equation.exchange.any() else 1)
+    segments = iter(leg.segment for leg in plan.legs)
+    segment = next(segments)
     for advance in advances(plan, equation, masses):
+        if advance.curve.edges[0] >= segment.end:
+            segment = next(segments, segment)
+        work += masses.size * (1 if segment.constant else varying)
         curves.append(advance.curve)
         masses, error = advance.masses, error + advance.error
-        if finished := bool(np.abs(masses).sum() < least):
+        finished = bool(np.abs(masses).sum() < least)
+        if finished or work > plan.resolution.work:
             break
-    return Evolution(plan, equation, Curve.join(curves), masses, error, finished)
+    return Evolution(plan, equation, Curve.join(curves), masses, error, finished, work=work)
 
 
 def negligible(plan: Plan) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model.schedule import Schedule
 from ...model.two_state import TwoState
-from ...numerics.arrays import Array, midpoints
+from ...numerics.arrays import TINY, Array, midpoints
 from ...numerics.space.extrapolation import extrapolate
 from ...numerics.time.curve import POINTS, QUADRATURE, Curve, sample_times
 from .evolve import FLUXES, MASSES, negligible
@@ -29,6 +29,7 @@ class Fluxes:
     unresolved : (panels,), the instants after a start or a jump, which a straight line bridges
     escaped : the mass that left at a point of no return
     remaining : the mass that is left at the last edge
+    responding : the share of the last outflow that is responses, and so of what is `remaining`
     """
 
     edges: Array
@@ -38,6 +39,7 @@ class Fluxes:
     unresolved: Array
     escaped: float
     remaining: float
+    responding: float
 
     @classmethod
     def of(cls, history: History) -> "Fluxes":
@@ -50,6 +52,8 @@ class Fluxes:
         edges = raw.edges[: count + 1]
         weights = np.diff(edges)[:, None] * QUADRATURE
         escaped = np.einsum("pq,pqsk,ps->", weights, values[:count], ~responds[:count])
+        outflow = np.abs(values[count - 1, -1]).sum(axis=-1) + TINY
+        responding = float(outflow @ responds[count - 1] / outflow.sum())
 
         time = np.broadcast_to(raw.errors[:, None, -1, FLUXES], values.shape)
         space += np.abs(values) * _stood_in(history)[:, None, :, None]
@@ -58,7 +62,8 @@ class Fluxes:
             (a * responds[:, None, :, None])[:count].reshape(count, len(POINTS), -1)
             for a in (values, space, time)
         )
-        return cls(edges, values, space, time, unresolved[:count], float(escaped), left[count - 1])
+        fates = float(escaped), left[count - 1], responding
+        return cls(edges, values, space, time, unresolved[:count], *fates)
 
     @cached_property
     def times(self) -> Array:

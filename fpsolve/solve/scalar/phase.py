@@ -38,12 +38,14 @@ class History:
     line : the segments of time that were solved along
     end : no response comes later
     closing : the (sides, components) mass that the meeting of the thresholds absorbs
+    cut_short : whether a deep solve gave up before the end of the line
     """
 
     phases: tuple[Phase, ...]
     line: Timeline
     end: float
     closing: Array | None = None
+    cut_short: bool = False
 
     @property
     def last(self) -> Evolution:

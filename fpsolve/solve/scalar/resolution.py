@@ -34,6 +34,7 @@ _DENSITY_ORDER = 8  # of that interpolation
 _LEAST_FINENESS = 0.65  # below it the levels no longer converge regularly
 _FOR_LOGARITHMS = 1e-2  # the relative error of a density whose logarithm is wanted
 _DEEP_SHARE = 0.3  # of a relative error, for each of the grid and the steps
+_DEEP_WORK = 6e6  # two or three seconds, which a read may take unannounced
 _EXTINCTION = 45.0  # e-folds: 3e-20 of the trials move no moment by the finest tolerance
 _DEPTH_MARGIN = 8.0  # e-folds beyond tol, as the action leaves out a density's prefactor
 
@@ -74,6 +75,7 @@ class Resolution:
     fast : whether constant coefficients may take the fast path
     floor : if positive, each mass above this share of the total is held to a relative error
     extinction : the e-folds after which the mass that is left no longer matters to any answer
+    work : after which a run stops short, in steps of one mass under constant coefficients
     """
 
     tol: float
@@ -86,6 +88,7 @@ class Resolution:
     fast: bool = True
     floor: float = 0.0
     extinction: float = _EXTINCTION
+    work: float = np.inf
 
     @classmethod
     def deep(cls, depth: float, extinction: float, tol: float = _FOR_LOGARITHMS) -> "Resolution":
@@ -100,6 +103,7 @@ class Resolution:
             fast=False,
             floor=float(np.exp(-depth)),
             extinction=extinction,
+            work=_DEEP_WORK,
         )
 
     @classmethod

@@ -109,7 +109,7 @@ def _outcome_errors(
     """Each outcome's mass; the error in all mass; and each outcome's worst relative error.
 
     The errors have a first axis for space and time. The relative one is that in the outcome's
-    density, mass, mean or spread. If the run stopped early, what was left counts as lost in time.
+    density, mass, mean or spread. If the run stopped early, the responses to come count as lost.
     """
     resolved_space = fluxes.space_error * ~fluxes.unresolved[:, None, None]
     density, *errors = (
@@ -125,7 +125,8 @@ def _outcome_errors(
     lost = weights * np.array(errors)
     absolute = lost[:, :, 0].sum(axis=1)
     if history.last.finished:
-        lost[1, -1] += abs(fluxes.remaining) * np.abs(density[-1]) / max(abs(density[-1, 0]), TINY)
+        unseen = abs(fluxes.remaining) * fluxes.responding
+        lost[1, -1] += unseen * np.abs(density[-1]) / max(abs(density[-1, 0]), TINY)
     peak = np.maximum(density.max(axis=0), mass / end) + TINY
     with np.errstate(over="ignore"):
         integrals = np.einsum("eto,mto->emo", lost, sensitivities).max(axis=1) / (mass + TINY)

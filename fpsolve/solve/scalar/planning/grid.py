@@ -8,7 +8,7 @@ from ....numerics.arrays import SMALL, Array, midpoints
 from ....numerics.refinement import WorkLimitError
 from ....numerics.space.grid import Hierarchy, cumulative, graded, limit_growth
 from ....numerics.time.curve import DEGREE, POINTS, interpolation_error
-from ..plan import Grid
+from ..plan import Grid, Kind
 from ..resolution import Resolution
 from ..start import Start
 from .profile import Profile
@@ -104,6 +104,9 @@ def _central(profile: Profile, base: Array, resolution: Resolution) -> Array:
         central[np.interp(middles, probes, profile.outward) >= 0] = True
     # In a far tail, ripples would be all that there is.
     central[np.interp(middles, probes, profile.remoteness) >= resolution.depth / 2] = False
-    if samples.varies:  # without noise, a central flux would draw mass in through a threshold
-        central[np.array([0, -1])[profile.domain.responds]] = False
+    # Without noise, a central flux would draw mass in through a threshold, and out of the heap that
+    # gathers at a point of no return.
+    if samples.varies:
+        ends = profile.domain.responds | profile.domain.where(Kind.NO_RETURN)
+        central[np.array([0, -1])[ends]] = False
     return central

@@ -20,6 +20,9 @@ from .samples import CoefficientSamples
 from .scales import DEVIATIONS, LEAVING, spread, spreading_time, time_to_advection
 
 _NARROW = 6.0  # widths: a longer way costs more cells than a moving grid costs in its steps
+# A belief blows up if it grows by more e-folds than a grid spans, at a rate that itself grows by
+# this factor when the belief doubles, as that of y^1.2 does.
+_EXPLOSIVE, _SUPERLINEAR = 50.0, 1.1
 _EARLY_SAMPLES = 17  # of the noise before the first question
 # After a switch the density is smooth, so the first step is a share of the time so far, or a few
 # of the times in which it spreads.
@@ -86,12 +89,28 @@ def _domain(
         open_edge(samples, outer, side, resolution, guess, returns_to)
         for side, outer in zip(SIDES, start.support(), strict=True)
     )
+    for side, edge in zip(SIDES, (lower, upper), strict=True):
+        if edge.kind in (Kind.UNREACHED, Kind.UNBOUNDED) and _blows_up(samples, edge, side, start):
+            raise WorkLimitError(
+                f"the discounting sends the belief to infinity before t = "
+                f"{start.time + samples.horizon:g}, as it pushes outwards faster than in proportion "
+                "to y; clip it at large y, set a threshold, or ask about an earlier time"
+            )
     if Kind.UNBOUNDED in (lower.kind, upper.kind):
         raise WorkLimitError(
             f"by t = {start.time + samples.horizon:g} the belief has spread over more than nine "
             "orders of magnitude; ask about an earlier time"
         )
     return Domain(lower, upper)
+
+
+def _blows_up(samples: CoefficientSamples, edge: Edge, side: int, start: Start) -> bool:
+    """Whether f alone would multiply the distance to `edge` past any grid, and ever faster."""
+    distances = abs(edge.position - start.centre) * np.array([0.5, 1])
+    beliefs = start.centre + side * distances
+    pushes = side * samples.equation.dynamics.discounting(beliefs[None], samples.times)
+    halfway, rate = (pushes / distances).min(axis=0)
+    return bool(rate * samples.horizon > _EXPLOSIVE and rate > _SUPERLINEAR * halfway > 0)
 
 
 def _first_width(

@@ -43,7 +43,9 @@ class Horizon:
     def __init__(self, passage: FirstPassage, resolution: Resolution, whole: bool = False) -> None:
         self.passage, self.equation, self.whole = passage, passage.equation, whole
         varies, deadline = self.equation.varies, passage.deadline
-        self.end = min(deadline, FIRST_HORIZON * passage.scale) if varies else deadline
+        # A deep solve's deadline is how far the main solve has shown that it has to go.
+        guess = FIRST_HORIZON * passage.scale if varies and not resolution.floor else np.inf
+        self.end = min(deadline, guess)
         self.line, self.last_response = passage.timeline(self.end), deadline
         last = self.line.segments[-1]
         if varies and last.end == self.end < deadline and no_responses(self.equation, last):
@@ -63,8 +65,9 @@ class Horizon:
                 self._wait_for_evidence()
                 continue
             history = solve_phases(self.passage, self.line, resolution, self.whole)
-            if history.all_responded or self.line.end >= self.last_response:
+            if history.all_responded or history.cut_short or self.line.end >= self.last_response:
                 return history
+            resolution = replace(resolution, work=resolution.work - history.last.work)
             if self.line.failure is not None:
                 raise self.line.failure
             if np.isinf(deadline) and self._ceased(history.last, resolution.tol):

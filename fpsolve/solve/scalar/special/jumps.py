@@ -37,6 +37,8 @@ def solve_phases(
 
     phases: list[Phase] = []
     for group in _grouped(equation, segments):
+        if phases and resolution.floor:  # the density that it would start from has no far tails
+            return History(tuple(phases), line, deadline, cut_short=True)
         if phases:
             density, wall = phases[-1].run.density(), equation.dynamics.wall
             thresholds = equation.thresholds.at(group[0].inside(0.0)).clip(-wall, wall)
@@ -51,6 +53,8 @@ def solve_phases(
             phases.append(solve_phase(passage, start, group, resolution, whole or not final))
         if phases[-1].run.finished:
             return History(tuple(phases), line, line.end if line.closed else deadline)
+        if phases[-1].run.work > resolution.work:
+            return History(tuple(phases), line, deadline, cut_short=True)
     if line.closed:
         return _closed(phases, line, equation.thresholds.meeting(line.end))
     return History(tuple(phases), line, deadline)

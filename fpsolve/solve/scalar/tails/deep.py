@@ -29,24 +29,27 @@ _SPANS, _DISAGREEMENT = (1 / 4, 1 / 2), 5.0
 # They are trusted only after a fall of so many e-folds, and only below a depth at which 1% of the
 # logarithm is room for the prefactors that they leave out.
 _LEAST_FALL, _LEAST_DEPTH = 8.0, 100.0
+# Responses that are dying away add no more than their last rate would in this many times the time
+# so far. That allows for a rate that falls as slowly as t^−1.01.
+_LINGERING = 100.0
 
 
 @dataclass(frozen=True)
 class Deep:
-    """The first phase of a run whose resolution has a `floor`, as bounds on logarithms.
-
-    A later phase starts from a density that has only absolute accuracy, so it is of no use.
+    """A run whose resolution has a `floor`, as bounds on logarithms. It has only a first phase.
 
     Attributes
     ----------
     steady_from : the time from which the coefficients stay as they are
     heavy : whether the densities then fall as a power of the time
+    ceased : whether responses are known to be dying away for good by the end of the run
     """
 
     history: History
     channels: Channels
     steady_from: float
     heavy: bool
+    ceased: bool = False
 
     @property
     def run(self) -> Evolution:
@@ -143,7 +146,12 @@ class Deep:
         middles = (edges[1:] + edges[:-1]) / 2
         spread = [self.channels.of_densities(middles, b, absent=-np.inf) for b in bounds]
         responded, left = np.logaddexp.reduce(spread, axis=1), self.log_left()
-        if self.run.end < deadline:  # those left may yet do anything
+        if self.run.end < deadline and self.ceased:
+            to_come = most[-1:] + np.log(_LINGERING * edges[-1] / (edges[-1] - edges[-2]))
+            to_come = self.channels.of_densities(middles[-1:], to_come, absent=-np.inf)[0]
+            responded[2] = np.logaddexp(responded[2], np.minimum(to_come, left[2]))
+            left[1] += log(-np.expm1(min(np.logaddexp.reduce(to_come) - left[1], 0)))
+        elif self.run.end < deadline:  # those left may yet do anything
             responded[2] = np.where(
                 responded[2] > -np.inf, np.logaddexp(responded[2], left[2]), -np.inf
             )

@@ -9,16 +9,15 @@ from ....model.functions import UndefinedError
 from ....model.scope import computation
 from ....numerics.arrays import SMALL, TINY, Array
 from ....numerics.refinement import WorkLimitError
-from ....results.law import TWO_STATE_OUTCOMES, Law, at_possible_times
+from ....results.law import TWO_STATE_OUTCOMES, VALUE, Law, at_possible_times
 from ....results.tails import AbsoluteErrors
-from ..equation import Equation
-from ..phase import History
-from ..plan import SIDES
+from ..evolve import MASSES
 from ..planning.passage import FirstPassage
 from ..planning.thresholds import RAREST
 from ..resolution import Resolution
 from ..response_times import Responses
 from ..special.horizon import Horizon
+from .certainty import all_respond
 from .deep import Deep
 from .rare import conditional_law
 
@@ -32,10 +31,6 @@ _MARGIN, _DEPTH_STEP, _DEEPEST_MOMENTS = 12.0, 5.0, 150.0
 _MOMENT_SHARE = 0.3  # of tol, for the density: a spread weighs its errors more than a mass does
 _BULK_DEPTH = 18.0  # e-folds that the survivors have lost, at least, by the end of the main solve
 _HEAVY_HORIZON = 1e4  # typical times, after which a heavy tail is its power law
-# Whether any trial could wait for ever is judged at these multiples of the last time. It could if
-# a threshold has by then receded, or the noise faded, by these factors.
-_LATER, _RECEDED, _FADED = np.geomspace(1, 1e6, 13), 2.0, 1e-3
-_FAR = 1e6  # times the width of the grid: where the drift says whether a belief comes back
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +57,7 @@ class SolvedTails:
             possible, np.minimum(self.error, self._relative_errors * law.mass + TINY), 0
         )
         errors = np.where(possible & (law.mass < SMALL), self.error, errors)
-        unanswered = 0.0 if _all_respond(history) else self.error
+        unanswered = 0.0 if all_respond(history) else self.error
         masses = np.append(law.mass, law.undecided)
         return AbsoluteErrors(
             law.log_density, self._density_error, masses, np.append(errors, unanswered)
@@ -102,20 +97,45 @@ class SolvedTails:
 
     def _deep_density(self, t: Array, effort: int) -> Array:
         """The early tail, which fits ask about most, needs a solve only until the median time."""
-        bounds, median = np.empty((len(t), 3, 4)), self._typical[0]
+        bounds, median = self.free.log_density(t, 0), self._typical[0]
         for rows, until in (
             (t <= median, median),
             (t > median, self._horizon(_DEPTHS[effort - 1][1])),
         ):
-            if rows.any():
-                deep = self._solve(effort, until)
-                found = deep.log_density(t[rows]) if deep else self.free.log_density(t[rows], 0)
-                bounds[rows] = found
+            rows &= t <= self._reach(effort)
+            if rows.any() and (deep := self._solve(effort, until)):
+                bounds[rows] = deep.log_density(t[rows])
         return bounds
 
+    def _reach(self, effort: int) -> float:
+        """The time past which an effort cannot get: its phase's end, or where a cheaper gave up."""
+        first, *later = self.main.history.phases
+        reach = first.run.end if later else np.inf
+        for (cheaper, _), deep in list(self._solves.items()):
+            if cheaper < effort and deep and deep.history.cut_short:
+                reach = min(reach, deep.run.end)
+        return reach
+
     def log_mass(self, effort: int) -> Array:
-        deep = self._solve(effort, self._horizon(_DEPTHS[effort - 1][1])) if effort else None
+        deep = self._whole(effort) if effort and self._may_sharpen_masses(effort) else None
         return deep.log_mass(self.passage.deadline) if deep else self.free.log_mass(0)
+
+    def _whole(self, effort: int) -> Deep | None:
+        return self._solve(effort, self._horizon(_DEPTHS[effort - 1][1]))
+
+    def _may_sharpen_masses(self, effort: int) -> bool:
+        """Whether an effort would leave fewer trials unaccounted for than those before it."""
+        if effort == 1:
+            first, *later = self.main.history.phases
+            return not later or first.run.curve.values[-1, -1, -1, MASSES].sum() < self.error
+        cheaper = self._whole(effort - 1) if self._may_sharpen_masses(effort - 1) else None
+        if cheaper is None or cheaper.history.cut_short:
+            return False
+        if effort < len(_DEPTHS):
+            return True
+        # The last effort only goes on for longer, which is of use if the trials are dying out.
+        dying = cheaper.log_left()[VALUE] < -_DEPTHS[0][1]
+        return bool(dying and cheaper.run.end < self.passage.deadline and not cheaper.ceased)
 
     def conditional(self, mask: Array, probability: float, tol: float) -> tuple[Law, float] | None:
         if self.main.law.heavy or len(self.main.history.phases) > 1 or self.main.law.instant_mass:
@@ -149,38 +169,8 @@ class SolvedTails:
         except (WorkLimitError, UndefinedError):  # the free bounds stand, and are warned of
             return None
         last = self.main.history.line.segments[-1]
-        settled = last.constant and last.end >= self.passage.deadline and len(history.phases) == 1
+        settled = last.constant and last.end >= self.passage.deadline
         steady_from = last.start if settled else np.inf
-        return Deep(history, self.main.bulk.channels, steady_from, self.main.law.heavy)
-
-
-def _all_respond(history: History) -> bool:
-    """Whether the chance of no response is exactly 0, and not merely small."""
-    equation, run = history.last.equation, history.last
-    if history.line.closed:
-        return True
-    if not history.all_responded or np.isfinite(history.end):
-        return False
-    try:
-        return _confined(equation, run.end * _LATER, _FAR * np.ptp(run.plan.domain.interval))
-    except UndefinedError:  # such as a threshold that overflows
-        return False
-
-
-def _confined(equation: Equation, t: Array, far: float) -> bool:
-    """Whether noise goes on, and neither side lets the belief get away, at these later times."""
-    dynamics, states = equation.dynamics, equation.states_at(t[-1])
-    diffusion = dynamics.diffusion(t)[:, states].max(axis=1)
-    if diffusion[-1] < _FADED * diffusion[0]:
-        return False
-    room = np.minimum(equation.thresholds.at(t) * SIDES, dynamics.wall)
-    for side, (now, *_, later) in zip(SIDES, room.T, strict=True):
-        if np.isfinite(later) and later <= max(_RECEDED * now, 0):
-            continue
-        away = side * (
-            dynamics.evidence(t[-1])[states] + dynamics.discounting(np.array([side * far]), t[-1])
-        )
-        lasting = dynamics.occupancy(t[-1])[states] if equation.exchange.any() else None
-        if np.isfinite(later) or (away.max() if lasting is None else lasting @ away) > 0:
-            return False
-    return True
+        main = self.main.history
+        ceased = not (main.all_responded or history.cut_short) and main.last.end < until
+        return Deep(history, self.main.bulk.channels, steady_from, self.main.law.heavy, ceased)
