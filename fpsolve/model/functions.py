@@ -20,6 +20,8 @@ from .signatures import check_function_of_time
 
 Coefficient: TypeAlias = float | Callable[..., Any]
 
+#: Stands for time 0. It is before anything happens in any unit of time, and its cube is a float.
+INSTANT = 1e-100
 _MAX_COMPARISONS = 200  # that are noted of one function; a loop over a table could make any number
 
 
@@ -76,6 +78,26 @@ def evaluate(
     infinite, checked : bool
         NaN is refused, and ±inf unless `infinite`. If not `checked`, both are left to the caller.
     """
+    try:
+        return _evaluate(name, function, arguments, variable, infinite, checked)
+    except UndefinedError as error:
+        if variable != "y, t" or np.all(arguments[1]):
+            raise
+        failure = error
+    with contextlib.suppress(UndefinedError):  # f may have only a limit at time 0
+        later = arguments[0], np.maximum(arguments[1], INSTANT)
+        return _evaluate(name, function, later, variable, infinite, checked)
+    raise failure
+
+
+def _evaluate(
+    name: str,
+    function: Coefficient,
+    arguments: Sequence[ArrayLike],
+    variable: str,
+    infinite: bool,
+    checked: bool,
+) -> Array:
     shape, flat = _flattened(arguments)
     if not callable(function):
         return np.full(shape, function)
@@ -176,8 +198,17 @@ class Piecewise(Composite):
         values = np.empty(t.shape)
         for i in np.unique(which):
             here = which == i
-            values[here] = evaluate(f"pieces[{i}]", self.pieces[i], t[here], infinite=True)
+            values[here] = self._piece(i, t[here])
         return values[()]
+
+    def _piece(self, i: int, t: Array) -> Array:
+        """A formula that is 0/0 or infinite at its own break is taken just after it."""
+        name, piece = f"pieces[{i}]", self.pieces[i]
+        if i and callable(piece) and t.min() == self.breaks[i - 1]:
+            with contextlib.suppress(UndefinedError):
+                return evaluate(name, piece, t)
+            t = np.maximum(t, np.nextafter(t.min(), np.inf))
+        return evaluate(name, piece, t, infinite=True)
 
 
 def stated_breaks(function: Any) -> list[float]:

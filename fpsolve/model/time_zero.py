@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 
-from .functions import Coefficient, UndefinedError, evaluate
-
-_INSTANT = 1e-100  # before anything happens in any unit of time; its cube is still a float
+from .functions import INSTANT, Coefficient, UndefinedError, evaluate
 
 
 def earliest_time(functions: Sequence[Coefficient], *, infinite: bool = False) -> float:
     """The time at which to evaluate `functions` in place of 0: a later one only if that helps."""
-    for t in (0.0, _INSTANT):
+    for t in (0.0, INSTANT):
         try:
             for function in filter(callable, functions):
                 evaluate("a function of time", function, t, infinite=infinite)

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..numerics.arrays import Array, midpoints
-from ..numerics.breaks import find_breaks, scan_points
+from ..numerics.breaks import find_breaks, one_of_each_cluster, scan_points
 from .dynamics import Dynamics
 from .functions import UndefinedError, stated_breaks
+from .poles import SLIVER, find_poles, is_singular
 from .thresholds import FAR, Thresholds
 
 MAX_SEGMENTS = 10_000
@@ -32,9 +33,7 @@ _JUMP = 1e-9  # of a coefficient's size
 # jumps if it changes by this share of itself plus (threshold)/t, which curvature does not give.
 _SLOPE_STEP, _CORNER = 1e-6, 1e-3
 _CLOSED = 1e-6  # of the first width between the thresholds: √ of rounding, with room
-# A power of t is singular if it grows by this factor from the second of these shares of the time
-# scale back to the first, as t^−0.03 does. Its scan begins at the third.
-_GROWING, _TOWARDS_ZERO, _PAST_SINGULARITY = 1.3, (1e-8, 1e-4), 1e-6
+_PAST_SINGULARITY = 1e-6  # of the time scale: where the scan begins, if time 0 is singular
 _BISECTIONS = 60  # to the last bit
 # Of many sizes and both signs, and none of them round, where f might vanish by design.
 _BELIEFS = (0.011, -0.037, 0.23, -0.61, 1.3, -1.9, 3.7, -4.3, 11.0, -13.0)
@@ -45,7 +44,8 @@ class Segment:
     """An interval of smooth coefficients.
 
     `abrupt` says that a coefficient or a threshold's speed jumps at its start, and `displaced` that
-    a threshold does.
+    a threshold does. `poles` are those of its ends, after time 0, at which anything has an
+    infinite slope; it is `unbounded` if a coefficient is itself infinite there.
     """
 
     start: float
@@ -53,6 +53,17 @@ class Segment:
     constant: bool
     abrupt: bool = False
     displaced: bool = False
+    poles: tuple[float, ...] = ()
+    unbounded: bool = False
+
+    @property
+    def slivers(self) -> tuple[float, float]:
+        """How long after its start, and before its end, a pole outruns the rounding of time."""
+        most = (self.end - self.start) / 4
+        first, last = (
+            min(SLIVER * t, most) if t in self.poles else 0.0 for t in (self.start, self.end)
+        )
+        return first, last
 
     def inside(self, t: Any) -> Any:
         """Move times off the ends, where a function that jumps may take the other side's value."""
@@ -108,11 +119,12 @@ def timeline(
     points.sort(kind="stable")
     end, closed, failure = _usable_until(values, moving, points)
     unit = min(scale, end)
-    singular = _is_singular(values, bool(moving), unit)
+    singular = is_singular(values, bool(moving), unit)
     # Near a singularity every scan looks rough. The solver crosses that time by quadrature.
     earliest = singular * _PAST_SINGULARITY * unit
     scans = _scans(earliest, end * (1 - _ULPS), earliest or scale, _SCAN)
     found = np.array([t for scan in scans for t in find_breaks(values, scan)])
+    found = one_of_each_cluster(found, _SAME_BREAK)
     for t in [*stated, *switches]:  # what is stated exactly overrules what the scan found nearby
         found = found[np.abs(found - t) > _SAME_BREAK * t]
 
@@ -142,13 +154,15 @@ def _segments(
         last = a
         changing = np.flatnonzero((inner != inner[-1]).any(axis=1))
         rest = float(times[min(changing[-1] + 2, len(times) - 1)]) if changing.size else a
+        poles, unbounded = find_poles(values, bool(moving), a, b) if changing.size else ((), False)
+        segment = Segment(a, b, False, abrupt, displaced, poles, unbounded)
         if timed:  # f may be changing at a y that was not probed
-            yield Segment(a, b, False, abrupt, displaced)
+            yield segment
         elif a < rest < _AT_REST * b:  # such as 1 + e⁻ᵗ, which comes to rest in floating point
-            yield Segment(a, rest, False, abrupt, displaced)
+            yield replace(segment, end=rest)
             yield Segment(rest, b, True)
         else:
-            yield Segment(a, b, not changing.size, abrupt, displaced)
+            yield replace(segment, constant=not changing.size)
 
 
 def _has_corner(thresholds: Thresholds, first: float, t: float, last: float) -> bool:
@@ -170,20 +184,6 @@ def timeline_for(dynamics: Dynamics, times: Array) -> Timeline:
 
 def smooth_segments(dynamics: Dynamics, times: Array) -> tuple[Segment, ...]:
     return timeline_for(dynamics, times).segments
-
-
-def _is_singular(values: Callable[[Array], Array], moving: bool, unit: float) -> bool:
-    """Whether a coefficient, or a threshold's speed, grows without bound towards time 0."""
-    t = unit * np.array([0, *_TOWARDS_ZERO])
-    try:
-        first, *rows = values(t)
-    except UndefinedError:
-        return False
-    sizes = np.abs(rows)
-    if moving:
-        moved = np.abs(np.array(rows) - first)[:, -2:]
-        sizes[:, -2:] = np.where(moved > _JUMP * np.abs(first[-2:]), moved / t[1:, None], 0)
-    return bool((sizes[0] > _GROWING * sizes[1]).any())
 
 
 def scanned_times(dynamics: Dynamics, thresholds: Thresholds, end: float, scale: float) -> Array:

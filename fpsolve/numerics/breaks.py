@@ -48,7 +48,7 @@ def find_breaks(function: Callable[[Array], Array], points: Array) -> list[float
         if not extent:
             size = np.median(np.abs(values[:: len(x) // _TYPICAL + 1]), axis=0)
             size = np.maximum(size, _MOSTLY_ZERO * np.abs(values).mean(axis=0))
-        stretches = _rough_stretches(values, size)
+        stretches = _rough_stretches(values, size, _rounding(x, values) if extent else 0.0)
         if extent and not stretches:  # a single point spoils only the differences that span it
             found += [_sharpest(x, values)] if extent <= 2 * _ORDER else [x[0], x[-1]]
         for first, last in stretches:
@@ -62,8 +62,23 @@ def find_breaks(function: Callable[[Array], Array], points: Array) -> list[float
     return sorted(float(x) for x in found)
 
 
-def _rough_stretches(values: Array, size: Array) -> list[tuple[int, int]]:
-    limit = _ROUGH * (size + np.abs(values[_ORDER // 2 : -_ORDER // 2])) + UNDERFLOW
+def one_of_each_cluster(places: Array, width: float) -> Array:
+    """The roundest of any positive places within a relative `width`, as around a pole."""
+    places = np.sort(places)
+    clusters = np.split(places, np.flatnonzero(np.diff(places) > width * places[1:]) + 1)
+    return np.array([min(c.tolist(), key=lambda x: len(repr(x))) for c in clusters if c.size])
+
+
+def _rounding(x: Array, values: Array) -> Array:
+    """What rounding `x` leaves in the differences of a steep function. A jump is not steep."""
+    rises = np.abs(np.diff(values, axis=0))
+    steepness = np.minimum(rises[: 1 - _ORDER], rises[_ORDER - 1 :])
+    share = np.spacing(np.abs(x).max()) * len(x) / np.ptp(x)
+    return np.asarray(2**_ORDER * share * steepness)
+
+
+def _rough_stretches(values: Array, size: Array, noise: Array | float) -> list[tuple[int, int]]:
+    limit = _ROUGH * (size + np.abs(values[_ORDER // 2 : -_ORDER // 2])) + UNDERFLOW + noise
     rough = np.flatnonzero((np.abs(np.diff(values, _ORDER, axis=0)) > limit).any(axis=1))
     if not rough.size:
         return []

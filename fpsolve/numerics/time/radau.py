@@ -6,6 +6,7 @@ each step's collocation polynomial is at once the dense output and the error est
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -158,6 +159,22 @@ def steps(
         size *= np.clip(SAFETY * max(excess, TINY) ** (-1 / DEGREE), MIN_FACTOR, MAX_FACTOR)
         if callable(system.generator) and t > 0:
             size = min(size, t / 2)  # lest it straddle a pulse that the scan took for smooth
+
+
+def beside_pole(system: System, masses: Array, pole: float, other: float) -> Iterator[Advance]:
+    """Cross the brief time between a pole of the coefficients and an `other`, earlier or later.
+
+    Each step doubles or halves the distance, which suits any power of it. Errors are estimated but
+    not controlled: they come of rounding the time, and shorter steps would only add to them.
+    """
+    count = max(int(np.log2(abs(other - pole) / (SHORTEST * pole))), 0)
+    inner = pole + (other - pole) / 2.0 ** np.arange(1, count + 1)
+    for start, end in pairwise(np.unique([pole, *inner, other]).tolist()):
+        stages, outputs = step(system, masses, start, end - start)
+        error, output_errors, _ = _judge(system, stages, outputs, end)
+        masses = stages[-1]
+        curve = Curve(np.array([start, end]), outputs[None], output_errors[None])
+        yield Advance(curve, masses, error)
 
 
 def _judge(system: System, stages: Array, outputs: Array, t: float) -> tuple[float, Array, float]:

@@ -1,7 +1,7 @@
 """Run a plan: carry the joint density of belief and state forward in time on its grids."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,9 +12,11 @@ from ...numerics.space.chain import Chain, discretise
 from ...numerics.space.reconstruction import Reconstruction, reconstruct
 from ...numerics.time.curve import DERIVATIVE, POINTS, Curve
 from ...numerics.time.march import march
+from ...numerics.time.radau import beside_pole
 from ...numerics.time.system import Advance, System
 from .equation import Coefficients, Equation, Motion
-from .plan import Kind, Plan
+from .plan import Kind, Leg, Plan
+from .resolution import Resolution
 
 # The outputs, each for every component: the flux out of the lower and the upper end, the mass
 # below and above the pivot, and the mass next to an edge that should be out of reach.
@@ -128,9 +130,7 @@ def advances(plan: Plan, equation: Equation, masses: Array) -> Iterator[Advance]
             plan.share,
             resolution.floor,
         )
-        start, end, fast = segment.start, segment.end, resolution.fast
-        steps = march(system, masses, start, end, leg.first_step, rough=leg.rough, fast=fast)
-        for count, advance in enumerate(steps):
+        for count, advance in enumerate(_cross(system, masses, leg, resolution)):
             yield advance
             masses, reached = advance.masses, advance.curve.edges[-1]
             if count > max_steps or not reached < _LATEST:
@@ -138,6 +138,43 @@ def advances(plan: Plan, equation: Equation, masses: Array) -> Iterator[Advance]
                     f"{count:,} time steps reached only t = {reached:.3g}; raise tol, ask about "
                     "a shorter time (or set a deadline), or use fpsolve.sample"
                 )
+
+
+def _cross(system: System, masses: Array, leg: Leg, resolution: Resolution) -> Iterator[Advance]:
+    """March through one leg, with the slivers beside any poles at its ends taken apart."""
+    segment, (after, before) = leg.segment, leg.segment.slivers
+    start, end = segment.start + after, segment.end - before
+    first_step, rough = (after, False) if after else (leg.first_step, leg.rough)
+    if after:
+        for advance in _sliver(system, masses, segment, segment.start, start, resolution.tol):
+            yield advance
+            masses = advance.masses
+    for advance in march(system, masses, start, end, first_step, rough=rough, fast=resolution.fast):
+        yield advance
+        masses = advance.masses
+    if before:
+        yield from _sliver(system, masses, segment, segment.end, end, resolution.tol)
+
+
+def _sliver(
+    system: System, masses: Array, segment: Segment, pole: float, other: float, tol: float
+) -> Iterator[Advance]:
+    """All that an infinite coefficient does in the step that touches its pole counts as error.
+
+    A threshold's move is known exactly, however fast it is.
+    """
+    for advance in beside_pole(system, masses, pole, other):
+        if segment.unbounded and pole in advance.curve.edges:
+            change = float(np.abs(advance.masses - masses).sum()) / len(system.grids.parts)
+            if change > tol:
+                raise WorkLimitError(
+                    f"a drift or noise is infinite at t = {pole:g}, and moves {change:.0e} of the "
+                    "trials sooner than a float can tell the times apart; keep it finite there, "
+                    "for example by adding a small constant to the time since then, or raise tol"
+                )
+            advance = replace(advance, error=advance.error + change)
+        yield advance
+        masses = advance.masses
 
 
 def generator(
@@ -153,13 +190,19 @@ def operator(
     plan: Plan, equation: Equation, segment: Segment, times: Array, step: float = 0.0
 ) -> Chain:
     """The operator at `times`: one time, or the Radau points of a `step`."""
-    grids, domain, times = plan.grid.hierarchy, plan.domain, segment.inside(times)
+    grids, domain = plan.grid.hierarchy, plan.domain
+    asked, times = times, segment.inside(times)
     states, motion = equation.states_at(times[0]), None
     if domain.moves:
         ends = domain.ends(equation, times)
         # The derivative of the step's own polynomial moves the grid exactly as far as the
         # thresholds move, and needs no finite-difference step to be chosen.
         velocities = DERIVATIVE @ (ends - ends[0]) / step if step else 0 * ends
+        if step and segment.poles:  # so steep that the rounding of the times would show
+            late = times - asked[0] - step * POINTS
+            late[[0, -1]] = 0
+            ends = ends - velocities * late[:, None]
+            velocities = DERIVATIVE @ (ends - ends[0]) / step
         motion = Motion(domain.interval, ends, velocities)
     coefficients = Coefficients(equation.dynamics, times, states, motion)
     return discretise(

@@ -27,6 +27,7 @@ class Fluxes:
     edges : (panels + 1,)
     values, space_error, time_error : (panels, points, sides × components)
     unresolved : (panels,), the instants after a start or a jump, which a straight line bridges
+    beside_pole : (panels,), where the density may be infinite, and only its integral is held to tol
     escaped : the mass that left at a point of no return
     remaining : the mass that is left at the last edge
     responding : the share of the last outflow that is responses, and so of what is `remaining`
@@ -37,6 +38,7 @@ class Fluxes:
     space_error: Array
     time_error: Array
     unresolved: Array
+    beside_pole: Array
     escaped: float
     remaining: float
     responding: float
@@ -63,7 +65,8 @@ class Fluxes:
             for a in (values, space, time)
         )
         fates = float(escaped), left[count - 1], responding
-        return cls(edges, values, space, time, unresolved[:count], *fates)
+        beside_pole = _in_slivers(history, midpoints(edges))
+        return cls(edges, values, space, time, unresolved[:count], beside_pole, *fates)
 
     @cached_property
     def times(self) -> Array:
@@ -83,6 +86,16 @@ class Fluxes:
     def by_channel(self, channels: "Channels", values: Array) -> Array:
         """One of the arrays above, as (times, channels)."""
         return channels.of_masses(np.repeat(midpoints(self.edges), len(POINTS)), values, absent=0.0)
+
+
+def _in_slivers(history: History, t: Array) -> Array:
+    inside = np.zeros(len(t), bool)
+    for segment in (leg.segment for phase in history.phases for leg in phase.run.plan.legs):
+        if segment.poles:
+            after, before = segment.slivers
+            inside |= (segment.start <= t) & (t < segment.start + after)
+            inside |= (segment.end - before < t) & (t <= segment.end)
+    return inside
 
 
 def _stood_in(history: History) -> Array:

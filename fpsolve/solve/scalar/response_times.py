@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.arrays import SMALL, TINY, Array
+from ...numerics.time.curve import POINTS
 from ...results.law import TWO_STATE_OUTCOMES, Outcome, TabulatedLaw, pool
 from .evolve import FLUXES, OUTPUTS
 from .fluxes import Channels, Fluxes, atoms
@@ -127,10 +128,15 @@ def _outcome_errors(
     if history.last.finished:
         unseen = abs(fluxes.remaining) * fluxes.responding
         lost[1, -1] += unseen * np.abs(density[-1]) / max(abs(density[-1, 0]), TINY)
-    peak = np.maximum(density.max(axis=0), mass / end) + TINY
+    finite = ~fluxes.beside_pole.repeat(len(POINTS))[:, None]
+    peak = np.maximum((density * finite).max(axis=0), mass / end) + TINY
     with np.errstate(over="ignore"):
         integrals = np.einsum("eto,mto->emo", lost, sensitivities).max(axis=1) / (mass + TINY)
-        return mass, absolute, np.maximum(integrals, np.max(errors, axis=1) / peak)
+        return (
+            mass,
+            absolute,
+            np.maximum(integrals, np.max(np.array(errors) * finite, axis=1) / peak),
+        )
 
 
 def _sensitivities(times: Array, pieces: Array, heavy: bool) -> Array:

@@ -92,9 +92,9 @@ def _domain(
     for side, edge in zip(SIDES, (lower, upper), strict=True):
         if edge.kind in (Kind.UNREACHED, Kind.UNBOUNDED) and _blows_up(samples, edge, side, start):
             raise WorkLimitError(
-                f"the discounting sends the belief to infinity before t = "
-                f"{start.time + samples.horizon:g}, as it pushes outwards faster than in proportion "
-                "to y; clip it at large y, set a threshold, or ask about an earlier time"
+                "the discounting pushes outwards faster than in proportion to y, and so sends the "
+                f"belief to infinity before t = {start.time + samples.horizon:g}; clip it at large "
+                "y, set a threshold, or ask about an earlier time"
             )
     if Kind.UNBOUNDED in (lower.kind, upper.kind):
         raise WorkLimitError(

@@ -21,6 +21,7 @@ from .thresholds import passage_domain
 #: After a jump in a coefficient the flux has a square-root singularity. It is resolved from this
 #: fraction of the problem's time scale on, by when its integral has changed by about 1e-12.
 _INSTANT = 1e-8
+_WITHIN_SLIVER = 0.01  # of the sliver beside a pole: the time from which the grid resolves it
 _SMOOTH_STEP = 0.1  # of the time in which a smooth start changes: its first step
 _ESCAPING = 10.0  # a start within a tenth of the way from a threshold loses most trials at once
 _LEAST_SHARE = 1e-12  # of the trials, that rounding lets the others be measured against
@@ -69,6 +70,9 @@ def plan_passage(
     first_responses = min(onset(samples, start.centre, domain, resolution.depth), samples.horizon)
     fastest = min(passage.scale, spreading, diffusive_time(samples, start.centre, at_worst=True))
     instant = _INSTANT * fastest
+    slivers = [sliver for segment in segments for sliver in segment.slivers if sliver]
+    if slivers:  # the speed at a pole sets no scale
+        instant = min(_WITHIN_SLIVER * min(slivers), _INSTANT * passage.scale)
     jumps = [segment.abrupt for segment in segments]
     jumps[0] = start.rough_density is not None
 
@@ -76,7 +80,7 @@ def plan_passage(
     if whole and not jumps[0]:
         width = min(width, spread(diffusion, samples.horizon))
     source = Source(start.centre, start.width or width, start.is_smooth)
-    layer = spread(diffusion, instant) if any(jumps) else np.inf
+    layer = spread(diffusion, instant) if any(jumps) or slivers else np.inf
     grid = lay_grid(Profile(samples, domain, source, Detail.SHAPE, layer), resolution, start)
 
     legs = []

@@ -23,7 +23,6 @@ _CONVERGING = 0.999  # the most that a panel may hold of what the next does: a p
 _SHARE = 0.1  # of tol, for what the Gaussian leaves out
 _DETAIL = 0.1  # of the nearest length: the scale on which an answer feels a misplaced belief
 _SHORTEST = 60  # doublings before the latest head start; a shorter one helps no grid
-_AT_FIRST = 1e-30  # of a time: as good as 0, where f may have no value
 
 
 def past_singularity(
@@ -33,13 +32,13 @@ def past_singularity(
     dynamics, states = equation.dynamics, equation.states_at(0.0)
     edges = min(latest, segments[0].end / 2) * 2.0 ** np.arange(-_DOUBLINGS, 1)
     t = _RULE.on(edges)
-    moved, unseen = _integrals(dynamics.evidence(t)[..., states], edges, "drift")
+    pull = dynamics.discounting(np.full((t.size, 1), dynamics.start), t.ravel())
+    drift = dynamics.evidence(t)[..., states] + pull.reshape(*t.shape, 1)
+    moved, unseen = _integrals(drift, edges, "drift")
     variances, _ = _integrals(2 * dynamics.diffusion(t)[..., states], edges, "noise")
     times, moved, variances = (a[-_SHORTEST:] for a in (edges[1:], moved, variances))
 
-    y = np.full((len(times), 1), dynamics.start)
-    pull = dynamics.discounting(y, times)
-    means, widths = y + moved + pull * times[:, None], np.sqrt(variances)
+    means, widths = dynamics.start + moved, np.sqrt(variances)
     room = np.minimum(equation.thresholds.at(times) * SIDES, dynamics.wall)
     gaps = (room[..., None] - np.multiply.outer(SIDES, means).swapaxes(0, 1)).min(axis=1)
     # The Gaussian is cut off at this depth, and the thresholds must not have touched it.
@@ -72,9 +71,9 @@ def _integrals(values: Array, edges: Array, name: str) -> tuple[Array, float]:
 def _neglected(
     equation: Equation, times: Array, means: Array, widths: Array, length: float
 ) -> Array:
-    """What switching and the variation of f would have done to the first two moments by `times`."""
+    """What switching and the slope of f would have done to the first two moments by `times`."""
     dynamics = equation.dynamics
-    first = dynamics.discounting(np.full((len(times), 1), dynamics.start), times * _AT_FIRST)
+    first = dynamics.discounting(np.full((len(times), 1), dynamics.start), times)
     below, at, above = (dynamics.discounting(means + k * widths, times) for k in (-1, 0, 1))
     switched = equation.exchange.max() * np.ptp(means, axis=1, keepdims=True)
     in_mean = np.abs(at - first) + np.abs(above - 2 * at + below) + switched
