@@ -91,3 +91,8 @@ def test_a_value_may_begin_with_a_minus(capsys, tmp_path, monkeypatch, words):
 def test_without_a_stderr_an_error_stays_out_of_the_results(capsys, monkeypatch):
     monkeypatch.setattr(sys, "stderr", None)
     assert (main([*COMMAND, "--discounting=exp"]), capsys.readouterr().out) == (2, "")
+
+
+def test_a_refusal_shows_the_formula(capsys):
+    assert main(["stationary", "--drift", "5", "--discounting=-tan(y)"]) == 2
+    assert "'-tan(y)'" in capsys.readouterr().err

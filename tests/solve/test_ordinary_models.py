@@ -1,5 +1,7 @@
 """Models from the literature whose coefficients are singular, grow without bound or pause."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -77,3 +79,22 @@ def test_a_travelling_peak_is_resolved_without_refining_to_the_limit():
     response = fp.free_response(world, 2, observer=fp.Leaky(0.1))
     assert response.mean() == pytest.approx(0.10049067, rel=1e-6)
     assert len(response._law.tails.main.history.last.masses) < 5000
+
+
+def test_a_rare_response_against_the_drift_needs_no_warning():
+    response = fp.free_response(static(-2), (-np.inf, 3), observer=integrator())
+    assert (response.p_upper * np.exp(12), response.mean() / 1.5) == near((1, 1))
+
+
+def test_a_threshold_that_overflows_long_after_the_last_response():
+    response = fp.free_response(static(1), lambda t: math.exp(0.1 * t), observer=PERFECT)
+    assert response.p_upper == near(0.8981755)
+
+
+def test_a_belief_that_blows_up_has_a_sign_but_no_density():
+    """The truth is from the backward equation by differences, with the pause's exact flow."""
+    world = fp.TwoState(fp.Piecewise([5, 0, 5], [0.2, 0.7]))
+    answer = fp.interrogate(world, 1, observer=fp.Discounting(lambda y: y**3 - y))
+    assert answer.accuracy == near(0.63526, 1e-5)
+    with pytest.raises(ValueError, match="belief to infinity"):
+        answer.density(1)

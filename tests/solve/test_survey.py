@@ -115,7 +115,7 @@ def test_an_error_from_a_library_is_no_refusal():
     assert [fault.kind for fault in examiner.faults] == ["refused", "crashed"]
 
 
-@pytest.mark.parametrize("seed", [0, 1, 5, 9, 10, 14, 15, 724, 1248, 1731])
+@pytest.mark.parametrize("seed", [0, 1, 5, 9, 10, 14, 15, 724, 1248, 1731, 2670])
 def test_a_sample_of_the_survey(seed):
     result = trial(seed)
     assert result.verdict in ("right", "warned") and not result.unjudged, str(result)

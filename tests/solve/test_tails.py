@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import fpsolve as fp
+from fpsolve.results.tails import tighten
+from fpsolve.solve.scalar import phase, resolution
 from validation import closed_forms as exact
 from validation.cases import integrator, static
 
@@ -75,3 +77,56 @@ def test_a_lattices_onset_is_not_passed_off_as_resolved():
     assert response.logpdf(0.16) == one_percent(math.log(response.pdf(0.16)))
     with pytest.warns(fp.ToleranceWarning, match="far in a tail"):
         response.logpdf(1e-3)
+
+
+@pytest.fixture
+def deep_runs(monkeypatch):
+    """The runs that are made for logarithms."""
+    runs, evolve = [], phase.evolve
+
+    def noted(plan, *arguments):
+        run = evolve(plan, *arguments)
+        runs.extend([run] * bool(plan.resolution.floor))
+        return run
+
+    monkeypatch.setattr(phase, "evolve", noted)
+    return runs
+
+
+def test_a_rare_choice_after_a_jump_keeps_its_value_and_costs_nothing(deep_runs):
+    response = ddm(6, fp.Piecewise([1.2, 1.1], [0.1]), start=0.3)
+    with pytest.warns(fp.ToleranceWarning, match="too small"):
+        assert response.probability("lower") == pytest.approx(5.058e-8, rel=1e-3)
+    assert not deep_runs
+
+
+def test_bounds_are_intersected_and_a_partial_sum_is_not_taken_for_the_value():
+    efforts = np.array([[[-16.8, -np.inf, -14.1]], [[-23.7, -23.8, -0.3]]])
+    found = tighten(lambda _, effort: efforts[effort].copy(), 1, 2)
+    assert found.tolist() == [[-16.8, -23.8, -14.1]]
+
+
+def test_trials_that_a_threshold_outruns(deep_runs):
+    assert ddm(1, lambda t: np.exp(0.1 * t)).p_undecided == pytest.approx(2.6248e-6, rel=1e-3)
+    assert len(deep_runs) == 1
+
+
+def test_no_trial_is_left_behind_a_threshold_that_is_slower_than_the_drift(deep_runs):
+    assert ddm(1, lambda t: 1 + np.sqrt(t), start=0.5).p_undecided == 0
+    assert not deep_runs
+
+
+def test_a_rare_choice_when_the_evidence_fades():
+    response = ddm(lambda t: 6 * np.exp(-t), 1.2, noise=lambda t: np.exp(-t / 2), start=0.3)
+    # In the time 1 − e⁻ᵗ the coefficients are constant.
+    truth = fp.free_response(static(6), 1.2, observer=fp.Leaky(0, start=0.3), deadline=1)
+    for read in (lambda r: r.probability("lower"), lambda r: r.p_undecided):
+        assert math.log(read(response)) == one_percent(math.log(read(truth)))
+
+
+def test_a_deep_solve_stops_at_its_limit_and_no_dearer_one_follows(monkeypatch, deep_runs):
+    monkeypatch.setattr(resolution, "_DEEP_WORK", 1e5)
+    with pytest.warns(fp.ToleranceWarning, match="far in a tail"):
+        ddm(1, np.exp).logpdf(2.5)
+    assert len(deep_runs) == 1
+    assert deep_runs[0].work < 2e5

@@ -16,6 +16,7 @@ from ..plan import Domain
 _FRACTIONS = np.concatenate(
     [4.0 ** np.arange(-12, -5), 1.5 ** np.arange(-19, -6), np.arange(1, 16) / 16]
 )
+_FROM_POLE = 4.0 ** np.arange(11)  # slivers: likewise beside a pole, out to about its own time
 _DISTINCT = 1e-9  # the least interval, relative to the time, that rounding leaves meaningful
 # A moment without noise must not set a length scale. So D counts as at least this share of its
 # own state's mean, and of the noisier state's.
@@ -45,6 +46,7 @@ class CoefficientSamples:
             return cls(equation, np.array([start, soon]), end - start, states)
         elapsed = (end - start) * _FRACTIONS
         edges = [*(s.start for s in segments), *(start + elapsed[elapsed > _DISTINCT * start]), end]
+        edges += [t for s in segments if s.unbounded for t in _towards_poles(s)]
         return cls(equation, np.unique(edges), end - start, states)
 
     def within(self, domain: Domain) -> "CoefficientSamples":
@@ -105,3 +107,9 @@ class CoefficientSamples:
         if self.motion is not None:
             floor = floor / self.motion.stretch**2
         return np.maximum(diffusion, floor)
+
+
+def _towards_poles(segment: Segment) -> Array:
+    after, before = segment.slivers
+    t = np.append(segment.start + after * _FROM_POLE, segment.end - before * _FROM_POLE)
+    return t[(segment.start < t) & (t < segment.end)]
