@@ -109,13 +109,19 @@ def test_a_shelf_in_the_tail_is_caught(monkeypatch, warns, verdict):
 
 
 def test_an_error_from_a_library_is_no_refusal():
-    examiner = judge.Judge(PERFECT)
+    examiner = judge.Judge(PERFECT, thorough=True)
     examiner.ask("a refusal", lambda: fp.TwoState(1, hazard=-1))
     examiner.ask("a crash", lambda: np.ones(3).reshape(2))
     assert [fault.kind for fault in examiner.faults] == ["refused", "crashed"]
 
 
-@pytest.mark.parametrize("seed", [0, 1, 5, 9, 10, 14, 15, 724, 1248, 1731, 2670])
+@pytest.mark.parametrize("seed", [0, 1, 5, 9, 10, 14, 15])
 def test_a_sample_of_the_survey(seed):
     result = trial(seed)
     assert result.verdict in ("right", "warned") and not result.unjudged, str(result)
+
+
+@pytest.mark.parametrize("seed", [724, 1248, 1731, 2670])
+def test_travelling_peaks_whose_krylov_modes_are_nearly_parallel(seed):
+    result = trial(seed, thorough=False)
+    assert result.verdict == "right", str(result)
