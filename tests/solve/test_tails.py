@@ -130,3 +130,11 @@ def test_a_deep_solve_stops_at_its_limit_and_no_dearer_one_follows(monkeypatch, 
         ddm(1, np.exp).logpdf(2.5)
     assert len(deep_runs) == 1
     assert deep_runs[0].work < 2e5
+
+
+def test_a_late_tail_that_still_bends_is_not_passed_off_as_resolved():
+    world, observer = fp.TwoState(0.06168, 0, noise=0.01224), fp.Leaky(-0.03487, start=0.007255)
+    response = fp.free_response(world, 0.06166, observer=observer)
+    assert response.logpdf(11, "upper") == one_percent(-124.226)
+    with pytest.warns(fp.ToleranceWarning, match="far in a tail"):
+        response.logpdf(24.97, "upper")  # −298.50, where the asymptote has −301.70

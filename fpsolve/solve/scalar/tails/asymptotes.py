@@ -92,6 +92,11 @@ class Asymptotes:
         late = _heavy(ratio, drop) if heavy else _decaying(ratio, drop, approach.delay / t[-1])
         return cls(approach, t[0], t[-1], (gaps[0] - slope * t[0], slope), (logs[-1], *late))
 
+    @property
+    def strained(self) -> bool:
+        """Whether an exponential tail bends up by more than the late form allows."""
+        return self.late[1] < 0 and self.late[3] == _POWER
+
     def outside(self, t: Array) -> Array:
         return (t < self.first) | (t > self.last)
 

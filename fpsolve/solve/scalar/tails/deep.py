@@ -26,6 +26,7 @@ _TRUSTED = 3e-3  # the error, relative to the logarithm, up to which an asymptot
 # Asymptotes are fitted twice: to the outer quarter of the fall, and to the outer half. Their
 # difference shows only a part of what both miss.
 _SPANS, _DISAGREEMENT = (1 / 4, 1 / 2), 5.0
+_IF_STRAINED = 2.0  # a smaller part still, where both fits are held at the limit of their form
 # They are trusted only after a fall of so many e-folds, and only below a depth at which 1% of the
 # logarithm is room for the prefactors that they leave out.
 _LEAST_FALL, _LEAST_DEPTH = 8.0, 100.0
@@ -121,7 +122,8 @@ class Deep:
             gap = np.abs(near.early[0] - far.early[0]) * (early - 1)
             before = _DISAGREEMENT * gap + anchors[0] * early
             fallen = np.abs(near(t) / near(np.nextafter(near.last, np.inf)[None]))
-            after = _DISAGREEMENT * np.abs(near(t) - far(t)) + anchors[1] * np.maximum(fallen, 1)
+            gap = np.abs(near(t) - far(t)) * (_IF_STRAINED if near.strained else 1)
+            after = _DISAGREEMENT * gap + anchors[1] * np.maximum(fallen, 1)
         from_start = self.run.plan.legs[0].segment.end > near.first
         to_end = self.steady_from < near.last
         return np.where(
