@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model.schedule import Schedule
 from ...model.two_state import TwoState
-from ...numerics.arrays import Array, midpoints
+from ...numerics.arrays import TINY, Array, midpoints
 from ...numerics.space.extrapolation import extrapolate
 from ...numerics.time.curve import POINTS, QUADRATURE, Curve, sample_times
 from .evolve import FLUXES, MASSES, negligible
@@ -27,8 +27,10 @@ class Fluxes:
     edges : (panels + 1,)
     values, space_error, time_error : (panels, points, sides × components)
     unresolved : (panels,), the instants after a start or a jump, which a straight line bridges
+    beside_pole : (panels,), where the density may be infinite, and only its integral is held to tol
     escaped : the mass that left at a point of no return
     remaining : the mass that is left at the last edge
+    responding : the share of the last outflow that is responses, and so of what is `remaining`
     """
 
     edges: Array
@@ -36,8 +38,10 @@ class Fluxes:
     space_error: Array
     time_error: Array
     unresolved: Array
+    beside_pole: Array
     escaped: float
     remaining: float
+    responding: float
 
     @classmethod
     def of(cls, history: History) -> "Fluxes":
@@ -50,6 +54,8 @@ class Fluxes:
         edges = raw.edges[: count + 1]
         weights = np.diff(edges)[:, None] * QUADRATURE
         escaped = np.einsum("pq,pqsk,ps->", weights, values[:count], ~responds[:count])
+        outflow = np.abs(values[count - 1, -1]).sum(axis=-1) + TINY
+        responding = float(outflow @ responds[count - 1] / outflow.sum())
 
         time = np.broadcast_to(raw.errors[:, None, -1, FLUXES], values.shape)
         space += np.abs(values) * _stood_in(history)[:, None, :, None]
@@ -58,7 +64,9 @@ class Fluxes:
             (a * responds[:, None, :, None])[:count].reshape(count, len(POINTS), -1)
             for a in (values, space, time)
         )
-        return cls(edges, values, space, time, unresolved[:count], float(escaped), left[count - 1])
+        fates = float(escaped), left[count - 1], responding
+        beside_pole = _in_slivers(history, midpoints(edges))
+        return cls(edges, values, space, time, unresolved[:count], beside_pole, *fates)
 
     @cached_property
     def times(self) -> Array:
@@ -78,6 +86,16 @@ class Fluxes:
     def by_channel(self, channels: "Channels", values: Array) -> Array:
         """One of the arrays above, as (times, channels)."""
         return channels.of_masses(np.repeat(midpoints(self.edges), len(POINTS)), values, absent=0.0)
+
+
+def _in_slivers(history: History, t: Array) -> Array:
+    inside = np.zeros(len(t), bool)
+    for segment in (leg.segment for phase in history.phases for leg in phase.run.plan.legs):
+        if segment.poles:
+            after, before = segment.slivers
+            inside |= (segment.start <= t) & (t < segment.start + after)
+            inside |= (segment.end - before < t) & (t <= segment.end)
+    return inside
 
 
 def _stood_in(history: History) -> Array:

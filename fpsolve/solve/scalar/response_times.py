@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.arrays import SMALL, TINY, Array
+from ...numerics.time.curve import POINTS
 from ...results.law import TWO_STATE_OUTCOMES, Outcome, TabulatedLaw, pool
 from .evolve import FLUXES, OUTPUTS
 from .fluxes import Channels, Fluxes, atoms
@@ -109,7 +110,7 @@ def _outcome_errors(
     """Each outcome's mass; the error in all mass; and each outcome's worst relative error.
 
     The errors have a first axis for space and time. The relative one is that in the outcome's
-    density, mass, mean or spread. If the run stopped early, what was left counts as lost in time.
+    density, mass, mean or spread. If the run stopped early, the responses to come count as lost.
     """
     resolved_space = fluxes.space_error * ~fluxes.unresolved[:, None, None]
     density, *errors = (
@@ -125,11 +126,17 @@ def _outcome_errors(
     lost = weights * np.array(errors)
     absolute = lost[:, :, 0].sum(axis=1)
     if history.last.finished:
-        lost[1, -1] += abs(fluxes.remaining) * np.abs(density[-1]) / max(abs(density[-1, 0]), TINY)
-    peak = np.maximum(density.max(axis=0), mass / end) + TINY
+        unseen = abs(fluxes.remaining) * fluxes.responding
+        lost[1, -1] += unseen * np.abs(density[-1]) / max(abs(density[-1, 0]), TINY)
+    finite = ~fluxes.beside_pole.repeat(len(POINTS))[:, None]
+    peak = np.maximum((density * finite).max(axis=0), mass / end) + TINY
     with np.errstate(over="ignore"):
         integrals = np.einsum("eto,mto->emo", lost, sensitivities).max(axis=1) / (mass + TINY)
-        return mass, absolute, np.maximum(integrals, np.max(errors, axis=1) / peak)
+        return (
+            mass,
+            absolute,
+            np.maximum(integrals, np.max(np.array(errors) * finite, axis=1) / peak),
+        )
 
 
 def _sensitivities(times: Array, pieces: Array, heavy: bool) -> Array:
