@@ -256,7 +256,8 @@ def log_probabilities(responses: TrialResponses, outcome: Any, responded: bool =
 
     def together(trials: Array, _: Array, masks: Array) -> Array:
         law = responses._law
-        return log(law.probability(trials, masks) if responded else law.undecided(trials))
+        found = law.probability(trials, masks) if responded else law.undecided(trials)
+        return np.where(found == 0, np.nan, log(found))  # only a single solve can tell it from 0
 
     def alone(single: FreeResponse, _: Array, name: Outcome) -> float:
         return log_probability(single, name, responded)

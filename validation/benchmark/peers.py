@@ -67,3 +67,16 @@ def pyddm_pdf(m, bound, times, dx, dt):
     t = model.t_domain()
     either = solution.pdf("correct") + solution.pdf("error")  # its names for upper and lower
     return np.interp(times, t, either / (1 + np.exp(-(bound(t) if moving else bound))))
+
+
+def pyddm_trial(drifts, leak, bound, schedule, t):
+    """The density of an upper response at `t` along one schedule, on PyDDM's default grid."""
+    switches, shown = np.array(schedule.switches), np.where(np.array(schedule.states) > 0, *drifts)
+
+    def evidence(t):
+        return shown[np.searchsorted(switches, t, side="right")]
+
+    drift = (lambda t, x: evidence(t) - leak * x) if leak else evidence
+    model = pyddm().gddm(drift=drift, bound=bound, mixture_coef=0, T_dur=round(t + 0.01, 2))
+    with warnings.catch_warnings(action="ignore"):
+        return np.interp(t, model.t_domain(), model.solve().pdf("correct"))

@@ -50,7 +50,7 @@ def _check_size(cells: float, resolution: Resolution) -> None:
     nodes = cells * resolution.levels * (resolution.levels + 1) / 2
     if not nodes <= MAX_NODES:
         error = WorkLimitError(
-            f"the grid would need {nodes:,.0f} nodes and the limit is {MAX_NODES:,}, as the noise "
+            f"the grid would need {nodes:.2g} nodes and the limit is {MAX_NODES:,}, as the noise "
             "is weak for the distance that the belief travels; raise tol or the noise, ask about "
             "a shorter time (or set a deadline), or simulate with fpsolve.sample"
         )
