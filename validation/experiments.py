@@ -6,7 +6,7 @@ from scipy.special import exprel, ndtr
 
 import fpsolve as fp
 
-TRUTH = {"k": 6.0, "hazard": 0.8, "lapse": 0.06}
+TRUTH = {"k": 20.0, "hazard": 0.8, "lapse": 0.06}
 LIMITS = {"k": (0.1, 50), "hazard": (0.01, 10), "lapse": (0, 0.5)}
 _REVERSALS = 2.0  # per second: the observer assumes fewer
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-NEEDS_A_FILE = {"helicopter.py"}  # which has a test of its own
+NEEDS_A_FILE = {"gaze.py", "helicopter.py"}  # which have tests of their own
 
 
 @pytest.mark.parametrize(

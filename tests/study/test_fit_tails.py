@@ -24,6 +24,15 @@ def test_one_omission_moves_the_estimate(observer, tol):
     assert found.parameters["v"] == pytest.approx(2.8621723, abs=tol)
 
 
+def test_an_omission_counts_even_where_its_probability_underflows():
+    def model(v):
+        return fp.free_response(static(v), (-np.inf, 1), observer=fp.Leaky(0), deadline=5)
+
+    trials = TRIALS.assign(rt=invgauss(1 / 30).ppf((np.arange(300) + 0.5) / 300))
+    found = fp.fit(model, trials.reindex(range(301)), {"v": (5, 50)}, **COLUMNS)
+    assert found.parameters["v"] == pytest.approx(20.0610, abs=1e-3)
+
+
 def test_unresolved_trials_at_the_optimum_warn_once():
     def model(drift):
         return fp.free_response(fp.MultiState.symmetric(3, drift), 2, tol=0.05)

@@ -62,7 +62,7 @@ def run(options):
     ratio(f"seconds to fit reversal trials, in {fit.evaluations} steps", seconds, "aim ≤ 15")
 
     def a_million():
-        log_densities(1.5, 0.5, None, *random_trials(rng, 1_000_000))
+        log_densities(1.5, 0.5, 1e-3, *random_trials(rng, 1_000_000))
 
     ratio(
         "MB for a million trials, their schedules included", peak_megabytes(a_million), "aim ≤ 1000"

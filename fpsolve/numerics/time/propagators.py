@@ -99,17 +99,18 @@ class Propagators:
         matrices, as_change = scaled / _TERMS, True
         for order in range(_TERMS - 1, 0, -1):
             matrices = (scaled + scaled @ matrices) / order
-        tables = [_side_by_side(matrices + identity)]
+        tables = [_side_by_side(matrices, plus=1)]
         for _ in range(count - 1):
             if as_change and np.einsum("...ii", matrices).min() + len(identity) < lasting + 1:
                 matrices, as_change = matrices + identity, False
             first, second = (self._at(matrices, length, 2 * length, wait) for wait in (0, length))
             matrices, length = first @ second, 2 * length
             if as_change:
-                matrices += first + second
+                matrices += first
+                matrices += second
             else:  # subnormal numbers are a hundred times slower
                 matrices[np.abs(matrices) < TINY**0.5] = 0
-            tables.append(_side_by_side(matrices + identity if as_change else matrices))
+            tables.append(_side_by_side(matrices, plus=as_change))
         return tables
 
     def _at(self, matrices: Array, length: float, new_length: float, wait: float) -> Array:
@@ -121,10 +122,12 @@ class Propagators:
         return np.asarray(weights @ matrices.reshape(len(matrices), -1)).reshape(matrices.shape)
 
 
-def _side_by_side(matrices: Array) -> Array:
-    """(…, size, size) matrices as one of (size, nodes × size)."""
+def _side_by_side(matrices: Array, plus: float = 0) -> Array:
+    """(…, size, size) matrices as one of (size, nodes × size), `plus` so many identities."""
     size = matrices.shape[-1]
-    return matrices.reshape(-1, size, size).swapaxes(0, 1).reshape(size, -1)
+    table = matrices.reshape(-1, size, size).swapaxes(0, 1).copy()
+    np.einsum("imi->im", table)[:] += plus
+    return table.reshape(size, -1)
 
 
 def _apply(table: Array, states: Array, weights: Array | None) -> Array:

@@ -26,7 +26,7 @@ from .epochs import Epochs
 from .equation import TrialEquation
 from .evolve import evolve
 from .plan import TrialPlan, make_plan
-from .resolution import SHARE, Degree, Reading, converge
+from .resolution import SHARE, Degree, Reading, attainable, converge
 
 # The quantities, for each component: the mass that chooses upper; and two that only check it.
 _UPPER, _AT_CRITERION, _LEFT = _QUANTITIES = range(3)
@@ -45,7 +45,7 @@ def solve_trials(
 ) -> TrialInterrogation:
     """`interrogate` with one schedule for each trial."""
     equation, stimuli = _equation(world, observer, threshold, readout), Stimuli.of(given)
-    t, tol = stimuli.times("times", times), tolerance(tol)
+    t, tol = stimuli.times("times", times), attainable(tolerance(tol))
     upper, errors = _upper(equation, stimuli, t, tol)
     p_upper, is_minus = upper[:, 0], stimuli.states[stimuli.epoch_at(t)]
     answer = TrialInterrogation(
@@ -76,7 +76,7 @@ def solve_times(
     """`interrogate` with a threshold or a criterion. Each time is solved as a trial."""
     occupancy = Dynamics.of(world, observer, given).occupancy
     equation = replace(_equation(world, observer, threshold, readout), ensemble=given is None)
-    t, tol = checks.times("times", times), tolerance(tol)
+    t, tol = checks.times("times", times), attainable(tolerance(tol))
     stimuli = Stimuli.of([given or Schedule(+1)])
     upper, errors = _upper(equation, stimuli, t.ravel(), tol, np.zeros(t.size, int))
     shares = occupancy(t.ravel())

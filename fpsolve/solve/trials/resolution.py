@@ -1,8 +1,8 @@
-"""Solve each trial ever more finely, until two solves of it agree.
+"""Solve each trial ever more finely, until its last three solves agree.
 
 The error falls geometrically with the degree, so the change that the last solve made is far more
 than its error. A change may vanish by chance, though, and among thousands of trials it will. So
-each answer comes with others that have the same kind of error, and all of them have to agree.
+the change before it has a say, and each answer comes with other quantities that have to agree too.
 """
 
 import math
@@ -12,8 +12,9 @@ from itertools import count
 
 import numpy as np
 
+from ...model.tolerance import searching_roughly
 from ...numerics.arrays import Array
-from ...numerics.refinement import WorkLimitError
+from ...numerics.refinement import WorkLimitError, warn_if_missed
 from ..scalar.resolution import FINEST_TOLERANCE, Resolution
 
 #: Trials that are solved together: enough to outweigh Python, and few enough to stay in the cache.
@@ -21,14 +22,16 @@ CHUNK = 4096
 #: Of the tolerance, for the change between two solves. The rest is for slow convergence.
 SHARE = 0.5
 
-# The first solve's degrees in space and in time, for no digit and for each e-fold of accuracy.
-# Empirical: the second solve then confirms it on easy problems.
+# The degrees in space and in time at level 0, for no digit and for each e-fold of accuracy.
+# Empirical: easy problems meet the tolerance there, which levels −1 and 1 confirm.
 _SPACE, _SPACE_PER_E_FOLD = 4.0, 1.1
 _NODES, _NODES_PER_E_FOLD = 3.0, 0.4
 _SMOOTHNESS = 10.0  # times tol, for the last terms of a panel's coefficients
 _HEAD_START = 0.3  # times √tol, of the fastest time: the spread that it neglects is of second order
 # From each solve to the next, every source of error falls, so that the change shows them all.
 _GROWTH, _SMOOTHER, _DEEPER, _SOONER = 1.35, 0.2, 2.0, 0.5
+# A change that falls by more than this, or so many times more than the last, may have by chance.
+_FASTEST_FALL, _ACCELERATION = 60.0, 4.0
 _SMOOTHEST = 1e-11  # the rounding of a threshold's speed
 _MAX_DEGREE = 400  # dense products then cost as much as a single solve's banded ones
 
@@ -97,20 +100,42 @@ def converge(
     """
     values, errors = np.full(shape, np.nan), np.full(shape[0], np.inf)
     apart = np.zeros(shape[0], bool) if apart is None else apart
+    lowest = 0 if searching_roughly(tol) else -1  # a rough search can take its chance
     kinds = np.flatnonzero(~apart), np.flatnonzero(apart)
     for pending in (kind[i : i + CHUNK] for kind in kinds for i in range(0, len(kind), CHUNK)):
-        for level in count():
-            degree = Degree.at(level, max(tol, FINEST_TOLERANCE))
+        changes: list[Array] = []
+        for level in count(lowest):
+            degree = Degree.at(level, tol)
             if not pending.size or degree.space > _MAX_DEGREE:
                 break
             try:
                 with np.errstate(all="ignore"):  # too low a degree may be unstable
                     reading = read(pending, degree)
-                    changes = np.abs(reading.values - values[pending]) * reading.weights
+                    change = np.abs(reading.values - values[pending]) * reading.weights
             except WorkLimitError:
                 break
-            error = changes.max(axis=1) + reading.omitted
-            values[pending], errors[pending] = reading.values, np.where(error >= 0, error, np.inf)
-            if level:
-                pending = pending[~is_done(pending, values[pending], errors[pending])]
+            values[pending] = reading.values
+            if level > lowest:
+                changes.append(np.nan_to_num(change.max(axis=1), nan=np.inf, posinf=np.inf))
+            if level > 0:
+                errors[pending] = _error(changes) + np.nan_to_num(reading.omitted, nan=np.inf)
+                going_on = ~is_done(pending, values[pending], errors[pending])
+                pending, changes = pending[going_on], [each[going_on] for each in changes]
     return values, errors
+
+
+def _error(changes: list[Array]) -> Array:
+    """The last change, unless it fell much faster than the one before it did."""
+    if len(changes) == 1:
+        return changes[0]
+    with np.errstate(all="ignore"):
+        fall = np.fmax(changes[-3] / changes[-2], 1) if len(changes) > 2 else np.inf
+    return np.maximum(changes[-1], changes[-2] / np.fmin(_ACCELERATION * fall, _FASTEST_FALL))
+
+
+def attainable(tol: float) -> float:
+    """The tolerance that is aimed at, with a warning if rounding makes that a larger one."""
+    warn_if_missed(
+        FINEST_TOLERANCE, tol, "that is the limit of rounding. Accept it with a larger tol"
+    )
+    return max(tol, FINEST_TOLERANCE)

@@ -25,7 +25,7 @@ from ..scalar.special.zero_noise import require_noise
 from .epochs import Epochs
 from .equation import TrialEquation
 from .plan import make_plan
-from .resolution import SHARE, Degree, Reading, converge
+from .resolution import SHARE, Degree, Reading, attainable, converge
 from .tally import Tally
 
 #: From some rows and their tally to the (rows, quantities) answer and its checks.
@@ -49,7 +49,7 @@ def solve(
     """`free_response` with one schedule for each trial."""
     dynamics, stimuli = Dynamics.of(world, observer), Stimuli.of(given)
     equation = TrialEquation(dynamics, Thresholds.parse(threshold, dynamics.start))
-    end, tol = check_deadline(deadline), tolerance(tol)
+    end, tol = check_deadline(deadline), attainable(tolerance(tol))
     require_noise(dynamics)
     threshold = tuple(threshold) if isinstance(threshold, list | np.ndarray) else threshold
     decisions = Decisions(equation, threshold, stimuli, end, tol)
