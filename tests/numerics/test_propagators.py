@@ -39,9 +39,7 @@ def test_each_state_gets_its_own_times_and_parameter():
     nodes = np.array([[varying(t, k) for k in rule.points] for t in rule.points])
     start, end = np.sort(rng.random((2, 4)), axis=0)
     k, first = rng.random(4), elements.point_mass(0.5) @ expm(0.05 * varying(0, 0))
-    found = Propagators(nodes, 0, 1, 1, 2).advance(
-        np.tile(first, (4, 1)), start, end, rule.weights(k)
-    )
+    found = Propagators(nodes, 1, 2).advance(np.tile(first, (4, 1)), start, end, rule.weights(k))
     for i in range(4):
         truth = solve_ivp(
             lambda t, u, i=i: u @ varying(t, k[i]),

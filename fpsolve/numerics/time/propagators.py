@@ -22,12 +22,12 @@ from ..refinement import WorkLimitError
 _TERMS, _REMAINDER_TERMS = 7, 3
 _STABLE = 2.0  # the most that δ times the generator's norm may be; the short series allows 2.5
 _MAX_DIGITS = 60  # that fit an integer
-_BLOCK = 2**16  # numbers in one product, which then stays in the cache
+_BLOCK = 2**15  # numbers in one product, which then stays in the cache
 _LEAST_ROWS = 32  # but so many rows at least, or reading the matrix would cost the most
 
 
 class Propagators:
-    """For ``du/dt = u·M`` between the times `start` and `end`, and durations up to `longest`.
+    """For ``du/dt = u·M`` between the times 0 and 1, and durations up to `longest`.
 
     Parameters
     ----------
@@ -36,17 +36,15 @@ class Propagators:
     lasting : how many of the states' entries are integrals, which do not decay
     """
 
-    def __init__(
-        self, generators: Array, start: float, end: float, longest: float, lasting: int
-    ) -> None:
-        self.start, self.span, self.rule = start, end - start, chebyshev_rule(len(generators))
+    def __init__(self, generators: Array, longest: float, lasting: int) -> None:
+        self.rule = chebyshev_rule(len(generators))
         self.varies = len(generators) > 1
         norm = math.sqrt(np.einsum("...ij,...ij", generators, generators).max())
-        fastest = max(norm / _STABLE, 1 / self.span)
-        if not fastest * self.span < 2**_MAX_DIGITS:
+        fastest = max(norm / _STABLE, 2)
+        if not fastest < 2**_MAX_DIGITS:
             raise WorkLimitError("the time scales are too far apart")
-        self.digits = max(math.ceil(math.log2(fastest * self.span)), 1)
-        self.step = self.span / 2**self.digits
+        self.digits = math.ceil(math.log2(fastest))
+        self.step = 2.0**-self.digits
         needed = min(int(longest / self.step + 1).bit_length(), self.digits)
         self._generator = _side_by_side(generators)
         self._tables = self._doubled(generators, needed, lasting)
@@ -86,7 +84,7 @@ class Propagators:
         """Among the nodes of a table, whose times leave room for its `length` before the end."""
         if not self.varies:
             return of_parameter
-        of_time = self.rule.weights((t - self.start) / (self.span - length))
+        of_time = self.rule.weights(t / (1 - length))
         if of_parameter is None:
             return of_time
         return (of_time[:, :, None] * of_parameter[:, None]).reshape(len(t), -1)
@@ -117,8 +115,8 @@ class Propagators:
         """A table of one `length`, at `wait` after the times of a table of another."""
         if not self.varies:
             return matrices
-        elapsed = self.rule.points * (self.span - new_length) + wait
-        weights = self.rule.weights(elapsed / (self.span - length))
+        elapsed = self.rule.points * (1 - new_length) + wait
+        weights = self.rule.weights(elapsed / (1 - length))
         return np.asarray(weights @ matrices.reshape(len(matrices), -1)).reshape(matrices.shape)
 
 

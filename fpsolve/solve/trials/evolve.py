@@ -7,12 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...model.timeline import Segment
 from ...numerics.arrays import TINY, Array
 from ...numerics.chebyshev import chebyshev_rule
 from ...numerics.refinement import WorkLimitError
 from ...numerics.time.propagators import Propagators
 from .epochs import Epochs
+from .panels import Clock, Panel, panels
 from .plan import TrialPlan
 
 #: A density this small has ended, and is followed no further.
@@ -32,10 +32,13 @@ class Step:
     states: Array
     propagators: Propagators
     weights: Array | None
+    clock: Clock
 
     def rates(self, rows: Array) -> Array:
         weights = None if self.weights is None else self.weights[rows]
-        return self.propagators.rates(self.states[rows], self.epochs.end[rows], weights)
+        reading = self.clock.reading(self.epochs.end[rows])
+        rates = self.propagators.rates(self.states[rows], reading, weights)
+        return rates / self.clock.pace(reading)[:, None]
 
 
 def evolve(
@@ -49,17 +52,19 @@ def evolve(
     first, size = _first_state(plan), plan.elements.size
     states = np.tile(first.ravel(), (trials, 1))
     budget = _Budget(_WORK_PER_TRIAL * trials)
-    for panel in plan.panels(float(np.abs(epochs.strength).max())):
-        inside = epochs.within(panel.start, panel.end)
+    for panel in panels(plan, float(np.abs(epochs.strength).max())):
+        clock, reached = panel.clock, panel.segment.end
+        inside = epochs.within(panel.segment.start, reached)
         for part, propagators, weights in _Operators(plan, panel, inside, budget).in_turn():
-            moved = propagators.advance(states[part.trial], part.start, part.end, weights)
+            start, end = clock.reading(part.start), clock.reading(part.end)
+            moved = propagators.advance(states[part.trial], start, end, weights)
             if watch is not None:
-                watch(Step(part, moved, propagators, weights))
+                watch(Step(part, moved, propagators, weights, clock))
             states[part.trial] = moved
-        going_on = states[epochs.trial[epochs.end > panel.end]].reshape(-1, *first.shape)
+        going_on = states[epochs.trial[epochs.end > reached]].reshape(-1, *first.shape)
         if not (np.abs(going_on[..., :size]) > EXTINCT).any():
             break
-    return states.reshape(trials, *first.shape), panel.end
+    return states.reshape(trials, *first.shape), reached
 
 
 def _first_state(plan: TrialPlan) -> Array:
@@ -94,12 +99,9 @@ class _Group:
 class _Operators:
     """The propagators in one panel of time, for each group of its epochs."""
 
-    def __init__(self, plan: TrialPlan, panel: Segment, epochs: Epochs, budget: _Budget) -> None:
+    def __init__(self, plan: TrialPlan, panel: Panel, epochs: Epochs, budget: _Budget) -> None:
         self.plan, self.panel, self.epochs, self.budget = plan, panel, epochs, budget
-        self.coefficients, points = plan.coefficients(panel), plan.elements.points
-        self.drift = self.coefficients.drift(points)
-        self.diffusion = self.coefficients.diffusion(points[:1])[:, 0]
-        self.evidence = self.coefficients.evidence_drift[:, 0]
+        self.drift = panel.drift(plan.elements.points)
         self.rule = chebyshev_rule(plan.degree.nodes)
         self._made: dict[_Group, Propagators] = {}
 
@@ -118,7 +120,8 @@ class _Operators:
     def _groups(self) -> tuple[list[_Group], Array]:
         """A group for each strength, or for each range of them if that makes fewer tables."""
         groups: list[_Group] = []
-        member, durations = np.empty(len(self.epochs), int), self.epochs.end - self.epochs.start
+        member, reading = np.empty(len(self.epochs), int), self.panel.clock.reading
+        durations = reading(self.epochs.end) - reading(self.epochs.start)
         for state in np.flatnonzero(np.bincount(self.epochs.state)).tolist():
             these = self.epochs.state == state
             strengths, longest = self.epochs.strength[these], float(durations[these].max())
@@ -133,9 +136,9 @@ class _Operators:
 
     def _ranges(self, state: int, span: float, longest: float) -> int:
         """A change of drift shifts the density in a short epoch, and tilts it in a long one."""
-        diffusion = self.diffusion[:, state] + TINY
+        diffusion = self.panel.diffusion[:, state] + TINY
         effect = np.minimum(np.sqrt(longest / diffusion), 1 / (2 * diffusion))
-        change = span * np.abs(self.evidence[:, state] * effect).max()
+        change = span * np.abs(self.panel.evidence[:, state] * effect).max()
         return max(math.ceil(min(change / _STRENGTH_CHANGE, len(self.epochs))), 1)
 
     def _propagators(self, group: _Group) -> Propagators:
@@ -150,23 +153,23 @@ class _Operators:
             self.budget.spend(entries * size if entries < _MAX_ENTRIES else np.inf)
             generators = self._generators(group.state, strengths)
             if self.plan.equation.ensemble:
-                generators = _coupled(generators, self._generators(1, strengths), switching)
+                minus, pace = self._generators(1, strengths), self.panel.pace[:, None, None, None]
+                generators = _coupled(generators, minus, pace * switching)
             lasting = size - len(switching) * self.plan.elements.size
-            start, end = self.panel.start, self.panel.end
-            self._made[group] = Propagators(generators, start, end, group.longest, lasting)
+            self._made[group] = Propagators(generators, group.longest, lasting)
         return self._made[group]
 
     def _generators(self, state: int, strengths: Array) -> Array:
         """(times, strengths, entries, entries), in which each integral feeds the next."""
         elements, equation = self.plan.elements, self.plan.equation
+        pace = self.panel.pace[:, None, None, None]
         size, entries = elements.size, elements.size + 2 * equation.integrals
-        usual = elements.generator(self.drift[..., state], self.diffusion[:, state])
-        further = np.outer(self.evidence[:, state], strengths - 1)[..., None, None]
+        usual = elements.generator(self.drift[..., state], self.panel.diffusion[:, state])
+        further = np.outer(self.panel.evidence[:, state], strengths - 1)[..., None, None]
         generators = np.zeros((*further.shape[:2], entries, entries))
         generators[..., :size, : size + 2] = usual[:, None] + further * elements.advection
-        weights = self.plan.flux_weights(self.coefficients.times)
-        generators[..., size : size + 2] *= weights[:, None, None]
-        generators[..., size:, size:] = np.eye(entries - size, k=2)
+        generators[..., size : size + 2] *= self.panel.flux_weights[:, None, None]
+        generators[..., size:, size:] = pace * np.eye(entries - size, k=2)
         return generators
 
 

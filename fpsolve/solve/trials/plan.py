@@ -1,7 +1,7 @@
-"""The domain, the polynomials and the panels of time on which a set of trials is solved."""
+"""The start, the domain and the polynomials on which a set of trials is solved."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike
 from ...model.dynamics import Dynamics
 from ...model.schedule import Schedule
 from ...model.timeline import Segment, Timeline
-from ...numerics.arrays import TINY, Array
-from ...numerics.chebyshev import chebyshev_rule
+from ...numerics.arrays import Array
 from ...numerics.refinement import WorkLimitError
 from ...numerics.space.elements import Elements, elements
-from ..scalar.equation import Coefficients, Equation, Motion
+from ..scalar.equation import Equation
 from ..scalar.plan import SIDES, Domain, Kind
 from ..scalar.planning.domain import open_edge
 from ..scalar.planning.profile import find_kinks
@@ -28,19 +27,12 @@ from .epochs import Epochs
 from .equation import TrialEquation
 from .resolution import Degree
 
-_STATES = np.arange(2)
+STATES = np.arange(2)
 _MAX_KINKS = 8  # each adds an element, and the matrices grow as the square of their number
 # Empirical: these shares of the domain, down to so many times a layer's thickness, resolve it with
 # the fewest polynomials.
 _LAYERS, _INNERMOST = 0.05 / 6.0 ** np.arange(4), 5.0
-_PROBES = np.linspace(0, 1, 5)  # across the domain, where the drift's change in time is watched
-# Over one panel, the diffusion changes by at most this many e-folds, and the drift by as much as
-# moves the belief this many standard deviations. A propagator's nodes then follow it as they do
-# the coefficients.
-_DIFFUSION_CHANGE, _DRIFT_CHANGE = 1.5, 3.0
 _ONSET_TIMES = np.append(0, np.geomspace(1e-9, 1, 100))  # of the horizon: in steps of a quarter
-_SHORTEST_PANEL = 1e-13  # of the time, for its nodes to be distinct
-_MAX_HALVINGS, _MAX_PANELS = 80, 2000
 
 
 @dataclass(frozen=True)
@@ -70,58 +62,6 @@ class TrialPlan:
 
     def flux_weights(self, t: Array) -> Array:
         return self.equation.flux_weights(np.maximum(t, self.held))
-
-    def times(self, panel: Segment) -> Array:
-        """The nodes at which a panel's coefficients are taken."""
-        if panel.constant:
-            return np.array([panel.inside(panel.start)])
-        return panel.start + (panel.end - panel.start) * chebyshev_rule(self.degree.nodes).points
-
-    def coefficients(self, panel: Segment) -> Coefficients:
-        """At those nodes, for both states at strength 1."""
-        times = self.times(panel)
-        ends, slopes = self.ends(times), chebyshev_rule(len(times)).derivative
-        motion = Motion((0.0, 1.0), ends, slopes @ (ends - ends[0]) / (panel.end - panel.start))
-        return Coefficients(self.equation.dynamics, times, _STATES, motion)
-
-    def panels(self, strongest: float) -> Iterator[Segment]:
-        """The segments, halved until they are smooth enough; only as far as the caller asks."""
-        pending, count = [(segment, 0) for segment in reversed(self.segments)], 0
-        while pending:
-            panel, halvings = pending.pop()
-            short = panel.end - panel.start < _SHORTEST_PANEL * panel.end
-            if (
-                panel.constant
-                or short
-                or halvings == _MAX_HALVINGS
-                or self._suits(panel, strongest)
-            ):
-                if (count := count + 1) > _MAX_PANELS + len(self.segments):
-                    raise WorkLimitError("the coefficients change too often")
-                yield panel
-            else:
-                middle = (panel.start + panel.end) / 2
-                halves = replace(panel, start=middle), replace(panel, end=middle)
-                pending += [(half, halvings + 1) for half in halves]
-
-    def _suits(self, panel: Segment, strongest: float) -> bool:
-        """Whether the coefficients change little and smoothly, each in units of its effect."""
-        coefficients, length = self.coefficients(panel), panel.end - panel.start
-        diffusion = coefficients.diffusion(_PROBES[:1])[:, 0] + TINY
-        least, most, size = diffusion.min(), diffusion.max(), self.elements.size
-        # Over a very short panel, the polynomials are too coarse to feel much of either.
-        drift_unit = min(math.sqrt(length / least), length * size)
-        diffusion_unit = min(1 / most, length * size**2)
-        drifts = coefficients.drift(_PROBES) + (strongest - 1) * coefficients.evidence_drift
-        effects = [
-            drift_unit * drifts.reshape(len(diffusion), -1),
-            diffusion_unit * diffusion,
-            self.flux_weights(coefficients.times) * min(1, length * most * size**2),
-        ]
-        error = chebyshev_rule(len(diffusion)).error(np.hstack(effects)).max()
-        growth = np.ptp(np.log1p(diffusion * length * size**2), axis=0).max()
-        gentle = np.ptp(effects[0], axis=0).max() <= _DRIFT_CHANGE and growth <= _DIFFUSION_CHANGE
-        return bool(gentle and error <= self.degree.smoothness)
 
 
 def make_plan(
@@ -189,7 +129,7 @@ class _Extremes(Dynamics):
     states_shown: Array
     strengths: Array  # (states shown, 2): the least and the most
 
-    states = _STATES
+    states = STATES
 
     def evidence(self, t: ArrayLike) -> Array:
         drifts = super().evidence(t)[..., self.states_shown, None] * self.strengths
@@ -212,7 +152,7 @@ def _extreme_samples(
     world, observer = equation.dynamics.world, equation.dynamics.observer
     extremes = _Extremes(world, observer, Schedule(+1), shown, limits)
     samples = CoefficientSamples.over(Equation(extremes, equation.thresholds), segments)
-    return replace(samples, states=_STATES)
+    return replace(samples, states=STATES)
 
 
 def _domain(

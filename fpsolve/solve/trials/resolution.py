@@ -26,7 +26,7 @@ SHARE = 0.5
 # Empirical: easy problems meet the tolerance there, which levels −1 and 1 confirm.
 _SPACE, _SPACE_PER_E_FOLD = 4.0, 1.1
 _NODES, _NODES_PER_E_FOLD = 3.0, 0.4
-_SMOOTHNESS = 10.0  # times tol, for the last terms of a panel's coefficients
+_SMOOTHNESS = 30.0  # times tol, for the last terms of a panel's coefficients
 _HEAD_START = 0.3  # times √tol, of the fastest time: the spread that it neglects is of second order
 # From each solve to the next, every source of error falls, so that the change shows them all.
 _GROWTH, _SMOOTHER, _DEEPER, _SOONER = 1.35, 0.2, 2.0, 0.5
