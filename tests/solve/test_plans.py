@@ -76,7 +76,7 @@ def test_diffusion_may_depend_on_the_belief():
         return quad(lambda x: np.exp(-quad(lambda z: 1 / diffusion(z), 0, x)[0]), -1, y)[0]
 
     equation = Equation(Noisier(static(1), fp.Leaky(0), None), Thresholds(None, 1.0))
-    law = free_response._respond(FirstPassage(equation, np.inf), 1e-7)[0]
+    law = free_response.respond(FirstPassage(equation, np.inf), 1e-7)[0]
     assert law.mass[2:].sum() == pytest.approx(scale(0) / scale(1), abs=1e-7)
 
     def shape(y):

@@ -22,6 +22,7 @@ _RIPPLE, _RIPPLE_POWER, _MAX_RIPPLE = 0.35, 1.5, 0.15
 _ONSET_MASS = 0.1  # of that share: the most of all the responses that an onset may stand for
 _DELAYS = 0.1, 100  # in times of rising: the range in which an onset looks like a first passage
 _RESCALING = 1e-3, 2  # the range of the factor that restores a channel's mass; beyond, it is noise
+_NO_DIGIT = 0.5  # a relative error
 _ONSET_KNOTS = np.geomspace(0.02, 1, 16)  # in the first panel, where the density is steepest
 _TAIL_KNOTS = np.arange(1, 41)  # e-folds, down to rounding
 
@@ -115,7 +116,10 @@ def with_errors(law: TabulatedLaw, coarser: TabulatedLaw, factor: float, error: 
     peak = np.exp(law.log_density(law.knots)).sum(axis=1).max()
     density_error = partial(_density_error, law, coarser, factor, error * peak)
     masses, before = (np.append(each.mass, each.undecided) for each in (law, coarser))
-    return AbsoluteErrors(law.log_density, density_error, masses, factor * np.abs(masses - before))
+    errors = factor * np.abs(masses - before)
+    # A lattice's probabilities have few digits by design, so only one that has none is warned of.
+    errors[errors < _NO_DIGIT * masses] = 0
+    return AbsoluteErrors(law.log_density, density_error, masses, errors)
 
 
 def _density_error(
