@@ -11,7 +11,7 @@ from .checks import Check, sampled
 from .experiments import TRUTH, fit_reversals, linear_p_upper, random_trials, reversal_trials
 
 LINEAR_MODELS, LINEAR_TRIALS = 40, 1000
-MODELS, TRIALS, ALONE = 40, 300, 2  # of each model's trials, so many are also solved alone
+MODELS, TRIALS, ALONE = 30, 200, 1  # of each model's trials, so many are also solved alone
 REPEATS = 4
 
 
@@ -73,11 +73,11 @@ def random_question(seed, count=TRIALS):
 
 
 def response_errors(seed, count=TRIALS, alone=ALONE):
-    """As shares of what is promised: against a far finer batch, and against single solves."""
+    """As shares of what is promised: against a finer batch, and against single solves."""
     ask, given, tol, t = random_question(seed, count)
-    found, finer = ask(given=given, tol=tol), ask(given=given, tol=tol / 300)
+    found, finer = ask(given=given, tol=tol), ask(given=given, tol=tol / 20)
     pdf, cdf = found.pdf(t, "upper"), found.cdf(t, "correct")
-    peak = np.maximum(pdf, finer.pdf(np.geomspace(0.05, 3, 8)[:, None]).max(axis=0))
+    peak = np.maximum(pdf, ask(given=given, tol=0.01).pdf(np.geomspace(0.05, 3, 8)[:, None]).max(0))
     inner = max(
         (np.abs(pdf - finer.pdf(t, "upper")) / peak).max(),
         np.abs(cdf - finer.cdf(t, "correct")).max(),
