@@ -51,6 +51,11 @@ class Schedule:
         values, times = checks.flat("states", states), checks.flat("switches", switches)
         if not values:
             raise ValueError(f"states must be a flat list of states, not {reprlib.repr(states)}")
+        if len(values) == 1 and times and abs(values[0]) != 1:
+            raise ValueError(
+                f"states = {values[0]:g} cannot alternate, as only +1 and -1 do; or list the "
+                "states, so that switches has one entry fewer than states"
+            )
         if values in ((1,), (-1,)):
             values = _alternating(int(values[0]), len(times) + 1)
         elif all(map(float.is_integer, values)) and max(map(abs, values)) < _WHOLE:

@@ -1,6 +1,8 @@
 """One known history for each trial of an experiment, as flat arrays of epochs."""
 
+import contextlib
 import reprlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, repeat
 from typing import Any
@@ -114,6 +116,16 @@ def mismatch(name: str, shape: tuple[int, ...], trials: int) -> ValueError:
         f"{name} has {found} and given has {trials:,} trials; give one for all trials, or one for "
         "each"
     )
+
+
+@contextlib.contextmanager
+def naming_trial(position: Any) -> Iterator[None]:
+    """Say in any refusal which trial it is about."""
+    try:
+        yield
+    except ValueError as error:
+        error.args = (f"in trial {position}, {error}",)
+        raise
 
 
 def _check_count(count: int, limit: int, of: str) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.stimuli import mismatch
+from ..model.stimuli import mismatch, naming_trial
 from ..model.tolerance import ROUGH, scoring
 from ..numerics.arrays import Array, log
 from ..numerics.refinement import collected_warnings, warn_tolerance
@@ -37,11 +37,12 @@ _PLOT_SHARE, _PLOT_TRIALS = 0.99, 16  # of the responses of a few trials, that t
 class TrialResponses(Answer):
     """The answer of `free_response` to one schedule for each trial.
 
-    It has the methods of a single response, and each gives one value for each trial. A time, a
+    Its methods are those of a single response, and give one value for each trial. A time, a
     quantile or an outcome is one for all trials, or one for each; times in a column give a row
     each. Nothing is solved until it is asked for.
 
-    ``answer[i]`` is one trial's own answer, which has a density. A slice or a mask selects trials.
+    ``answer[i]`` is one trial's own answer, which also has `density` and `reward_rate`.
+    A slice or a mask selects trials.
 
     Attributes
     ----------
@@ -209,7 +210,8 @@ class TrialResponses(Answer):
         If it is `causal`, neither it nor its tolerance depends on what comes after `at`.
         """
         at = self._one_each(name, checks.floats(name, at))
-        codes = np.broadcast_to(self._one_each("outcome", outcome_codes(outcome)), at.shape).ravel()
+        at, codes = np.broadcast_arrays(at, self._one_each("outcome", outcome_codes(outcome)))
+        codes = codes.ravel()
         trials, x = np.broadcast_to(self._trials, at.shape).ravel(), at.ravel()
         found = np.empty(len(x))
         for first in range(0, len(x), _BLOCK):
@@ -223,11 +225,8 @@ class TrialResponses(Answer):
                 rows, single = left[these], self._overlaid(single)
                 for code in np.unique(codes[rows]):
                     same = rows[codes[rows] == code]
-                    try:
+                    with naming_trial(same[0] % len(self)):
                         found[same] = alone(single, x[same], _NAMES[code])
-                    except ValueError as error:
-                        error.add_note(f"in trial {same[0] % len(self)}")
-                        raise
                 if reasons:
                     warned.append((rows[0] % len(self), reasons[0]))
                     self._missed.append(single.error_estimate)
@@ -284,5 +283,8 @@ def outcome_codes(outcome: Any) -> Array:
     codes = [known.get(name, -1) if isinstance(name, str | None) else -1 for name in names.flat]
     if -1 in codes:
         i, choices = codes.index(-1), ", ".join(map(repr, _NAMES[1:]))
-        raise ValueError(f"outcome[{i}] must be {choices} or None, not {names.flat[i]!r}")
+        raise ValueError(
+            f"outcome[{i}] must be {choices} or None, not {names.flat[i]!r}; for a "
+            "column of codes use np.where(column == 1, 'upper', 'lower')"
+        )
     return np.array(codes, int).reshape(names.shape)

@@ -85,6 +85,30 @@ def test_response_times_with_omissions():
     assert np.trapezoid(density, t) == pytest.approx(table.correct.sum() / 500, abs=0.06)
 
 
+def test_ripples_in_the_likelihood_do_not_shrink_a_delays_standard_error():
+    """Over many such experiments, the estimate scatters by 0.012."""
+    world, options = fp.TwoState(1.5, noise=1), {"observer": fp.Leaky(0.5)}
+    stimulus = fp.sample.schedules(fp.TwoState(1, 1.5), 4, trials=200, seed=3)
+    drawn = fp.sample.free_response(world, 1.2, given=stimulus, trials=1, seed=3, **options)
+    found = fp.fit(
+        lambda stimulus, t0: fp.free_response(world, 1.2, given=stimulus, **options).delayed(t0),
+        drawn.delayed(0.3).to_frame().assign(stimulus=stimulus),
+        {"t0": (0.1, 0.4)}, rt="rt", choice="choice", per_trial="stimulus", starts=1,
+    )  # fmt: skip
+    assert found.converged and 0.006 < found.standard_errors["t0"] < 0.02
+
+
+def test_a_bad_trial_in_one_condition_is_named(trials):
+    table = trials[:20].assign(block=np.arange(20) % 2, duration=np.append(np.ones(19), -1))
+    with pytest.raises(ValueError, match=r"times\[9\]"):
+        fp.fit(
+            lambda stimulus, duration, block, k: model(stimulus, duration, k, 1),
+            table,
+            {"k": (1, 2)},
+            **PER_TRIAL,
+        )
+
+
 @pytest.mark.parametrize("kind", [list, tuple, np.array])
 def test_columns_of_lists_are_conditions_too(kind):
     def one(switches, k):

@@ -22,6 +22,9 @@ _LAST_TAKEN, _LAST_REFUSED = 0.03, 0.005
 _MEMORY = 3  # steps that correct the curvature; older ones were taken too far away
 _CONVEX = 1e-3  # of the expected curvature: a step that saw less would spoil its definiteness
 _QUADRATIC = 100.0  # the drop within which a hill is taken to be quadratic in the terms
+# The outline is probed at two standard errors, where its drop is well above the ripples. Curvatures
+# within this ratio are the same, and a top within about as far of the outline's is as good as it.
+_OUTLINE, _SAME_CURVATURE, _WITHIN_RIPPLES = 20.0, 0.7, 3.0
 _AT_LIMIT = 1e-7  # of the cube
 
 
@@ -112,6 +115,34 @@ def polish(terms: Terms, rough: Maximum) -> Maximum:
         if not found or (converged and (_free(point) == free).all()):
             break
     return Maximum(point, here, np.where(np.outer(free, free), curvature, np.nan), converged)
+
+
+def look_past_ripples(terms: Terms, top: Maximum) -> Maximum:
+    """`top` itself if its hill is smooth; or else the top and the curvature of the hill's outline.
+
+    A ripple's own curvature would claim a precision that the hill does not have.
+    """
+    free = np.isfinite(np.diag(top.curvature))
+    inner, point, here, wider = np.ix_(free, free), top.point, top.terms, _OUTLINE
+    curvature, outline = top.curvature.copy(), top
+    for attempt in range(_MAX_NEWTON_STEPS if free.any() else 0):
+        gradient, hessian = derivatives(terms, point, here.sum(), free, curvature[inner], wider)
+        if not np.isfinite(hessian).all():
+            wider /= 2
+            continue
+        ratios = np.linalg.eigvals(np.linalg.pinv(curvature[inner]) @ -hessian).real
+        if attempt == 0 and top.converged and ratios.min() > _SAME_CURVATURE:
+            return top
+        step = np.zeros(len(point))
+        step[free], curvature[inner] = newton(point[free], gradient, -hessian), -hessian
+        slope = float(gradient @ step[free])
+        found = line_search(terms, point, here, step, slope)
+        point, here = found or (point, here)
+        settled = _SAME_CURVATURE < ratios.min() <= ratios.max() < 1 / _SAME_CURVATURE
+        outline = Maximum(point, here, curvature.copy(), bool(slope < _WITHIN_RIPPLES))
+        if (settled and (not found or outline.converged)) or (_free(point) != free).any():
+            break
+    return outline
 
 
 def _free(point: Array) -> Array:

@@ -100,15 +100,16 @@ def _to_valley_floor(point: Array, surprise: Array, slopes: Array) -> Array:
 
 
 def derivatives(
-    terms: Terms, point: Array, value: float, free: Array, guess: Array
+    terms: Terms, point: Array, value: float, free: Array, guess: Array, wider: float = 1.0
 ) -> tuple[Array, Array]:
     """The gradient and the Hessian, by central differences along the axes of a `guess`ed curvature.
 
-    Along the coordinates, the long axis of a narrow valley would be lost in rounding.
+    Along the coordinates, the long axis of a narrow valley would be lost in rounding. The
+    differences are so many times `wider` than usual.
     """
     values, vectors = np.linalg.eigh(guess)
     room = np.minimum(point, 1 - point)[free]
-    lengths = np.minimum(_PROBE / np.sqrt(np.maximum(np.abs(values), FLAT)), _LONGEST_PROBE)
+    lengths = wider * np.minimum(_PROBE / np.sqrt(np.maximum(np.abs(values), FLAT)), _LONGEST_PROBE)
     fitting = 1 / (2 * (np.abs(vectors) / room[:, None]).max(axis=0))  # two at once stay inside
     axes, size = vectors * np.minimum(lengths, fitting), len(values)
     pairs = list(combinations(range(size), 2))

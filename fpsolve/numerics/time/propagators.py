@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from ..arrays import TINY, Array
+from ..arrays import Array
 from ..chebyshev import chebyshev_rule
 from ..refinement import WorkLimitError
 
@@ -21,6 +21,8 @@ from ..refinement import WorkLimitError
 # and which the next digit damps.
 _TERMS, _REMAINDER_TERMS = 7, 3
 _STABLE = 2.0  # the most that δ times the generator's norm may be; the short series allows 2.5
+#: A smaller one is dropped: products of two would be subnormal, and a hundred times slower.
+LEAST_ENTRY = 1e-150
 _MAX_DIGITS = 60  # that fit an integer
 _BLOCK = 2**15  # numbers in one product, which then stays in the cache
 _LEAST_ROWS = 32  # but so many rows at least, or reading the matrix would cost the most
@@ -106,8 +108,8 @@ class Propagators:
             if as_change:
                 matrices += first
                 matrices += second
-            else:  # subnormal numbers are a hundred times slower
-                matrices[np.abs(matrices) < TINY**0.5] = 0
+            else:
+                matrices[np.abs(matrices) < LEAST_ENTRY] = 0
             tables.append(_side_by_side(matrices, plus=as_change))
         return tables
 

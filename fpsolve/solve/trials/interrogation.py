@@ -11,7 +11,7 @@ from ...model import checks
 from ...model.dynamics import Dynamics
 from ...model.readout import Readout, chance_of_upper
 from ...model.schedule import Schedule, until
-from ...model.stimuli import Stimuli
+from ...model.stimuli import Stimuli, naming_trial
 from ...model.thresholds import NO_THRESHOLDS, Thresholds
 from ...model.timeline import Timeline, timeline
 from ...model.tolerance import searching_roughly, tolerance
@@ -25,7 +25,7 @@ from ..scalar.planning.scales import DEVIATIONS
 from .epochs import Epochs
 from .equation import TrialEquation
 from .evolve import evolve
-from .plan import TrialPlan, make_plan
+from .plan import TrialPlan, kinds, make_plan
 from .resolution import SHARE, Degree, Reading, attainable, converge
 
 # The quantities, for each component: the mass that chooses upper; and two that only check it.
@@ -119,7 +119,8 @@ def _upper(
         return _read(equation, line, stimuli[shown[later[trials]]], t[later[trials]], degree)
 
     shape = len(later), len(_QUANTITIES) * len(at_first)
-    values, errors[later] = converge(read, lambda _, __, error: error <= SHARE * tol, shape, tol)
+    labels = kinds(equation, line, stimuli, t, shown)[later]
+    values, errors[later] = converge(read, lambda _, __, e: e <= SHARE * tol, shape, tol, labels)
     upper[later] = values[:, : len(at_first)]
 
     rough = searching_roughly(tol)
@@ -127,7 +128,10 @@ def _upper(
         for i in np.flatnonzero(np.isinf(errors) if rough else errors > SHARE * tol):
             given = None if equation.ensemble else until(stimuli.schedules[shown[i]], t[i])
             alone = replace(dynamics, given=given)
-            by_state, errors[i] = by_density.upper(alone, equation.thresholds, readout, t[i], tol)
+            with naming_trial(i):
+                by_state, errors[i] = by_density.upper(
+                    alone, equation.thresholds, readout, t[i], tol
+                )
             upper[i] = by_state if equation.ensemble else by_state.sum()
     if reasons and (missed := np.flatnonzero(errors > tol)).size:
         place = f"{missed.size:,} of the {len(t):,} answers, first at position {missed[0]}"

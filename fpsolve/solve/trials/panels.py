@@ -11,7 +11,8 @@ from ...numerics.arrays import TINY, Array
 from ...numerics.chebyshev import chebyshev_rule
 from ...numerics.refinement import WorkLimitError
 from ..scalar.equation import Coefficients, Motion
-from .plan import STATES, TrialPlan
+from .domain import STATES
+from .plan import TrialPlan
 
 _PROBES = np.linspace(0, 1, 5)  # across the domain, where the drift's change in time is watched
 # Over one panel, the diffusion changes by at most this many e-folds, and the drift by as much as

@@ -5,33 +5,29 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ...model.dynamics import Dynamics
-from ...model.schedule import Schedule
+from ...model.stimuli import Stimuli
 from ...model.timeline import Segment, Timeline
 from ...numerics.arrays import Array
 from ...numerics.refinement import WorkLimitError
 from ...numerics.space.elements import Elements, elements
-from ..scalar.equation import Equation
-from ..scalar.plan import SIDES, Domain, Kind
-from ..scalar.planning.domain import open_edge
+from ..scalar.plan import Domain, Kind
 from ..scalar.planning.profile import find_kinks
 from ..scalar.planning.samples import CoefficientSamples
-from ..scalar.planning.scales import DEVIATIONS, LEAVING, spread, spreading_time
-from ..scalar.planning.thresholds import active_sides, passage_domain
-from ..scalar.resolution import Resolution
+from ..scalar.planning.scales import spread
+from ..scalar.planning.thresholds import active_sides
 from ..scalar.special.lifetime import within_reach
 from ..scalar.start import Start
+from .domain import extreme_samples, shared_domain
 from .epochs import Epochs
 from .equation import TrialEquation
 from .resolution import Degree
 
-STATES = np.arange(2)
 _MAX_KINKS = 8  # each adds an element, and the matrices grow as the square of their number
 # Empirical: these shares of the domain, down to so many times a layer's thickness, resolve it with
 # the fewest polynomials.
 _LAYERS, _INNERMOST = 0.05 / 6.0 ** np.arange(4), 5.0
+_UNUSUAL, _CLASSES = 4.0, 16  # times the median strength or time, for each of so many classes
 _ONSET_TIMES = np.append(0, np.geomspace(1e-9, 1, 100))  # of the horizon: in steps of a quarter
 
 
@@ -72,16 +68,16 @@ def make_plan(
     A flux is to be read as soon as `brief` after a switch.
     """
     segments = line.until(float(epochs.end.max())).segments
-    if any(segment.displaced for segment in segments):
-        raise WorkLimitError("a threshold jumps")
+    if segments[-1].end > _smooth_until(equation, segments):
+        raise WorkLimitError("a threshold jumps, or passes a wall")
     start = _start(equation, epochs, degree)
     if start.time >= segments[-1].end:
         raise WorkLimitError("the belief has hardly come in from infinity")
     segments = tuple(start.onwards(segments))
-    samples = _extreme_samples(equation, segments, epochs)
+    samples = extreme_samples(equation, segments, epochs)
     if not samples.diffusion.all():
         raise WorkLimitError("there is no noise")
-    domain = _domain(equation, samples, segments, start, degree)
+    domain = shared_domain(equation, samples, segments, epochs, start, degree)
     low, high = domain.interval
     kinks = np.empty(0) if domain.moves else find_kinks(samples, low, high)
     if len(kinks) > _MAX_KINKS or Kind.UNBOUNDED in (domain.lower.kind, domain.upper.kind):
@@ -99,6 +95,32 @@ def make_plan(
         still = replace(segments[0], end=held, constant=not equation.dynamics.has_functions)
         segments = still, replace(segments[0], start=held), *segments[1:]
     return TrialPlan(equation, degree, start, segments, domain, basis, first, omitted, held)
+
+
+def kinds(
+    equation: TrialEquation, line: Timeline, stimuli: Stimuli, ends: Array, shown: Array | slice
+) -> Array:
+    """A label for each trial, so that a few unusual ones do not shape the plan of all.
+
+    `shown` picks each trial's stimulus.
+    """
+    if not len(ends):
+        return np.zeros(0, int)
+    sizes = [np.maximum.reduceat(np.abs(stimuli.strengths), stimuli.offsets[:-1])[shown]]
+    if np.isinf(equation.thresholds.at(0.0)).any():  # an open domain grows with the time
+        sizes.append(ends)
+    label = (ends > _smooth_until(equation, line.segments)).astype(int)
+    for size in sizes:
+        excess = np.log(np.maximum(size / (np.median(size) or 1), 1)) / math.log(_UNUSUAL)
+        label = label * _CLASSES + np.minimum(excess, _CLASSES - 1).astype(int)
+    return label
+
+
+def _smooth_until(equation: TrialEquation, segments: Sequence[Segment]) -> float:
+    """The time until which the ends of the domain keep their kind, and do not jump."""
+    first = active_sides(equation.scalar, segments[0])
+    changes = (s for s in segments[1:] if s.displaced or active_sides(equation.scalar, s) != first)
+    return next((segment.start for segment in changes), math.inf)
 
 
 def _layers(domain: Domain, thickness: float) -> list[float]:
@@ -120,62 +142,6 @@ def _start(equation: TrialEquation, epochs: Epochs, degree: Degree) -> Start:
     if not low < belief < high:
         raise WorkLimitError("the belief starts too far away")
     return Start(time, belief, equation.shares(time))
-
-
-@dataclass(frozen=True)
-class _Extremes(Dynamics):
-    """The most and the least evidence that any trial has, in place of the two states'."""
-
-    states_shown: Array
-    strengths: Array  # (states shown, 2): the least and the most
-
-    states = STATES
-
-    def evidence(self, t: ArrayLike) -> Array:
-        drifts = super().evidence(t)[..., self.states_shown, None] * self.strengths
-        return np.stack([drifts.max(axis=(-2, -1)), drifts.min(axis=(-2, -1))], axis=-1)
-
-    def evidence_diffusion(self, t: ArrayLike) -> Array:
-        diffusion = super().evidence_diffusion(t)[..., self.states_shown]
-        return diffusion.max(axis=-1, keepdims=True).repeat(2, axis=-1)
-
-
-def _extreme_samples(
-    equation: TrialEquation, segments: Sequence[Segment], epochs: Epochs
-) -> CoefficientSamples:
-    """Samples for a domain that holds every trial."""
-    if equation.ensemble:
-        return CoefficientSamples.over(equation.scalar, segments)
-    shown = np.flatnonzero(np.bincount(epochs.state))
-    strengths = [epochs.strength[epochs.state == state] for state in shown]
-    limits = np.array([(values.min(), values.max()) for values in strengths])
-    world, observer = equation.dynamics.world, equation.dynamics.observer
-    extremes = _Extremes(world, observer, Schedule(+1), shown, limits)
-    samples = CoefficientSamples.over(Equation(extremes, equation.thresholds), segments)
-    return replace(samples, states=STATES)
-
-
-def _domain(
-    equation: TrialEquation,
-    samples: CoefficientSamples,
-    segments: Sequence[Segment],
-    start: Start,
-    degree: Degree,
-) -> Domain:
-    resolution = replace(Resolution.first(degree.tol), depth=degree.depth)
-    sides = {active_sides(samples.equation, segment) for segment in segments}
-    if len(sides) > 1:
-        raise WorkLimitError("a threshold passes a wall")
-    if any(sides.pop()) or equation.readout is None:
-        return passage_domain(samples, segments, start, resolution, whole=True, open_ended=False)
-    time = min(samples.horizon, LEAVING * spreading_time(samples, start))
-    guess, readout = DEVIATIONS * spread(samples.diffusion.max(), time), equation.readout
-    decided = readout.criterion + DEVIATIONS * readout.noise * np.array(SIDES)
-    edges = [
-        open_edge(samples, start.centre, side, resolution, guess, returns_to)
-        for side, returns_to in zip(SIDES, decided, strict=True)
-    ]
-    return Domain(*edges)
 
 
 def _onset(samples: CoefficientSamples, start: Start, domain: Domain, depth: float) -> float:

@@ -91,18 +91,17 @@ def converge(
     is_done: Callable[[Array, Array, Array], Array],
     shape: tuple[int, int],
     tol: float,
-    apart: Array | None = None,
+    kinds: Array,
 ) -> tuple[Array, Array]:
     """The (trials, quantities) values, and each trial's error, which is infinite if it has none.
 
     ``read(trials, degree)`` solves for some trials, and ``is_done(trials, values, errors)`` says
-    which of them need no more. Those in the mask `apart` are not solved with the others.
+    which of them need no more. Only trials of one of the `kinds` are solved together.
     """
     values, errors = np.full(shape, np.nan), np.full(shape[0], np.inf)
-    apart = np.zeros(shape[0], bool) if apart is None else apart
     lowest = 0 if searching_roughly(tol) else -1  # a rough search can take its chance
-    kinds = np.flatnonzero(~apart), np.flatnonzero(apart)
-    for pending in (kind[i : i + CHUNK] for kind in kinds for i in range(0, len(kind), CHUNK)):
+    alike = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
+    for pending in (rows[i : i + CHUNK] for rows in alike for i in range(0, len(rows), CHUNK)):
         changes: list[Array] = []
         for level in count(lowest):
             degree = Degree.at(level, tol)

@@ -11,7 +11,7 @@ import numpy as np
 from ...model.dynamics import Dynamics
 from ...model.schedule import Schedule, until
 from ...model.scope import computation
-from ...model.stimuli import Stimuli
+from ...model.stimuli import Stimuli, naming_trial
 from ...model.thresholds import Thresholds, check_deadline
 from ...model.timeline import FIRST_HORIZON, Timeline, timeline
 from ...model.tolerance import ROUGH, scoring_roughly, tolerance
@@ -24,7 +24,7 @@ from ..scalar.plan import SIDES
 from ..scalar.special.zero_noise import require_noise
 from .epochs import Epochs
 from .equation import TrialEquation
-from .plan import make_plan
+from .plan import kinds, make_plan
 from .resolution import SHARE, Degree, Reading, attainable, converge
 from .tally import Tally
 
@@ -172,7 +172,7 @@ class Decisions:
         world, observer = self.equation.dynamics.world, self.equation.dynamics.observer
         for given, rows in alike.items():
             end = min(max(lasts[rows].max(), _TO_PEAK[0] * self._scale), self.deadline)
-            with computation():
+            with computation(), naming_trial(trials[rows[0]]):
                 single = scalar.solve(world, self.threshold, observer, given, end, self.tol)
             yield np.array(rows), single
 
@@ -231,8 +231,8 @@ class Decisions:
         """Each trial's values, their error, and what it is allowed. Rates are `per` these times."""
         equation = replace(self.equation, integrals=3 if runs.with_moments else 1)
         limits, since = np.zeros(len(runs.trials)), np.full(len(runs.trials), np.inf)
+        stimuli = self.stimuli[runs.trials]
         if per is not None:
-            stimuli = self.stimuli[runs.trials]
             switch = stimuli.starts[stimuli.epoch_at(np.nextafter(runs.ends, 0))]
             window = per - runs.cuts  # a mean over a longer one is smooth
             brief = (switch > 0) & (window + runs.ends - switch < _BRIEF * self._scale)
@@ -240,7 +240,7 @@ class Decisions:
 
         def read(rows: Array, degree: Degree) -> Reading:
             ends = runs.ends[rows]
-            epochs = Epochs.of(self.stimuli[runs.trials[rows]], ends)
+            epochs = Epochs.of(stimuli[rows], ends)
             plan = make_plan(equation, line, epochs, degree, since[rows].min())
             tally = Tally(plan, epochs, ends, runs.cuts[rows])
             omitted = tally.omitted + np.abs(tally.left) * (ends > line.end)
@@ -254,7 +254,8 @@ class Decisions:
             return np.asarray((errors <= np.fmax(limits[rows], rounding)) & np.isfinite(errors))
 
         shape = len(limits), quantities
-        return *converge(read, is_done, shape, self._tol, apart=np.isfinite(since)), limits
+        labels = 2 * kinds(equation, line, stimuli, runs.ends, slice(None)) + np.isfinite(since)
+        return *converge(read, is_done, shape, self._tol, labels), limits
 
     def _least_peak(self, trials: Array) -> Array:
         """A density that each trial's peak is above: its mean over the likeliest times."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...numerics.arrays import Array
+from ...numerics.time.propagators import LEAST_ENTRY
 from .epochs import Epochs
 from .evolve import EXTINCT, Step, evolve
 from .plan import TrialPlan
@@ -26,12 +27,13 @@ class Tally:
         self._plan, self._ends, self._cuts = plan, ends, cuts
         self._moments = np.zeros((len(ends), 2, 2, 2, plan.equation.integrals))
         self.fluxes, self.mixtures = np.zeros((2, len(ends), 2))
-        states, _ = evolve(plan, epochs.cut(cuts), len(ends), self._count)
+        states, reached = evolve(plan, epochs.cut(cuts), len(ends), self._count)
         self.left = states[:, 0, : plan.elements.size] @ plan.elements.mass
         self.moments = self._moments.reshape(len(ends), 2, 4, -1)
         early = ends <= plan.onset
         self.left[early] = 1
-        self.omitted = np.where(early, np.exp(-plan.degree.depth), plan.omitted + EXTINCT)
+        least = np.where(ends > reached, EXTINCT, LEAST_ENTRY)
+        self.omitted = np.where(early, np.exp(-plan.degree.depth), plan.omitted + least)
 
     def _count(self, step: Step) -> None:
         """Move what the step has absorbed into the tally.

@@ -12,7 +12,7 @@ from ...model import checks
 from ...model.tolerance import scoring
 from ...numerics.arrays import Array
 from ...numerics.refinement import collected_warnings, warn_tolerance
-from ...numerics.search.ascent import Maximum, climb, polish
+from ...numerics.search.ascent import Maximum, climb, look_past_ripples, polish
 from ...results.fit import Fit
 from ...results.fit_plots import PLOT_MARGIN, Prediction
 from ...results.trial_responses import PLOTTED_TIMES, PLOTTED_VALUES, TrialResponses, mean_pdf
@@ -99,6 +99,9 @@ def fit(
         for point, logs in _screen(likelihood, starts, seed):
             tops.append(climb(partial(likelihood, tol=_LOOSE), point, logs, tops))
         top = polish(partial(likelihood, tol=_FINE), max(tops, key=lambda top: top.value))
+        if data.rt is not None and data.conditions[0].per_trial:
+            # A density has a cusp after each switch, so the likelihood ripples with the delay.
+            top = look_past_ripples(partial(likelihood, tol=_FINE), top)
     return _report(likelihood, top)
 
 
@@ -158,7 +161,9 @@ def _check_hopeless(likelihood: Likelihood, logs: Array, tried: int) -> None:
     never = np.asarray(~possible.any(axis=0))
     if tried < (_MOST_POINTS if not never.any() else _MOST_IF_NEVER):
         return
-    if not possible.any() and likelihood.refusal is not None:
+    if likelihood.refusal is not None and any(
+        never[c.rows].all() for c in likelihood.trials.conditions
+    ):
         raise likelihood.refusal
     rows = never if never.any() else ~possible[possible.sum(axis=1).argmax()]
     silent = [c.rows[np.isnan(c.codes)] for c in likelihood.trials.conditions]

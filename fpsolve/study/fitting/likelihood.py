@@ -1,5 +1,6 @@
 """Each trial's log-likelihood at points of the parameter box."""
 
+import reprlib
 import time
 import traceback
 import warnings
@@ -156,6 +157,9 @@ def _ask(
             answer = _refusal_or(partial(read, answer))
     if isinstance(answer, ValueError):
         answer.add_note(f"with {parameters | condition.values}")
+        if condition.per_trial and condition.values:
+            rows = reprlib.repr(condition.rows.tolist())
+            answer.add_note(f"positions count among that condition's rows, {rows}")
     return answer
 
 

@@ -180,3 +180,15 @@ def test_other_refusals():
         fp.interrogate(three, 1, threshold=2)
     with pytest.raises(ValueError, match="strengths"):
         fp.interrogate(three, 1, given=fp.Schedule(0, strengths=[2]))
+
+
+def test_an_unusual_trial_does_not_send_the_others_to_single_solves(monkeypatch):
+    world, observer, rng = fp.TwoState(1, noise=1), fp.Leaky(0), np.random.default_rng(0)
+    given, t = random_trials(rng, 20, 119, strengths=(-4, 5))
+    given[0], t[1] = fp.Schedule(+1, [1], [100, 100]), 600
+    alone, upper = [], by_density.upper
+    monkeypatch.setattr(by_density, "upper", lambda *asked: alone.append(1) or upper(*asked))
+    found = fp.interrogate(world, t, observer=observer, given=given).p_upper
+    trials = zip(given, t, strict=True)
+    assert found == near([linear_p_upper(world, observer, *x, fp.Readout()) for x in trials])
+    assert len(alone) <= 2

@@ -115,8 +115,8 @@ def test_delays_and_lapses_in_any_order(read, alone):
 
 def test_what_polynomials_cannot_follow_is_solved_alone(alone):
     jumping = fp.Piecewise([1.5, 1], [0.5])
-    assert ask(FEW, jumping).cdf(1) == near([ask(one, jumping).cdf(1) for one in FEW])
-    assert alone == [0, 1]
+    truth = [ask(FEW[0], jumping).cdf(0.4), ask(FEW[1], jumping).cdf(1)]
+    assert ask(FEW, jumping).cdf([0.4, 1]) == near(truth) and alone == [1]
 
 
 def test_impossible_responses(alone):
