@@ -43,7 +43,8 @@ def error_of(answer, truth, slack):
     if hasattr(answer, "times"):
         return np.abs(answer.accuracy - truth.accuracy).max()
     outcomes = ["correct", "error", *range(len(answer.world.rates))]
-    errors = [abs(answer.probability(o) - truth.probability(o)) for o in outcomes]
+    with warnings.catch_warnings(action="ignore"):  # of the logarithms of tiny probabilities
+        errors = [abs(answer.probability(o) - truth.probability(o)) for o in outcomes]
     if truth.probability() > 0.05:
         errors += [abs(answer.mean() / truth.mean() - 1) / slack]
         errors += [abs(answer.std() / truth.std() - 1) / slack]
