@@ -259,6 +259,8 @@ class Decisions:
 
     def _least_peak(self, trials: Array) -> Array:
         """A density that each trial's peak is above: its mean over the likeliest times."""
+        if scoring_roughly():  # which can do with a guess
+            return np.full(len(trials), _EARLY / self._scale)
         peaks, rows, slack = np.zeros(len(trials)), np.arange(len(trials)), _EARLY / 10
         for t in np.unique(np.minimum(np.multiply(_TO_PEAK, self._scale), self.deadline)):
             if rows.size:

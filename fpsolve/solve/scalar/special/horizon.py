@@ -59,12 +59,12 @@ class Horizon:
 
     def follow(self, resolution: Resolution) -> History:
         """Solve until the deadline, or until no further response can come."""
-        deadline = self.passage.deadline
+        deadline, history = self.passage.deadline, None
         for _ in range(_MAX_EXTENSIONS):
             if first_noise(self.equation.dynamics, self.line.segments) >= self.line.end:
                 self._wait_for_evidence()
                 continue
-            history = solve_phases(self.passage, self.line, resolution, self.whole)
+            history = self._solve(resolution, history)
             if history.all_responded or history.cut_short or self.line.end >= self.last_response:
                 return history
             resolution = replace(resolution, work=resolution.work - history.last.work)
@@ -74,6 +74,20 @@ class Horizon:
                 return history
             self._scan(self.end if self.line.end < self.end else self._further(history.last))
         raise WorkLimitError(f"trials are still undecided at t = {self.end:.3g}; set a deadline")
+
+    def _solve(self, resolution: Resolution, shorter: History | None) -> History:
+        """If a `shorter` solve was within the limits, then it is the waiting that is too long."""
+        try:
+            return solve_phases(self.passage, self.line, resolution, self.whole)
+        except WorkLimitError as error:
+            if shorter is None:
+                raise
+            end = shorter.last.end
+            error.args = (
+                f"{_left(shorter.last, end):.1e} of the trials are still undecided at "
+                f"t = {end:.3g}, and following them further is too much work; set a deadline",
+            )
+            raise
 
     def _wait_for_evidence(self) -> None:
         latest = min(self.passage.deadline, _FARTHEST * self.passage.scale)
