@@ -1,5 +1,6 @@
 """The decision times of many trials, solved only for what is asked."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -9,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ...model.dynamics import Dynamics
+from ...model.functions import UndefinedError
 from ...model.schedule import Schedule, until
 from ...model.scope import computation
 from ...model.stimuli import Stimuli, naming_trial
@@ -21,6 +23,7 @@ from ...results.tails import allowed_error
 from ...results.trial_responses import TrialResponses
 from ..scalar import free_response as scalar
 from ..scalar.plan import SIDES
+from ..scalar.planning.scales import DEVIATIONS
 from ..scalar.special.zero_noise import require_noise
 from .epochs import Epochs
 from .equation import TrialEquation
@@ -33,6 +36,7 @@ Measure: TypeAlias = Callable[[Array, Tally], Array]
 #: From some rows, their values and their errors to the errors that are allowed.
 Allowance: TypeAlias = Callable[[Array, Array, Array], Array | float]
 
+_RECORDED = 256  # beliefs at which f is noted
 _MASSES = 7  # quantities that `_with_checks` gives
 _ROUNDING = 1e-12  # of a trial's largest quantity: no degree gets below this
 _EARLY = 0.05  # until this share has responded, a trial has shown little of its peak density
@@ -53,9 +57,20 @@ def solve(
     require_noise(dynamics)
     threshold = tuple(threshold) if isinstance(threshold, list | np.ndarray) else threshold
     decisions = Decisions(equation, threshold, stimuli, end, tol)
-    decisions.line(np.zeros(0))  # so that the functions are checked, and recorded, now
+    _call_functions(decisions)
     asked = world, dynamics.observer, stimuli.schedules, threshold, None if math.isinf(end) else end
     return TrialResponses(*asked, tol, decisions, np.arange(len(stimuli)))
+
+
+def _call_functions(decisions: "Decisions") -> None:
+    """So that a faulty one is refused now, and one that changes before the solve is noticed."""
+    dynamics, line = decisions.equation.dynamics, decisions.line(np.zeros(0))
+    if not dynamics.observer.smooth:
+        reach = math.sqrt(2 * dynamics.diffusion(line.end).max() * line.end)
+        low, high = decisions.equation.thresholds.at(0.0)
+        ends = np.clip(dynamics.start + DEVIATIONS * reach * np.array(SIDES), low, high)
+        with contextlib.suppress(UndefinedError):  # the belief may never get there
+            dynamics.discounting(np.linspace(*ends, _RECORDED))
 
 
 @dataclass(frozen=True)

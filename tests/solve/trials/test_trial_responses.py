@@ -1,6 +1,7 @@
 """`free_response` with one schedule for each trial."""
 
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -145,6 +146,14 @@ def test_mass_is_kept_and_the_cdf_rises(seed):
 def test_a_late_question_keeps_to_the_threshold_as_it_was():
     found = [ask([FIVE], lambda t: b * np.exp(-t)) for b in (1, 2)]  # noqa: B023
     assert found[0].pdf(0.5) == near(ask(FIVE, lambda t: np.exp(-t)).pdf(0.5))
+
+
+def test_a_discounting_that_has_changed_since_is_refused():
+    held = SimpleNamespace(leak=1)
+    found = fp.free_response(WORLD, 1, observer=fp.Discounting(lambda y: -held.leak * y), given=FEW)
+    held.leak = 2
+    with pytest.raises(ValueError, match="has changed"):
+        found.pdf(1)
 
 
 def test_the_answer_indexes_tabulates_plots_and_pickles():
