@@ -70,7 +70,7 @@ def _call_functions(decisions: "Decisions") -> None:
         low, high = decisions.equation.thresholds.at(0.0)
         ends = np.clip(dynamics.start + DEVIATIONS * reach * np.array(SIDES), low, high)
         with contextlib.suppress(UndefinedError):  # the belief may never get there
-            dynamics.discounting(np.linspace(*ends, _RECORDED))
+            dynamics.discounting(np.linspace(ends[0], ends[1], _RECORDED))
 
 
 @dataclass(frozen=True)
