@@ -29,7 +29,7 @@ from .epochs import Epochs
 from .equation import TrialEquation
 from .plan import kinds, make_plan
 from .resolution import SHARE, Degree, Reading, attainable, converge
-from .tally import Tally
+from .tally import RECENT, Runs, Tally
 
 #: From some rows and their tally to the (rows, quantities) answer and its checks.
 Measure: TypeAlias = Callable[[Array, Tally], Array]
@@ -73,16 +73,6 @@ def _call_functions(decisions: "Decisions") -> None:
             dynamics.discounting(np.linspace(ends[0], ends[1], _RECORDED))
 
 
-@dataclass(frozen=True)
-class _Runs:
-    """Some `trials`, each to be followed to its end and tallied before and after its cut."""
-
-    trials: Array
-    ends: Array
-    cuts: Array
-    with_moments: bool = False
-
-
 @dataclass(frozen=True, eq=False)
 class Decisions:
     """A `TrialLaw` that solves when it is asked."""
@@ -109,10 +99,11 @@ class Decisions:
             channels = tally.moments[:, 1, :, 0] / spread if spread else tally.fluxes.repeat(2, 1)
             sides = channels.reshape(-1, 2, 2).sum(axis=2) if spread else tally.fluxes
             value = (channels * masks[rows]).sum(axis=1)
-            return np.column_stack([value, sides, tally.left / t[rows]])
+            recent = runs.recent(rows, tally, spread) / (spread or 1)
+            return np.column_stack([value, sides, tally.left / t[rows], recent])
 
         def allowed(rows: Array, values: Array, errors: Array) -> Array:
-            value, lower, upper, left = values.T
+            value, lower, upper, left, *_ = values.T
             responded = 1 - left * t[rows]
             peak, share = np.maximum(lower + upper, responded / t[rows]), SHARE * self._tol
             early = rows[(responded < _EARLY) & np.isnan(peaks[rows]) & (errors > share * peak)]
@@ -120,7 +111,7 @@ class Decisions:
             absolute = share * np.fmax(peak, peaks[rows])
             return np.minimum(absolute, _for_logarithm(value, beside, np.flatnonzero(live)[rows]))
 
-        values, errors, limits = self._converge(line, runs, measure, 4, allowed, per=t)
+        values, errors, limits = self._converge(line, runs, measure, 6, allowed, per=t)
         if beside is not None and scoring_roughly():  # a logarithm must not follow the ripples
             values[:, 0] = np.maximum(values[:, 0], SHARE * np.minimum(errors, limits) + TINY)
         found[live] = _resolved(values, errors, limits)[:, 0].clip(0)
@@ -139,10 +130,11 @@ class Decisions:
             if spread:  # a decision in the last `spread` has been seen with a chance that falls
                 mass, first, _ = np.moveaxis(tally.moments[:, 1], -1, 0)
                 masses = masses + (t[rows, None] * mass - first) / spread
-            return _with_checks(masses, masks[rows], tally)
+            recent = runs.recent(rows, tally, RECENT * runs.ends[rows])
+            return np.hstack([_with_checks(masses, masks[rows], tally), recent])
 
         solved = self._converge(
-            self.line(t), runs, measure, _MASSES, lambda i, *_: SHARE * limits[i]
+            self.line(t), runs, measure, _MASSES + 2, lambda i, *_: SHARE * limits[i]
         )
         found[live] = _resolved(*solved)[:, 0].clip(0, 1)
         return found
@@ -196,9 +188,10 @@ class Decisions:
         end = min(t[np.isfinite(t)].max(initial=self._scale), self.deadline)
         return timeline(self.equation.dynamics, end, self.equation.thresholds, scale=self._scale)
 
-    def _window(self, trials: Array, t: Array, spread: float) -> _Runs:
-        ends = np.minimum(t, self.deadline)
-        return _Runs(trials, ends, (t - spread).clip(0, ends))
+    def _window(self, trials: Array, t: Array, spread: float) -> Runs:
+        ends, stimuli = np.minimum(t, self.deadline), self.stimuli[trials]
+        switches = stimuli.starts[stimuli.epoch_at(np.nextafter(ends, 0))]
+        return Runs(trials, ends, (t - spread).clip(0, ends), switches)
 
     @computation()
     def _until_done(
@@ -225,7 +218,7 @@ class Decisions:
             if not pending.size:
                 break
             ends = np.full(len(pending), end)
-            runs = _Runs(trials[pending], ends, ends, with_moments)
+            runs = replace(self._window(trials[pending], ends, 0.0), with_moments=with_moments)
             values = _resolved(
                 *self._converge(self.line(ends), runs, noting_left, quantities, allowed_now)
             )
@@ -237,7 +230,7 @@ class Decisions:
     def _converge(
         self,
         line: Timeline,
-        runs: _Runs,
+        runs: Runs,
         measure: Measure,
         quantities: int,
         allowed: Allowance,
@@ -248,7 +241,7 @@ class Decisions:
         limits, since = np.zeros(len(runs.trials)), np.full(len(runs.trials), np.inf)
         stimuli = self.stimuli[runs.trials]
         if per is not None:
-            switch = stimuli.starts[stimuli.epoch_at(np.nextafter(runs.ends, 0))]
+            switch = runs.switches
             window = per - runs.cuts  # a mean over a longer one is smooth
             brief = (switch > 0) & (window + runs.ends - switch < _BRIEF * self._scale)
             since[brief] = (runs.ends - switch)[brief]

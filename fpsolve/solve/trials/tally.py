@@ -1,5 +1,7 @@
 """Count the responses of many trials by side, by true state and by time."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...numerics.arrays import Array
@@ -9,6 +11,27 @@ from .evolve import EXTINCT, Step, evolve
 from .plan import TrialPlan
 
 _UNRELATED = np.array([1.0, 2.3])  # radians an epoch: neither follows the alternation of the states
+#: Of a span of time: about that over which a flux's error keeps its sign.
+RECENT = 0.3
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Some `trials`, each to be followed to its end and tallied before and after its cut.
+
+    `switches` are the starts of their last epochs.
+    """
+
+    trials: Array
+    ends: Array
+    cuts: Array
+    switches: Array
+    with_moments: bool = False
+
+    def recent(self, rows: Array, tally: "Tally", span: Array | float) -> Array:
+        """The last fluxes times a part of `span`: a check whose error is the slope of a mass's."""
+        lasted = np.minimum((self.ends - self.switches)[rows], span)
+        return np.asarray(RECENT * lasted[:, None] * tally.fluxes)
 
 
 class Tally:
