@@ -13,6 +13,7 @@ from .law import LEAST, MOST, VALUE, Tails
 #: The error allowed in a logarithm: this share of it, and no less than this.
 LOG_TOLERANCE = 0.01
 _AIM = 0.1  # of that, while a further effort is to be had; a likelihood then stays smooth
+_CONFLICT = 0.5  # of a logarithm: a gap between two bounds on it that no slight optimism explains
 IMPOSSIBLE = 1e-250  # the pieces of a smaller probability underflow, and it counts as 0
 
 
@@ -64,7 +65,13 @@ def _intersection(old: Array, new: Array) -> Array:
     better = np.where(sharper[:, None], new, old)
     least, most = np.maximum(old, new)[:, LEAST], np.minimum(old, new)[:, MOST]
     both = np.column_stack([np.clip(better[:, VALUE], least, most), least, most])
-    return np.where((least < most)[:, None], both, better)  # they are estimates, and may not meet
+    # They are estimates, and may not meet. If they are far apart, then neither is to be trusted.
+    either = np.column_stack(
+        [old[:, VALUE], np.minimum(old, new)[:, LEAST], np.maximum(old, new)[:, MOST]]
+    )
+    with np.errstate(invalid="ignore"):
+        apart = least - most > _CONFLICT * np.maximum(np.abs(old[:, VALUE]), 1)
+    return np.where((least < most)[:, None], both, np.where(apart[:, None], either, better))
 
 
 def mass_bounds(known: Tails, mask: Array) -> Array:

@@ -55,6 +55,14 @@ def test_a_delay_keeps_the_tails():
     assert ddm(4, 1).delayed(0.3, 0.2).logpdf(t) == one_percent(truth)
 
 
+def test_the_early_tail_of_a_drift_that_is_infinite_at_first():
+    """Adding the drift's integral to the thresholds gives the same responses."""
+    pushed = fp.free_response(static(lambda t: 0.5 / np.sqrt(t)), 2, observer=fp.Leaky(0))
+    moved = ddm(0, (lambda t: -2 - np.sqrt(t), lambda t: 2 - np.sqrt(t)), deadline=1)
+    found, truth = (r.delayed(0.3, 0.2).logpdf(0.23, "upper") for r in (pushed, moved))
+    assert found == one_percent(truth) and found < -50
+
+
 def test_a_heavy_tail():
     t = np.geomspace(0.01, 1e12, 30)
     truth = exact.wiener_logpdf(t, 0, 1, -np.inf, 1)

@@ -13,6 +13,9 @@ from .samples import CoefficientSamples
 
 _FARTHEST = 1e9  # in units of the problem's own length; a grid cannot be graded further
 _NEAR_WALL = 0.8  # of the way to a wall: to stop short of it then would save nothing
+_WORTH_CUTTING = (
+    1.5  # times the first guess: for a nearer edge, the search costs more than it saves
+)
 _WIDENINGS = (30, 5)  # how far beyond an edge wells are sought; the second if f fails in the first
 _PROBES = 100  # in that search, for each width of the domain
 _BARRIER = 0.8  # of the depth: a lower one shows that switching, and not f, confines the belief
@@ -56,7 +59,7 @@ def _end(
     diffused = np.sqrt(samples.diffusion.max() * samples.horizon)
     limit = _FARTHEST * max(guess, diffused if np.isfinite(diffused) else 0)
     distance = _farthest(journey, depth, guess, limit)
-    if returns_to is not None:
+    if returns_to is not None and distance > _WORTH_CUTTING * guess:
         behind = max(journey.side * (returns_to - journey.start), 0)
         back = replace(journey, start=journey.start + journey.side * behind, returning=True)
         no_return = behind + back.reach(depth, guess, min(distance, limit) - behind)

@@ -49,6 +49,11 @@ def approaches(history: History) -> list[Approach]:
     dynamics, states = equation.dynamics, equation.states_at(0.0)
     own = dynamics.discounting(np.array([start.centre]))[0] if start.time == 0 else 0.0
     drifts, diffusions = (dynamics.evidence(0.0) + own)[states], dynamics.diffusion(0.0)[states]
+    if history.line.singular:  # at time 0 they may be too large for anything to be added to them
+        drifts, diffusions = (
+            dynamics.evidence(start.time)[states],
+            dynamics.diffusion(start.time)[states],
+        )
     # The earliest trials travel in the noisiest state that can lead to theirs.
     leads_to = equation.exchange + np.eye(len(states)) > 0
     diffusions = (leads_to * diffusions[:, None]).max(axis=0)
