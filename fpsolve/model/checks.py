@@ -26,7 +26,9 @@ def number(
     """Return `value` as a float, if it is a real number in the stated range."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if type(value) not in _PLAIN and (
+        isinstance(value, bool) or not isinstance(value, numbers.Real)
+    ):
         raise TypeError(f"{name} must be a number, not {reprlib.repr(value)}")
     x = float(value)
     if math.isnan(x):

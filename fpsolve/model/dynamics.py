@@ -53,7 +53,7 @@ class Dynamics:
         """The observer, once it knows what it is told of the world."""
         return self.observer.informed(self.world)
 
-    @property
+    @cached_property
     def start(self) -> float:
         """The belief at time 0; infinite for a Bayesian observer with a prior of 0 or 1."""
         if self.observer.start is not None:
@@ -110,6 +110,9 @@ class Dynamics:
     def _earliest(self) -> float:
         """The time that stands for 0, which is later if a formula is 0/0 or infinite there."""
         return earliest_time(self.world.drift + self.world.noise)
+
+    def _defined(self, t: ArrayLike) -> ArrayLike:
+        return np.maximum(t, self._earliest) if self._earliest else t
 
     def long_run(self) -> "Dynamics":
         """The same dynamics in a world that has forgotten its past."""
@@ -170,15 +173,15 @@ class Dynamics:
 
     def evidence(self, t: ArrayLike) -> Array:
         """gain·g for each state, along a last axis, at the strength that the schedule then has."""
-        drift = evaluate_pair("drift", self.world.drift, np.maximum(t, self._earliest))
+        drift = evaluate_pair("drift", self.world.drift, self._defined(t))
         if self.given is not None and self.given.strengths:
             drift *= strength_at(self.given, t)[..., None]
         return self.observer.gain * drift
 
     def noise(self, t: ArrayLike) -> Array:
         """The world's ρ for each state, along a last axis."""
-        noise = evaluate_pair("noise", self.world.noise, np.maximum(t, self._earliest))
-        if noise.min() < 0:
+        noise = evaluate_pair("noise", self.world.noise, self._defined(t))
+        if self.has_functions and noise.min() < 0:
             when = np.ravel(t)[np.argmax(noise.min(axis=-1) < 0)]
             raise UndefinedError(f"noise is negative at t = {when:g}; it must be 0 or more")
         return noise

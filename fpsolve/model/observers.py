@@ -98,7 +98,7 @@ class Bayesian(Observer):
             )
         return (rates if self.hazard is None else self.hazard * (1 - np.eye(len(rates)))), 0.0
 
-    @property
+    @cached_property
     def _rates(self) -> tuple[float, float]:
         if self.hazard is None:
             raise ValueError("Bayesian() takes its hazard from a world; use .informed(world)")

@@ -82,7 +82,7 @@ class Thresholds:
 
     def at(self, t: ArrayLike) -> Array:
         """The lower and upper thresholds, along a last axis."""
-        t = np.maximum(t, self._earliest)
+        t = np.maximum(t, self._earliest) if self._earliest else t
         if self.lower is None:
             return evaluate_pair("threshold", (self.upper, self.upper), t, infinite=True) * [-1, 1]
         return evaluate_pair("threshold", (self.lower, self.upper), t, infinite=True)

@@ -147,21 +147,20 @@ def _eliminate(matrix: Array, column_sums: Array) -> Array:
     and every entry keeps its relative accuracy.
     """
     size, width = len(matrix), matrix.shape[1] // 3
-    middle = 2 * width
-    columns = matrix.tolist() + [[0.0] * matrix.shape[1] for _ in range(width)]
-    sums = column_sums.tolist() + [0.0] * width
-    offsets = range(1, width + 1)
+    # One or two components make at most five diagonals, which are listed from the top.
+    diagonals, used = np.zeros((5, size + 2)), slice(2 - width, 3 + width)
+    diagonals[used, :size] = matrix[:, width:].T
+    far_above, above, pivots, below, far_below = rows = diagonals.tolist()
+    sums = [*column_sums.tolist(), 0.0, 0.0]
     for j in range(size):
-        column = columns[j]
-        pivot = column[middle] = sums[j] - sum(column[middle + 1 :])
-        if pivot == 0:
-            continue
-        for i in offsets:
-            column[middle + i] /= pivot
-        for k in offsets:
-            later = columns[j + k]
-            if entry := later[middle - k]:
-                sums[j + k] -= entry * (sums[j] / pivot)
-                for i in offsets:
-                    later[middle - k + i] -= entry * column[middle + i]
-    return np.array(columns[:size])
+        pivot = pivots[j] = sums[j] - (below[j] + far_below[j])
+        if pivot:
+            below[j] /= pivot
+            far_below[j] /= pivot
+            share = sums[j] / pivot
+            sums[j + 1] -= above[j + 1] * share
+            below[j + 1] -= above[j + 1] * far_below[j]
+            sums[j + 2] -= far_above[j + 2] * share
+            above[j + 2] -= far_above[j + 2] * below[j]
+    matrix[:, width:] = np.array(rows[used])[:, :size].T
+    return matrix

@@ -59,7 +59,9 @@ class Motion:
     @cached_property
     def stretch(self) -> Array:
         """dy/dx, as (times, 1, 1)."""
-        return np.diff(self.ends)[..., None] / (self.interval[1] - self.interval[0])
+        return (self.ends[:, 1] - self.ends[:, 0])[:, None, None] / (
+            self.interval[1] - self.interval[0]
+        )
 
     def beliefs(self, x: Array) -> Array:
         return self._between(self.ends, x)
@@ -69,7 +71,7 @@ class Motion:
 
     def _between(self, ends: Array, x: Array) -> Array:
         low, high = self.interval
-        return ends[:, :1] + np.diff(ends) * ((x - low) / (high - low))
+        return ends[:, :1] + (ends[:, 1:] - ends[:, :1]) * ((x - low) / (high - low))
 
 
 class Coefficients:
