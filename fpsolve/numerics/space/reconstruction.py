@@ -16,6 +16,9 @@ _POINTS = 7  # in each base cell, which integrate a product of that polynomial a
 _RULE = lobatto(_POINTS)
 _FRACTIONS, _WEIGHTS = _RULE.points, _RULE.weights
 _SLIVER = 1e-3  # of the narrowest cell: an edge this near a cut is dropped
+_RESIDUAL = (
+    0.75  # of a cell's missing density; on the validation's models up to 0.7 is left after mending
+)
 _BUBBLE = 6 * _FRACTIONS * (1 - _FRACTIONS)  # mean 1, and 0 at a cell's ends
 
 
@@ -106,7 +109,7 @@ def reconstruct(grids: Hierarchy, masses: Array, kinks: Array) -> Reconstruction
     values[:, 0], values[:, -1] = nodal[:-1], nodal[1:]
     missing = cell_mass / widths[:, None] - _WEIGHTS @ values
     values += _BUBBLE[:, None] * missing[:, None]
-    error = max(nodal_error.max(), np.abs(missing).max() / 2, -values.min())
+    error = max(nodal_error.max(), _RESIDUAL * np.abs(missing).max(), -values.min())
     return Reconstruction(base, values, float(error / max(values.max(), TINY)))
 
 
