@@ -127,7 +127,11 @@ class Call:
         ranges = record.widened(
             [(c.item(i), c.item(j)) for c, (i, j) in zip(columns, ends, strict=True)]
         )
-        due = record.calls >= record.audit_at_call or self.size >= record.audit_at_size
+        # One that was seen to keep its points apart, with no argument held, needs no routine audit.
+        routine = record.conduct or len(columns) < len(self.arguments) or not record.audit_at_call
+        due = (
+            routine and record.calls >= record.audit_at_call
+        ) or self.size >= record.audit_at_size
         roving = int(record.calls * _GOLDEN % 1 * self.size)
         if not due and ranges == record.checked:
             # An argument that is held, such as t in f(y, t), may have opened another branch.

@@ -123,7 +123,9 @@ def timeline(
     # Near a singularity every scan looks rough. The solver crosses that time by quadrature.
     earliest = singular * _PAST_SINGULARITY * unit
     scans = _scans(earliest, end * (1 - _ULPS), earliest or scale, _SCAN)
-    found = np.array([t for scan in scans for t in find_breaks(values, scan)])
+    mirrored = moving is not None and moving.lower is None and limits[0] == -limits[1]
+    distinct = (lambda t: values(t)[:, :-1]) if mirrored else values
+    found = np.array([t for scan in scans for t in find_breaks(distinct, scan)])
     found = one_of_each_cluster(found, _SAME_BREAK)
     for t in [*stated, *switches]:  # what is stated exactly overrules what the scan found nearby
         found = found[np.abs(found - t) > _SAME_BREAK * t]

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
+from ..model.tolerance import scoring_roughly
 from ..numerics.arrays import TINY, Array
 from ..numerics.refinement import warn_tolerance
 from . import tails
@@ -111,7 +112,7 @@ class FreeResponse(Answer):
         def summed(logs: Array) -> Array:
             return np.asarray(np.logaddexp.reduce(logs[..., mask], axis=-1))
 
-        if known is None:
+        if known is None or scoring_roughly():
             return summed(self._law.log_density(flat)).reshape(t.shape)[()]
         bounds = tails.tighten(
             lambda rows, effort: summed(known.log_density(flat[rows], effort)),

@@ -12,7 +12,7 @@ from ..numerics.arrays import TINY, UNDERFLOW, Array, log
 from ..numerics.log_quadrature import log_integrals
 from ..numerics.polynomials import gauss
 from .law import MOST, VALUE, Law, Outcome, Tails, pool
-from .tails import within
+from .tails import density_bounds
 
 _RULE = gauss(12)  # between a law's knots, where it integrates the law's own rule once more
 _UNIFORM_STD = 12**-0.5
@@ -202,8 +202,7 @@ class _DelayedTails(_OverlaidTails):
         inner = bounds(np.minimum(t - delayed.least - delayed.spread / 2, delayed.law.end))
         last = bounds(np.minimum(t - delayed.least, delayed.law.end))
         error = np.maximum(*(np.exp(b[:, MOST]) - np.exp(b[:, VALUE]) for b in (inner, last)))
-        values = delayed.log_density(t)
-        return within(values, np.where(values > -np.inf, error, 0), axis=1)
+        return density_bounds(delayed.log_density(t), error)
 
     def log_mass(self, effort: int) -> Array:
         return self.inner.log_mass(effort)

@@ -23,6 +23,11 @@ def within(values: Array, error: Array | float, axis: int) -> Array:
     return np.stack([values, np.minimum(least, values), most], axis)
 
 
+def density_bounds(logs: Array, error: Array | float) -> Array:
+    """(times, 3, channels) bounds, in which what is impossible stays so."""
+    return within(logs, np.where(logs > -np.inf, error, 0), axis=1)
+
+
 def allowed_error(values: Array) -> Array:
     """The absolute error that leaves the logarithms of `values` as accurate as is aimed at."""
     values = np.maximum(values, TINY)
@@ -136,8 +141,7 @@ class AbsoluteErrors:
     efforts = 1
 
     def log_density(self, t: Array, effort: int) -> Array:
-        values = self.logs(t)
-        return within(values, np.where(values > -np.inf, self.density_error(t), 0), axis=1)
+        return density_bounds(self.logs(t), self.density_error(t))
 
     def log_mass(self, effort: int) -> Array:
         return within(log(self.masses), self.mass_errors, axis=0)

@@ -4,6 +4,7 @@ Crank–Nicolson would ring for ever on a point start. Here the stiff modes die 
 each step's collocation polynomial is at once the dense output and the error estimate.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import pairwise
@@ -88,14 +89,18 @@ def _varying_stages(grids: Hierarchy, chain: Chain, masses: Array, size: float) 
 
 def _coupled_stages(chain: Chain, masses: Array, size: float) -> Array:
     solve = factor(band(chain, _COUPLING, size))
-    change = np.zeros((DEGREE, *masses.shape))
+
+    def correction(residual: Array) -> Array:
+        flat = solve(residual.transpose(1, 2, 0).ravel())
+        return flat.reshape(*masses.shape, DEGREE).transpose(2, 0, 1)
+
+    change = correction(size * chain.apply(masses))
     # Over a very long step, rounding on the diagonal leaks mass. Residuals made of fluxes do not.
-    stiffness = size * float(np.abs(chain.outflow()[-1] * masses).sum())
-    passes = 1 + int(np.log10(max(stiffness / _STIFFNESS, 1)) / 2)
-    for _ in range(min(passes, _MAX_PASSES)):
+    stiffness = size * float(np.abs(chain.at(-1).outflow() * masses).sum())
+    passes = 1 + int(math.log10(max(stiffness / _STIFFNESS, 1)) / 2)
+    for _ in range(1, min(passes, _MAX_PASSES)):
         residual = size * chain.apply(masses + change) - np.tensordot(_COUPLING, change, 1)
-        correction = solve(residual.transpose(1, 2, 0).ravel())
-        change += correction.reshape(*masses.shape, DEGREE).transpose(2, 0, 1)
+        change += correction(residual)
     return change
 
 

@@ -84,6 +84,7 @@ class Coefficients:
         self, dynamics: Dynamics, times: Array, states: Array, motion: Motion | None = None
     ) -> None:
         self.dynamics, self.times, self.motion = dynamics, times, motion
+        self._mapped = np.empty(0), np.empty(0)
         self.evidence = dynamics.evidence(times)[:, None, states]
         self._evidence_diffusion = dynamics.evidence_diffusion(times)[:, None, states]
 
@@ -105,4 +106,6 @@ class Coefficients:
         return diffusion if self.motion is None else diffusion / self.motion.stretch**2
 
     def _beliefs(self, x: Array) -> Array:
-        return x[None] if self.motion is None else self.motion.beliefs(x)
+        if self._mapped[0] is not x:  # the drift and the diffusion ask about the same points
+            self._mapped = x, x[None] if self.motion is None else self.motion.beliefs(x)
+        return self._mapped[1]

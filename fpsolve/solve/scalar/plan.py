@@ -83,7 +83,9 @@ class Domain:
             path = equation.dynamics.unprompted(np.append(times, self.carried_from))
             return np.add.outer(path[:-1] - path[-1], self.interval)
         moving = [edge.moves for edge in self.edges]
-        return np.where(moving, np.clip(equation.thresholds.at(times), *self.limits), self.interval)
+        low, high = self.limits
+        followed = np.minimum(np.maximum(equation.thresholds.at(times), low), high)
+        return np.where(moving, followed, self.interval)
 
 
 @dataclass(frozen=True, eq=False)

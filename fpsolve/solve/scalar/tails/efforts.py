@@ -7,10 +7,10 @@ import numpy as np
 
 from ....model.functions import UndefinedError
 from ....model.scope import computation
-from ....numerics.arrays import SMALL, TINY, Array
+from ....numerics.arrays import SMALL, TINY, Array, log
 from ....numerics.refinement import WorkLimitError
 from ....results.law import TWO_STATE_OUTCOMES, VALUE, Law, at_possible_times
-from ....results.tails import AbsoluteErrors
+from ....results.tails import density_bounds, within
 from ..evolve import MASSES
 from ..planning.passage import FirstPassage
 from ..planning.thresholds import RAREST
@@ -49,8 +49,8 @@ class SolvedTails:
     efforts = 1 + len(_DEPTHS)
 
     @cached_property
-    def free(self) -> AbsoluteErrors:
-        """The main solve's own bounds."""
+    def _free_masses(self) -> Array:
+        """The main solve's own bounds on them."""
         law, history = self.main.law, self.main.history
         possible = self.main.bulk.channels.possible
         errors = np.where(
@@ -59,9 +59,10 @@ class SolvedTails:
         errors = np.where(possible & (law.mass < SMALL), self.error, errors)
         unanswered = 0.0 if all_respond(history) else self.error
         masses = np.append(law.mass, law.undecided)
-        return AbsoluteErrors(
-            law.log_density, self._density_error, masses, np.append(errors, unanswered)
-        )
+        return within(log(masses), np.append(errors, unanswered), axis=0)
+
+    def _free_densities(self, t: Array) -> Array:
+        return density_bounds(self.main.law.log_density(t), self._density_error(t))
 
     @property
     def _relative_errors(self) -> Array:
@@ -91,13 +92,13 @@ class SolvedTails:
 
     def log_density(self, t: Array, effort: int) -> Array:
         if effort in (0, len(_DEPTHS)):
-            return self.free.log_density(t, 0)
+            return self._free_densities(t)
         deep = partial(self._deep_density, effort=effort)
         return at_possible_times(deep, t, self.main.law.end, (3, 4))
 
     def _deep_density(self, t: Array, effort: int) -> Array:
         """The early tail, which fits ask about most, needs a solve only until the median time."""
-        bounds, median = self.free.log_density(t, 0), self._typical[0]
+        bounds, median = self._free_densities(t), self._typical[0]
         for rows, until in (
             (t <= median, median),
             (t > median, self._horizon(_DEPTHS[effort - 1][1])),
@@ -118,7 +119,7 @@ class SolvedTails:
 
     def log_mass(self, effort: int) -> Array:
         deep = self._whole(effort) if effort and self._may_sharpen_masses(effort) else None
-        return deep.log_mass(self.passage.deadline) if deep else self.free.log_mass(0)
+        return deep.log_mass(self.passage.deadline) if deep else self._free_masses
 
     def _whole(self, effort: int) -> Deep | None:
         return self._solve(effort, self._horizon(_DEPTHS[effort - 1][1]))
