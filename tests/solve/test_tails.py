@@ -104,7 +104,7 @@ def deep_runs(monkeypatch):
 def test_a_rare_choice_after_a_jump_keeps_its_value_and_costs_nothing(deep_runs):
     response = ddm(6, fp.Piecewise([1.2, 1.1], [0.1]), start=0.3)
     with pytest.warns(fp.ToleranceWarning, match="too small"):
-        assert response.probability("lower") == pytest.approx(5.058e-8, rel=1e-3)
+        assert response.probability("lower") == pytest.approx(5.04071e-8, rel=1e-3)  # by images
     assert not deep_runs
 
 
