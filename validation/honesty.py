@@ -15,7 +15,7 @@ from . import survey
 from .checks import Check
 
 MODELS = 240
-WORST_RATIO = 1.3  # of the true error to the estimate, as the README states it
+WORST_RATIO = 1.0  # of the true error to the estimate, as the README states it
 _SIZES = (101, 151, 221, 321, 461, 661)
 
 
