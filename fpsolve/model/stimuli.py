@@ -101,12 +101,18 @@ class Stimuli:
     def times(self, name: str, values: ArrayLike) -> Array:
         """Check one time for all trials, or one for each, and return one for each."""
         t = checks.floats(name, values)
-        if t.ndim > 1 or (t.ndim and len(t) != len(self)):
-            raise mismatch(name, t.shape, len(self))
+        each = one_each(name, t, len(self))
         if (bad := ~np.isfinite(t) | (t < 0)).any():
             place = f"{name}[{bad.argmax()}]" if t.ndim else name
             raise ValueError(f"{place} must be finite and not negative, not {t[bad].flat[0]:g}")
-        return np.broadcast_to(t, len(self)).copy()
+        return each.copy()
+
+
+def one_each(name: str, values: Array, trials: int) -> Array:
+    """One value for each trial, from one for all or one for each."""
+    if values.shape not in ((), (trials,)):
+        raise mismatch(name, values.shape, trials)
+    return np.broadcast_to(values, trials)
 
 
 def mismatch(name: str, shape: tuple[int, ...], trials: int) -> ValueError:

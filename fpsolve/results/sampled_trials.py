@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.stimuli import Stimuli, mismatch
+from ..model.stimuli import Stimuli, one_each
 from ..numerics.arrays import Array
 from .answer import Answer
 from .estimate import binomial_error
@@ -155,7 +155,7 @@ class SampledTrialResponses(Answer):
 
     def cdf(self, t: ArrayLike, outcome: Any = None) -> Array:
         """The share of each stimulus' runs that had responded by `t` with `outcome`."""
-        t = self._for_each("t", checks.floats("t", t))
+        t = one_each("t", checks.floats("t", t), len(self))
         return np.asarray((self._ended_in(outcome) & (self.times <= t[:, None])).mean(axis=1))
 
     def mean(self, outcome: Any = None) -> Array:
@@ -172,13 +172,8 @@ class SampledTrialResponses(Answer):
         """Turn a share `rate` of the runs into guesses, as for the solver's answer."""
         return self._unpooled(self._pooled.with_lapses(rate, until, seed=seed))
 
-    def _for_each(self, name: str, values: Array) -> Array:
-        if values.shape not in ((), (len(self),)):
-            raise mismatch(name, values.shape, len(self))
-        return np.broadcast_to(values, len(self))
-
     def _ended_in(self, outcome: Any) -> Array:
-        masks = OUTCOME_MASKS[self._for_each("outcome", outcome_codes(outcome))]
+        masks = OUTCOME_MASKS[one_each("outcome", outcome_codes(outcome), len(self))]
         return np.asarray(np.take_along_axis(masks, self._channels, axis=1) & (self._channels >= 0))
 
     def to_frame(self) -> "pd.DataFrame":
