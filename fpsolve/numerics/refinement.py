@@ -8,7 +8,7 @@ import contextlib
 import inspect
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from typing import Generic, Protocol, TypeVar
 
@@ -21,6 +21,19 @@ class WorkLimitError(ValueError):
     """A solve would need more cells or steps than the stated limits allow."""
 
     excess = np.inf  # the factor by which the cells are too many, where that is the cause
+
+
+class Budget:
+    """Counts multiplications by a matrix entry, so that a limit is the same on every machine."""
+
+    def __init__(self, limit: float, report: Callable[[float], object] = float) -> None:
+        self.limit, self.spent, self._report = limit, 0.0, report
+
+    def spend(self, work: float) -> None:
+        self.spent += work
+        self._report(work)
+        if self.spent > self.limit:
+            raise WorkLimitError("the limit on work was reached")
 
 
 class ToleranceWarning(UserWarning):

@@ -3,8 +3,8 @@ import pytest
 from scipy import sparse
 from scipy.linalg import expm
 
-from fpsolve.numerics.linear.sparse import Budget, Stepper
-from fpsolve.numerics.refinement import WorkLimitError
+from fpsolve.numerics.linear.sparse import Stepper
+from fpsolve.numerics.refinement import Budget, WorkLimitError
 from fpsolve.numerics.space.stencil import line_rates
 from fpsolve.numerics.time.exponential import LogFlow, log_product
 from fpsolve.numerics.time.sparse_flow import SparseFlow

@@ -12,7 +12,7 @@ from scipy.stats import multivariate_normal, ortho_group
 
 import fpsolve as fp
 from fpsolve.model.state_dynamics import StateDynamics
-from fpsolve.numerics.linear.sparse import Budget
+from fpsolve.numerics.refinement import Budget
 from fpsolve.solve.states import interrogation, resolution
 from fpsolve.solve.states.equation import StateEquation
 from fpsolve.solve.states.lattice import Lattice

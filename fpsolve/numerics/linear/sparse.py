@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..refinement import WorkLimitError
+from ..refinement import Budget, WorkLimitError
 
 Solver = Callable[[Array], Array]
 
@@ -29,19 +29,6 @@ _VECTOR_WORK, _TRIANGULAR_WORK = 14, 60  # for each unknown in an iteration, and
 
 class BreakdownError(WorkLimitError):
     """This generator's flow could not be found, though that of a finer lattice may be."""
-
-
-class Budget:
-    """Counts multiplications by a matrix entry, so that a limit is the same on every machine."""
-
-    def __init__(self, limit: float, report: Callable[[float], Any] = float) -> None:
-        self.limit, self.spent, self._report = limit, 0.0, report
-
-    def spend(self, work: float) -> None:
-        self.spent += work
-        self._report(work)
-        if self.spent > self.limit:
-            raise WorkLimitError("the limit on work was reached")
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from ...numerics.arrays import TINY, Array
-from ...numerics.linear.sparse import BreakdownError, Budget
-from ...numerics.refinement import Refinable, WorkLimitError, refine
+from ...numerics.linear.sparse import BreakdownError
+from ...numerics.refinement import Budget, Refinable, WorkLimitError, refine
 from .plan import LatticePlan
 
 T = TypeVar("T")

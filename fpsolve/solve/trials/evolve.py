@@ -9,7 +9,7 @@ import numpy as np
 
 from ...numerics.arrays import TINY, Array
 from ...numerics.chebyshev import chebyshev_rule
-from ...numerics.refinement import WorkLimitError
+from ...numerics.refinement import Budget
 from ...numerics.time.propagators import Propagators
 from .epochs import Epochs
 from .panels import Clock, Panel, panels
@@ -51,7 +51,7 @@ def evolve(
     """
     first, size = _first_state(plan), plan.elements.size
     states = np.tile(first.ravel(), (trials, 1))
-    budget = _Budget(_WORK_PER_TRIAL * trials)
+    budget = Budget(_WORK_PER_TRIAL * trials)
     for panel in panels(plan, float(np.abs(epochs.strength).max())):
         clock, reached = panel.clock, panel.segment.end
         inside = epochs.within(panel.segment.start, reached)
@@ -76,16 +76,6 @@ def _first_state(plan: TrialPlan) -> Array:
     return np.outer(plan.start.shares, state)
 
 
-@dataclass
-class _Budget:
-    left: float
-
-    def spend(self, work: float) -> None:
-        self.left -= work
-        if self.left < 0:
-            raise WorkLimitError("single solves would be quicker")
-
-
 @dataclass(frozen=True)
 class _Group:
     """Epochs that share their tables: of one state, and of strengths from `low` to `high`."""
@@ -99,7 +89,7 @@ class _Group:
 class _Operators:
     """The propagators in one panel of time, for each group of its epochs."""
 
-    def __init__(self, plan: TrialPlan, panel: Panel, epochs: Epochs, budget: _Budget) -> None:
+    def __init__(self, plan: TrialPlan, panel: Panel, epochs: Epochs, budget: Budget) -> None:
         self.plan, self.panel, self.epochs, self.budget = plan, panel, epochs, budget
         self.drift = panel.drift(plan.elements.points)
         self.rule = chebyshev_rule(plan.degree.nodes)
