@@ -12,6 +12,8 @@ from .model.continuum import Continuum
 from .model.functions import Piecewise
 from .model.multi_state import MultiState
 from .model.observers import Bayesian, Bounded, Discounting, Leaky
+from .model.pulse_worlds import Discrete, Poisson
+from .model.pulses import Pulses
 from .model.readout import Readout
 from .model.schedule import Schedule
 from .model.trackers import DeltaRule
@@ -37,9 +39,12 @@ __all__ = [
     "Continuum",
     "DeltaRule",
     "Discounting",
+    "Discrete",
     "Leaky",
     "MultiState",
     "Piecewise",
+    "Poisson",
+    "Pulses",
     "Readout",
     "Schedule",
     "ToleranceWarning",

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..numerics.arrays import Array
 
 MAX_TIMES = 1_000_000
+_ROUNDING = 1e-12  # of a product that was meant to be 1
 _PLAIN = frozenset((int, float, np.int64, np.float64))
 
 
@@ -66,6 +67,31 @@ def hashable(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return hashable(value.tolist())
     return tuple(map(hashable, value)) if is_sequence(value) else value
+
+
+def objects(name: str, values: Any, kind: str) -> Array:
+    """Return a list, array or Series of one `kind` of thing as a flat array of objects."""
+    if getattr(values, "ndim", 1) > 1:
+        raise ValueError(f"{name} must be a flat list of {kind}, not of shape {values.shape}")
+    return np.fromiter(values, object, len(values))
+
+
+def within_limit(name: str, count: float, limit: int, of: str) -> None:
+    """Refuse more of something than one call takes."""
+    if count > limit:
+        raise ValueError(
+            f"{name} has {count:,.0f} {of}, and the limit of one call is {limit:,}; ask in parts"
+        )
+
+
+def switching_probability(name: str, rate: float, interval: float) -> None:
+    """Refuse an interval in which a state is left with a probability above 1."""
+    if rate * interval > 1 + _ROUNDING:
+        raise ValueError(
+            f"{name} × interval = {rate * interval:g} is a probability of switching, so it cannot "
+            f"exceed 1; use an interval of at most {1 / rate:g}, or a hazard of at most "
+            f"{1 / interval:g}"
+        )
 
 
 def pair(name: str, value: Any, meaning: str) -> tuple[Any, Any]:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..numerics.arrays import Array
 
 _MAX_ATOMS = 10_000_000  # about a second's worth
+_NORMAL = ("norm_gen", "Normal", "StandardNormal")
 _NEGLIGIBLE = 1e-15  # the probability in each tail that is left out of the atoms: rounding
 
 
@@ -18,9 +19,9 @@ def is_distribution(value: Any) -> bool:
     return hasattr(value, "support") and (hasattr(value, "ppf") or hasattr(value, "icdf"))
 
 
-def distribution(name: str, law: Any) -> "Continuous | Discrete":
+def distribution(name: str, law: Any) -> "ContinuousLaw | DiscreteLaw":
     """Check a user's distribution, and give it the methods of a frozen one."""
-    if isinstance(law, Continuous | Discrete):
+    if isinstance(law, ContinuousLaw | DiscreteLaw):
         return law
     try:
         ends = law.support() if is_distribution(law) else None
@@ -33,7 +34,19 @@ def distribution(name: str, law: Any) -> "Continuous | Discrete":
         )
     if np.ndim(ends[0]) or np.isnan(ends).any():
         raise ValueError(f"{name} must be one distribution with valid parameters")
-    return Discrete(name, law) if _is_discrete(law) else Continuous(name, law)
+    return DiscreteLaw(name, law) if _is_discrete(law) else ContinuousLaw(name, law)
+
+
+def show_distribution(law: Any) -> str:
+    """A distribution as a user would type it, where that can be told."""
+    if not hasattr(law, "dist"):
+        return type(law).__name__ + "(…)" if hasattr(law, "ppf") else str(law)
+    values = [*map(_show, law.args), *(f"{name}={_show(v)}" for name, v in law.kwds.items())]
+    return f"{law.dist.name}({', '.join(values)})"
+
+
+def _show(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, int | float) else reprlib.repr(value)
 
 
 def _is_discrete(law: Any) -> bool:
@@ -56,6 +69,20 @@ class Distribution:
     def support(self) -> tuple[float, float]:
         low, high = self.law.support()
         return float(low), float(high)
+
+    @property
+    def normal(self) -> tuple[float, float] | None:
+        """The mean and the variance, if it is SciPy's normal distribution."""
+        kind = type(getattr(self.law, "dist", self.law))
+        if not (kind.__module__.startswith("scipy.") and kind.__name__ in _NORMAL):
+            return None
+        return float(self.law.mean()), float(
+            (self.law.var if self._classic else self.law.variance)()
+        )
+
+    def log_likelihood(self, x: ArrayLike) -> Any:
+        """The logarithm of the probability of `x`, or of the density there."""
+        return self.law.logpmf(x) if self.discrete else self.law.logpdf(x)
 
     def median(self) -> float:
         return float(self.law.median())
@@ -87,7 +114,7 @@ class Distribution:
         return hasattr(self.law, "ppf")
 
 
-class Continuous(Distribution):
+class ContinuousLaw(Distribution):
     discrete = False
 
     def pdf(self, x: ArrayLike) -> Any:
@@ -97,7 +124,7 @@ class Continuous(Distribution):
         return self.law.logpdf(x)
 
 
-class Discrete(Distribution):
+class DiscreteLaw(Distribution):
     discrete = True
 
     def pmf(self, x: ArrayLike) -> Any:

@@ -12,13 +12,12 @@ from scipy.special import exprel
 
 from ..numerics.arrays import Array
 from .functions import UndefinedError, evaluate_pair, stated_breaks
-from .observer import Observer, check_protocol, is_built_in
+from .observer import Observer, check_protocol, is_built_in, refuse_pulse_options
 from .observers import Bayesian
 from .schedule import Schedule, last_epoch, strength_at
 from .time_zero import earliest_time
 from .trackers import refuse_continuum
 from .two_state import TwoState, log_odds
-from .world import Belief, belief_kind
 
 _ANY_UNIT = 3.0 ** np.arange(-25, 26)  # times from 1e-12 to 1e12
 _JUST_AFTER = 1e-9  # relative: past a break by more than the rounding of any formula for it
@@ -39,9 +38,9 @@ class Dynamics:
     def of(cls, world: Any, observer: Any = None, given: Any = None) -> "Dynamics":
         """Check a question's arguments, and fill in the default observer."""
         refuse_continuum(world, observer)
-        if belief_kind(world) is not Belief.SCALAR or not isinstance(world, TwoState):
+        if not isinstance(world, TwoState):
             raise TypeError(f"world must be a TwoState, such as TwoState(drift=5), not {world!r}")
-        observer = check_observer(observer)
+        refuse_pulse_options(observer := check_observer(observer), world)
         world.check_history(given)
         dynamics = cls(world, observer, given)
         if not is_built_in(observer):
@@ -57,7 +56,7 @@ class Dynamics:
     def start(self) -> float:
         """The belief at time 0; infinite for a Bayesian observer with a prior of 0 or 1."""
         if self.observer.start is not None:
-            return self.observer.start
+            return float(self.observer.start)
         return log_odds(self.world.prior) if self.observer.starts_at_prior else 0.0
 
     @property

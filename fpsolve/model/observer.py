@@ -9,6 +9,7 @@ import numpy as np
 
 from ..numerics.arrays import Array
 from . import checks
+from .distributions import distribution, is_distribution, show_distribution
 
 if TYPE_CHECKING:
     from .two_state import TwoState
@@ -23,13 +24,16 @@ _SHORTCUTS = ("linear_leak", "assumed_hazard", "among_states", "stated_breaks")
 class Observer(ABC):
     """A belief y that obeys ``dy = gain·(g dt + ρ dW) + f(y, t) dt + internal_noise·dW'``.
 
-    It chooses state +1 when y > 0. A new observer is a frozen dataclass that gives the five
-    abstract members. The others have defaults that are right for any f.
+    Evidence in pulses takes the place of the first term. It chooses state +1 when y > 0. A new
+    observer is a frozen dataclass that gives the five abstract members. The others have defaults
+    that are right for any f.
     """
 
     gain: float = 1.0
     internal_noise: float = 0.0
-    start: float | None = None
+    start: Any = None
+    pulse_noise: float = 0.0
+    adaptation: tuple[float, float] | None = None
 
     @abstractmethod
     def discounting(self, y: Array, t: Any) -> Array:
@@ -96,19 +100,52 @@ class Observer(ABC):
     def __post_init__(self) -> None:
         self._check("gain")
         self._check("internal_noise", minimum=0)
-        if self.start is not None:
+        self._check("pulse_noise", minimum=0)
+        if is_distribution(self.start):
+            distribution("start", self.start)
+        elif self.start is not None:
             self._check("start")
+        if self.adaptation is not None:
+            object.__setattr__(self, "adaptation", _checked_adaptation(self.adaptation))
 
     def _check(self, name: str, **limits: Any) -> None:
         object.__setattr__(self, name, checks.number(name, getattr(self, name), **limits))
 
     def __repr__(self) -> str:
         shown = [
-            f"{field.name}={getattr(self, field.name)!r}".removesuffix(".0")
+            f"{field.name}={_show(getattr(self, field.name))}"
             for field in sorted(fields(self), key=lambda field: bool(field.kw_only))
             if getattr(self, field.name) != field.default
         ]
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _show(value: Any) -> str:
+    return show_distribution(value) if is_distribution(value) else repr(value).removesuffix(".0")
+
+
+def _checked_adaptation(adaptation: Any) -> tuple[float, float]:
+    if not checks.is_sequence(adaptation) or len(adaptation) != 2:
+        raise TypeError(
+            "adaptation must be a pair (depression, recovery), such as (0.3, 0.05), not "
+            f"{adaptation!r}"
+        )
+    depression, recovery = adaptation
+    return (
+        checks.number("adaptation's depression", depression, minimum=0),
+        checks.number("adaptation's recovery", recovery, positive=True),
+    )
+
+
+def refuse_pulse_options(observer: Any, world: Any) -> None:
+    """Refuse what only pulses have a use for, where the evidence is a diffusion."""
+    used = [name for name in ("pulse_noise", "adaptation") if getattr(observer, name, None)]
+    used += ["a start distribution"] * is_distribution(getattr(observer, "start", None))
+    if used:
+        raise ValueError(
+            f"the observer has {' and '.join(used)}, for evidence in pulses, which a "
+            f"{type(world).__name__} lacks; pass given=Pulses(...), or use a Poisson or a Discrete"
+        )
 
 
 def is_built_in(observer: Observer) -> bool:

@@ -15,7 +15,6 @@ from .functions import evaluate, stated_breaks
 from .observer import Observer
 from .signatures import check_function_of_belief, required_arguments
 from .two_state import TwoState, hazard_pair
-from .world import Belief, belief_kind
 
 # A user's f may be undefined far from the beliefs, so its secant reaches at most this share of the
 # largest; and a step that is about to be rejected may grow by e² at most.
@@ -37,7 +36,15 @@ class Bayesian(Observer):
     internal_noise : float, default 0
         The observer's own noise, a standard deviation per √time.
     start : float, optional
-        The belief at time 0; by default the log prior odds.
+        The belief at time 0; by default the log prior odds. With evidence in pulses it may be a
+        ``scipy.stats`` distribution, which is drawn afresh on each trial.
+    pulse_noise : float, default 0
+        The standard deviation of the Gaussian noise that each pulse adds, whatever its size and
+        the gain.
+    adaptation : (depression, recovery), optional
+        With ``given=Pulses``. Among the pulses of one sign the first has the strength c = 1, and
+        the next, Δ later, ``1 − (1 − depression·c)·exp(−Δ/recovery)``. A pulse's size and its
+        variance are both multiplied by c.
     """
 
     hazard: Any = None
@@ -84,8 +91,7 @@ class Bayesian(Observer):
         mixed = -np.expm1(-total * dt) / total
         to_minus, to_plus = leave_plus * mixed, leave_minus * mixed
         if leave_plus and leave_minus:
-            odds = np.exp(np.clip(y, -MAX_EXPONENT / 2, MAX_EXPONENT / 2))
-            return np.log((odds * (1 - to_minus) + to_plus) / (odds * to_minus + (1 - to_plus)))
+            return odds_after_switching(y, to_minus, to_plus, np.exp(-total * dt))
         if leave_minus:  # one way only, so the belief may grow without bound
             return np.logaddexp(y, log(to_plus)) + total * dt
         return -np.logaddexp(-y, log(to_minus)) - total * dt
@@ -105,6 +111,19 @@ class Bayesian(Observer):
         return self.hazard if isinstance(self.hazard, tuple) else (self.hazard, self.hazard)
 
 
+def odds_after_switching(y: Array, to_minus: Any, to_plus: Any, kept: Any) -> Array:
+    """The log odds `y`, once each state has been left with these positive probabilities.
+
+    `kept` is 1 less their sum. It is given apart, since it may be lost in their rounding, and with
+    it the sign of a belief that is all but forgotten.
+    """
+    y = np.clip(y, -MAX_EXPONENT / 2, MAX_EXPONENT / 2)
+    odds = np.exp(y)
+    plus, minus = odds * (1 - to_minus) + to_plus, odds * to_minus + (1 - to_plus)
+    lead = kept * np.expm1(y) + (to_plus - to_minus) * (odds + 1)
+    return np.asarray(np.copysign(np.log1p(np.abs(lead) / np.minimum(plus, minus)), lead))
+
+
 @dataclass(frozen=True, repr=False)
 class Leaky(Observer):
     """The linear observer, f = −leak·y. The paper's λ is −leak.
@@ -113,9 +132,9 @@ class Leaky(Observer):
     ----------
     leak : float
         A rate. 0 integrates perfectly, and a negative leak is unstable.
-    gain, internal_noise : float
+    gain, internal_noise, pulse_noise, adaptation
         As for `Bayesian`.
-    start : float, optional
+    start : float or distribution, optional
         The belief at time 0; by default 0.
     """
 
@@ -150,7 +169,7 @@ class Leaky(Observer):
         With m = g/ε, ``leak = ε√(m² + 4)`` and ``gain = √(1 + 4/m²)·asinh(m/2)``. The world
         must be symmetric, with a constant drift and a positive hazard.
         """
-        if belief_kind(world) is not Belief.SCALAR:
+        if not isinstance(world, TwoState):
             raise TypeError(f"world must be a TwoState, not {world!r}")
         (plus, minus), (hazard, other) = world.drift, world.hazard
         if callable(plus) or minus != -plus or hazard != other or hazard == 0:
@@ -171,7 +190,7 @@ class Bounded(Observer):
     ----------
     bound : float
         The distance of the walls from 0.
-    gain, internal_noise, start
+    gain, internal_noise, start, pulse_noise, adaptation
         As for `Leaky`.
     """
 
@@ -184,7 +203,7 @@ class Bounded(Observer):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check("bound", positive=True)
-        if self.start is not None and abs(self.start) > self.bound:
+        if isinstance(self.start, float) and abs(self.start) > self.bound:
             raise ValueError(
                 f"start = {self.start:g} lies outside the walls at ±{self.bound:g}; "
                 "move start or raise bound"
@@ -210,7 +229,7 @@ class Discounting(Observer):
     function : callable
         ``function(y)`` or ``function(y, t)``, the drift that is added to the evidence:
         ``lambda y: -2 * y`` is a leak of 2. It need not be vectorised.
-    gain, internal_noise, start
+    gain, internal_noise, start, pulse_noise, adaptation
         As for `Leaky`.
     """
 

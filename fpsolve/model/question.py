@@ -6,6 +6,7 @@ from copy import copy
 from dataclasses import fields, is_dataclass
 from typing import Any, ParamSpec, TypeVar
 
+from .distributions import is_distribution
 from .functions import Composite
 from .observer import Observer
 from .pinned import Pinned
@@ -98,14 +99,14 @@ class _Pins:
             return value if all(a is b for a, b in zip(items, value, strict=True)) else items
         if isinstance(value, Observer):
             variables, owner = "y, t" if value.timed else "y", type(value).__name__
-            held = {k: v for k, v in vars(value).items() if callable(v)}
+            held = {k: v for k, v in vars(value).items() if _is_function(v)}
             pins = {k: self._pin(v, f"{owner}'s {k}", variables) for k, v in held.items()}
             return _with(value, pins)
         if isinstance(value, World | Composite) and is_dataclass(value):
             parts = {part.name: getattr(value, part.name) for part in fields(value)}
             own = isinstance(value, World)
             return _with(value, {k: self.within(v, k if own else name) for k, v in parts.items()})
-        if callable(value) and name not in ("world", "observer"):
+        if _is_function(value) and name not in ("world", "observer"):
             return self._pin(value, name, "t" if name in _OF_TIME else "θ")
         return value
 
@@ -114,6 +115,10 @@ class _Pins:
             return function
         self.made.append(Pinned(function, name, variables))
         return self.made[-1]
+
+
+def _is_function(value: Any) -> bool:
+    return callable(value) and not is_distribution(value)
 
 
 def _with(model: Any, parts: dict[str, Any]) -> Any:

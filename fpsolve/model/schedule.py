@@ -117,4 +117,5 @@ def check_schedule(given: Any) -> None:
     raise TypeError(
         f"given must be a Schedule, such as Schedule([+1, -1], [0.8]), not {reprlib.repr(given)}"
         + many * "; only interrogate and free_response of a TwoState take one for each trial"
+        + hasattr(given, "sizes") * "; only interrogate and free_response take Pulses"
     )

@@ -13,7 +13,7 @@ from ..numerics.time.markov import reachable, relaxation_time, transitions
 from . import checks
 from .dynamics import check_observer
 from .multi_state import MultiState
-from .observer import Observer
+from .observer import Observer, refuse_pulse_options
 from .schedule import Schedule
 from .trackers import refuse_continuum
 from .two_state import TwoState
@@ -40,6 +40,7 @@ class StateDynamics:
         """Check a question's arguments, and fill in the default observer."""
         refuse_continuum(world, observer)
         observer, n = check_observer(observer), len(world.rates)
+        refuse_pulse_options(observer, world)
         if n > 2 and (observer.among_states(world.rates) is None or observer.wall != np.inf):
             raise TypeError(
                 f"observer must be Bayesian() or Leaky(leak) in a world of {n} states, "

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..numerics.arrays import Array
 from . import checks
 from .schedule import Schedule
-from .two_state import TwoState
+from .two_state import TwoStateWorld
 
 #: The limits of one call. At either, the schedules themselves take about 2 GB.
 MAX_TRIALS, MAX_EPOCHS = 5_000_000, 50_000_000
@@ -21,7 +21,7 @@ MAX_TRIALS, MAX_EPOCHS = 5_000_000, 50_000_000
 
 def is_per_trial(world: Any, given: Any) -> bool:
     """Whether `given` is meant as one stimulus for each trial, in a world that takes that."""
-    return isinstance(world, TwoState) and checks.is_sequence(given)
+    return isinstance(world, TwoStateWorld) and checks.is_sequence(given)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +44,8 @@ class Stimuli:
     @classmethod
     def of(cls, given: Any) -> "Stimuli":
         """Check a user's list, array or Series of schedules."""
-        _check_count(len(given), MAX_TRIALS, "trials")
-        if getattr(given, "ndim", 1) > 1:
-            raise ValueError(f"given must be a flat list of Schedules, not of shape {given.shape}")
-        schedules = np.fromiter(given, object, len(given))
+        checks.within_limit("given", len(given), MAX_TRIALS, "trials")
+        schedules = checks.objects("given", given, "Schedules")
         if not all(map(isinstance, schedules, repeat(Schedule))):
             i = next(i for i, one in enumerate(schedules) if not isinstance(one, Schedule))
             raise TypeError(
@@ -56,7 +54,7 @@ class Stimuli:
             )
         counts = np.array([len(one.states) for one in schedules], int)
         offsets = np.append(0, np.cumsum(counts))
-        _check_count(offsets[-1], MAX_EPOCHS, "epochs")
+        checks.within_limit("given", offsets[-1], MAX_EPOCHS, "epochs")
 
         def joined(parts: Any) -> Array:
             return np.fromiter(chain.from_iterable(parts), float, offsets[-1])
@@ -65,7 +63,7 @@ class Stimuli:
         if (foreign := np.abs(signs) != 1).any():
             trial = np.searchsorted(offsets, foreign.argmax(), side="right") - 1
             raise ValueError(
-                f"given[{trial}] has the state {signs[foreign][0]:g}; a TwoState has +1 and -1"
+                f"given[{trial}] has the state {signs[foreign][0]:g}; this world has +1 and -1"
             )
         starts = joined((0.0, *one.switches) for one in schedules)
         strengths = np.broadcast_to(1.0, len(signs))
@@ -99,13 +97,17 @@ class Stimuli:
         return np.asarray(t - self.starts[latest[self.epoch_at(t)]])
 
     def times(self, name: str, values: ArrayLike) -> Array:
-        """Check one time for all trials, or one for each, and return one for each."""
-        t = checks.floats(name, values)
-        each = one_each(name, t, len(self))
-        if (bad := ~np.isfinite(t) | (t < 0)).any():
-            place = f"{name}[{bad.argmax()}]" if t.ndim else name
-            raise ValueError(f"{place} must be finite and not negative, not {t[bad].flat[0]:g}")
-        return each.copy()
+        return trial_times(name, values, len(self))
+
+
+def trial_times(name: str, values: ArrayLike, trials: int) -> Array:
+    """Check one time for all trials, or one for each, and return one for each."""
+    t = checks.floats(name, values)
+    each = one_each(name, t, trials)
+    if (bad := ~np.isfinite(t) | (t < 0)).any():
+        place = f"{name}[{bad.argmax()}]" if t.ndim else name
+        raise ValueError(f"{place} must be finite and not negative, not {t[bad].flat[0]:g}")
+    return each.copy()
 
 
 def one_each(name: str, values: Array, trials: int) -> Array:
@@ -132,10 +134,3 @@ def naming_trial(position: Any) -> Iterator[None]:
     except ValueError as error:
         error.args = (f"in trial {position}, {error}",)
         raise
-
-
-def _check_count(count: int, limit: int, of: str) -> None:
-    if count > limit:
-        raise ValueError(
-            f"given has {count:,} {of}, and the limit of one call is {limit:,}; ask in parts"
-        )

@@ -23,8 +23,21 @@ from .log_ratio import log_ratio_moments
 from .world import Belief, World
 
 
+class TwoStateWorld(World):
+    """Any world that switches between the states +1 and −1, however its evidence comes."""
+
+    hazard: tuple[float, float]
+    prior: float
+
+    belief_kind = Belief.SCALAR
+    states = (1, -1)
+
+    def _fault_of(self, state: float) -> str | None:
+        return None if state in self.states else f"; a {type(self).__name__} has +1 and -1"
+
+
 @dataclass(frozen=True, init=False, repr=False)
-class TwoState(World):
+class TwoState(TwoStateWorld):
     """A world that switches at random between the states +1 and −1.
 
     In state ±1 the log-likelihood ratio of the evidence grows as ``g± dt + ρ± dW``. Pairs list
@@ -53,8 +66,7 @@ class TwoState(World):
     noise: tuple[Coefficient, Coefficient]
     prior: float
 
-    belief_kind = Belief.SCALAR
-    states = (1, -1)
+    _takes_strengths = True
 
     def __init__(
         self, drift: Any, hazard: Any = 1.0, *, noise: Any = None, prior: float = 0.5
@@ -118,11 +130,7 @@ class TwoState(World):
             raise ValueError(
                 f"observations must be a flat list of log-likelihood ratios, not {ratio.shape}"
             )
-        ratio = np.where(np.isnan(ratio), 0.0, ratio)
-        return np.stack([np.minimum(ratio, 0), np.minimum(-ratio, 0)], axis=1)
-
-    def _fault_of(self, state: float) -> str | None:
-        return None if state in self.states else "; a TwoState has +1 and -1"
+        return log_likelihood_of(ratio)
 
     def __repr__(self) -> str:
         plus, minus = self.drift
@@ -133,6 +141,12 @@ class TwoState(World):
             f"TwoState(drift={drift}, hazard={show_pair(self.hazard)}, "
             f"noise={noise}, prior={_show(self.prior)})"
         )
+
+
+def log_likelihood_of(ratios: Array) -> Array:
+    """The (steps, states) log-likelihoods with these ratios, of which NaN is no evidence."""
+    ratios = np.where(np.isnan(ratios), 0.0, ratios)
+    return np.stack([np.minimum(ratios, 0), np.minimum(-ratios, 0)], axis=1)
 
 
 def hazard_pair(hazard: Any) -> tuple[float, float]:

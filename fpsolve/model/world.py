@@ -18,6 +18,8 @@ class Belief(Enum):
 class World(ABC):
     """A hidden state that changes at random, and evidence about it."""
 
+    _takes_strengths = False  # whether it has a drift for a schedule to scale
+
     @property
     @abstractmethod
     def belief_kind(self) -> Belief: ...
@@ -30,7 +32,7 @@ class World(ABC):
     def check_history(self, given: Schedule | None) -> None:
         """Refuse a `given` that is no schedule, or that has a state which this world lacks."""
         check_schedule(given)
-        if given is not None and given.strengths and self.belief_kind is not Belief.SCALAR:
+        if given is not None and given.strengths and not self._takes_strengths:
             raise ValueError("given has strengths, which only a TwoState takes")
         for state in () if given is None else given.states:
             if (fault := self._fault_of(state)) is not None:
@@ -45,8 +47,8 @@ def belief_kind(world: Any) -> Belief:
     """The kind of belief of a user's `world`, if it is one."""
     if not isinstance(world, World):
         raise TypeError(
-            "world must be a TwoState, a MultiState or a Continuum, such as TwoState(drift=5), "
-            f"not {world!r}"
+            "world must be a TwoState, a Poisson, a Discrete, a MultiState or a Continuum, such as "
+            f"TwoState(drift=5), not {world!r}"
         )
     return world.belief_kind
 

@@ -9,6 +9,7 @@ from ..model import checks
 from ..model.multi_state import MultiState
 from ..model.schedule import Schedule, check_schedule
 from ..model.state_dynamics import StateDynamics
+from ..model.two_state import TwoState
 from ..model.world import Belief
 from ..numerics.arrays import Array
 
@@ -40,7 +41,7 @@ class Inputs:
             evidence = StateDynamics.of(world).evidence
             means = evidence - evidence.min(axis=1, keepdims=True)
             return cls(world.states, means, world.means / world.noise, world)
-        if kind is not Belief.SCALAR:
+        if not isinstance(world, TwoState):
             raise TypeError(f"world must be a TwoState or a MultiState, not {world!r}")
         if any(map(callable, world.drift + world.noise)) or world.noise[0] != world.noise[1]:
             raise ValueError(

@@ -52,7 +52,7 @@ class Answer(Result):
 
     world: Any
     observer: Any
-    given: Any  # None, a Schedule, or an array of one for each trial
+    given: Any  # None, a Schedule or Pulses, or an array of one for each trial
     _pinned: dict[str, Any] | None = field(default=None, kw_only=True)  # see model/question.py
 
     def _describe(self, **values: Any) -> str:
@@ -63,6 +63,26 @@ class Answer(Result):
                 shown = np.array2string(np.asarray(value), max_line_width=999, separator=", ")
             parts.append(f"{name}={shown}")
         return f"{type(self).__name__}({', '.join(parts)})"
+
+
+class NoTruthError(ValueError, AttributeError):
+    """Asking what is correct, where no state is known. It is an absent attribute to `hasattr`."""
+
+    def __init__(self, asked: str = "accuracy") -> None:
+        super().__init__(asked)
+        self.asked = asked
+
+    def __str__(self) -> str:
+        return (
+            f"{self.asked} needs the true state, which given pulses do not have; use p_upper, or "
+            "the outcomes 'upper' and 'lower' (in a fit, choice= in place of correct=)"
+        )
+
+
+def judged(accuracy: Any) -> Any:
+    if accuracy is None:
+        raise NoTruthError
+    return accuracy
 
 
 def two_states_only(p_upper: Any) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 from ..numerics.arrays import Array
 from .answer import Result, only_for
 from .estimate import binomial_error
-from .labels import SIGNS, column_names, legend_names
+from .labels import SIGNS, UNKNOWN, column_names, legend_names
 from .style import axes, draw_pair, legend_above, table, visible
 
 if TYPE_CHECKING:
@@ -44,6 +44,8 @@ class JointDensity(Result):
 
     def _labelled(self, states: tuple[int, ...]) -> Any:
         """The same density, with the `states` as its world names them."""
+        if self._labels == UNKNOWN:
+            return self
         labelled = copy(self)
         vars(labelled)["_labels"] = states
         return labelled
@@ -67,7 +69,7 @@ class Density(JointDensity):
         Increasing and unevenly spaced; if sampled, the middles of equal bins. A belief that has
         not yet spread is a single point.
     p : (states, points)
-        State +1 first, or state 0 of a `MultiState`.
+        State +1 first, or state 0 of a `MultiState`. Given pulses, there is one row.
     weights : (points,)
         Quadrature weights: ``(p * weights).sum()`` is the mass, and ``(p * weights * y).sum()``
         the mean.

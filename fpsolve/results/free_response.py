@@ -264,7 +264,7 @@ class FreeResponse(Answer):
         """Draw the densities of correct responses (solid) and errors (dashed)."""
         ax = axes(ax, "response time", "probability density")
         t = self._span(_PLOT_SHARE)
-        draw_pair(ax, t, {outcome: self.pdf(t, outcome) for outcome in ("correct", "error")}, style)
+        draw_pair(ax, t, {str(name): self.pdf(t, name) for name in self.outcomes[:2]}, style)
         ax.autoscale()
         ax.set_xlim(left=0)
         # The density is infinite just after a threshold jumps inwards; that must not set the scale.
@@ -275,7 +275,8 @@ class FreeResponse(Answer):
         return ax
 
     def __repr__(self) -> str:
-        shown = {"accuracy": self._mass("correct")}
+        first = self.outcomes[0]
+        shown = {"accuracy" if first == "correct" else "p_upper": self._mass(first)}
         if self._mass() >= tails.IMPOSSIBLE:
             shown["mean"] = pool(self._law.mass, *self._law.moments)[0]
         return self._describe(

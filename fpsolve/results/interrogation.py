@@ -6,20 +6,31 @@ from typing import Any, Self
 
 from ..model import checks
 from ..model.readout import Readout, after_lapses, with_more_lapses
-from .answer import two_states_only
+from ..model.scope import computation
+from .answer import judged, two_states_only
 from .time_course import TimeCourse
+
+_ASKED = "world", "observer", "threshold", "_pinned"  # as the user gave them
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AccuracyCurve(TimeCourse):
     """Accuracy against time."""
 
-    accuracy: Any
+    _accuracy: Any  # None for given pulses
     _p_upper: Any
     threshold: Any = field(default=None, kw_only=True)
     readout: Readout = field(default=Readout(), kw_only=True)
+    reported: Any = field(default=None, kw_only=True)
 
-    _quantity = "accuracy"
+    @property
+    def accuracy(self) -> Any:
+        """The probability of naming the current state at each time."""
+        return judged(self._accuracy)
+
+    @property
+    def _quantity(self) -> str:  # type: ignore[override]
+        return "p_upper" if self._accuracy is None else "accuracy"
 
     @property
     def p_upper(self) -> Any:
@@ -31,9 +42,10 @@ class AccuracyCurve(TimeCourse):
         rate = checks.number("rate", rate, minimum=0, maximum=1)
         if self._p_upper is None:
             raise ValueError("with_lapses of an interrogation is defined for two states only")
-        accuracy, p_upper = (after_lapses(p, rate) for p in (self.accuracy, self._p_upper))
+        accuracy = None if self._accuracy is None else after_lapses(self._accuracy, rate)
+        p_upper = after_lapses(self._p_upper, rate)
         readout = with_more_lapses(self.readout, rate)
-        return replace(self, accuracy=accuracy, _p_upper=p_upper, readout=readout)
+        return replace(self, _accuracy=accuracy, _p_upper=p_upper, readout=readout)
 
     def density(self, t: float) -> Any:
         """The density of the belief at any time `t`, solved or sampled on demand as this was.
@@ -58,6 +70,19 @@ class Interrogation(AccuracyCurve):
 
     error_estimate: float
     _density: Callable[[float], Any]
+    _with_readout: Callable[[Readout], Any] | None = field(default=None, kw_only=True)
+
+    def with_lapses(self, rate: float) -> Self:
+        """Make a share `rate` of the choices fair guesses. For two states.
+
+        With `reported` choices that changes what each says of the belief, so it solves again.
+        """
+        mixed = super().with_lapses(rate)
+        if self._with_readout is None or not rate:
+            return mixed
+        with computation():
+            again = self._with_readout(mixed.readout)
+        return replace(again, **{name: getattr(self, name) for name in _ASKED})  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,15 +5,20 @@ from collections.abc import Mapping, Sequence
 from .law import TWO_STATE_OUTCOMES, Outcome
 
 SIGNS = (1, -1)  # the states of a TwoState
+UNKNOWN = ()  # those of a density given pulses, which has one row
 
 
 def column_names(states: Sequence[int]) -> list[str]:
     """The column of each state's probability in a table."""
+    if not states:
+        return ["p"]
     return ["p_plus", "p_minus"] if tuple(states) == SIGNS else [f"p_{s}" for s in states]
 
 
 def legend_names(states: Sequence[int]) -> list[str]:
     """The name of each state in a legend."""
+    if not states:
+        return ["_belief"]  # which a legend leaves out
     return ["state +1", "state −1"] if tuple(states) == SIGNS else [f"state {s}" for s in states]
 
 

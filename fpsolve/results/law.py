@@ -13,6 +13,7 @@ import numpy as np
 
 from ..numerics.arrays import TINY, Array, log
 from ..numerics.polynomials import gauss
+from .answer import NoTruthError
 
 Outcome: TypeAlias = str | int | None
 
@@ -24,6 +25,9 @@ TWO_STATE_OUTCOMES: dict[Outcome, tuple[int, ...]] = {
     "upper": (0, 0, 1, 1),
     "lower": (1, 1, 0, 0),
 }
+_JUDGED = "correct", "error"
+#: With given pulses no state is true, and each side's two channels hold half of it.
+SIDE_OUTCOMES = {name: mask for name, mask in TWO_STATE_OUTCOMES.items() if name not in _JUDGED}
 #: Bounds are logarithms along an axis of three: the value, the least and the most it can be.
 VALUE, LEAST, MOST = range(3)
 
@@ -37,6 +41,8 @@ def select(outcomes: Mapping[Outcome, tuple[int, ...]], outcome: Any) -> Array:
     if isinstance(outcome, np.integer):
         outcome = int(outcome)
     known = isinstance(outcome, str | int | None) and not isinstance(outcome, bool)
+    if known and outcome in _JUDGED and outcome not in outcomes:
+        raise NoTruthError(f"the outcome {outcome!r}")
     if not known or outcome not in outcomes:
         names = ", ".join(repr(name) for name in outcomes if name is not None)
         raise ValueError(f"outcome must be {names} or None for any response, not {outcome!r}")

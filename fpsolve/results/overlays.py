@@ -38,6 +38,8 @@ def check_lapses(rate: Any, until: Any) -> tuple[float, float]:
 
 def guesses(outcomes: Mapping[Outcome, tuple[int, ...]]) -> Array:
     """The chance that a guess falls in each channel: each of n choices is right one time in n."""
+    if "correct" not in outcomes:
+        return np.full(len(outcomes[None]), 1 / len(outcomes[None]))
     choices = np.array(
         [m for name, m in outcomes.items() if name not in (None, "correct", "error")]
     )

@@ -40,7 +40,7 @@ class SampledInterrogation(AccuracyCurve):
         counts = with_guesses(self._tally, rate, np.random.default_rng(entropy))
         accuracy, p_upper = shares_of(right_and_upper(counts), self.trials)
         return replace(
-            expected, accuracy=accuracy, _p_upper=p_upper, _tally=counts, _entropy=entropy
+            expected, _accuracy=accuracy, _p_upper=p_upper, _tally=counts, _entropy=entropy
         )
 
 

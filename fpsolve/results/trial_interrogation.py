@@ -37,7 +37,7 @@ class TrialInterrogation(Interrogation):
     def __getitem__(self, trials: Any) -> Interrogation:
         rows = np.arange(len(self))[trials]
         given, errors = np.asarray(self.given)[rows], self._errors[rows]
-        fields = {name: getattr(self, name)[rows] for name in ("times", "accuracy", "_p_upper")}
+        fields = {name: getattr(self, name)[rows] for name in ("times", "_accuracy", "_p_upper")}
         fields |= {"given": given, "error_estimate": float(np.max(errors, initial=0))}
         if np.ndim(rows):
             return replace(self, **fields, _errors=errors)

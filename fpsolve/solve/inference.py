@@ -7,20 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.dynamics import Dynamics
 from ..model.multi_state import MultiState
 from ..model.observers import Bayesian
+from ..model.pulse_worlds import own_interval
 from ..model.state_dynamics import StateDynamics
-from ..model.two_state import TwoState
+from ..model.two_state import TwoStateWorld, log_odds
 from ..model.world import Belief, belief_kind
 from ..numerics.arrays import Array
 from ..results.beliefs import Beliefs, beliefs_of
 from .continuum import inference as continuum
-from .likelihoods import check_interval, check_log_likelihood, impossible
+from .likelihoods import check_log_likelihood, impossible
 from .states.single import filtered
 
 
-def infer(world: Any, log_likelihood: ArrayLike, interval: float) -> Beliefs:
+def infer(world: Any, log_likelihood: ArrayLike, interval: float | None = None) -> Beliefs:
     """The exact posterior after each of a series of observations.
 
     At each step the world switches with probability rate × `interval`, and is then observed. The
@@ -28,13 +28,13 @@ def infer(world: Any, log_likelihood: ArrayLike, interval: float) -> Beliefs:
 
     Parameters
     ----------
-    world : TwoState, MultiState or Continuum
+    world : TwoState, Discrete, MultiState or Continuum
         Its rates and its prior are used.
     log_likelihood : array of steps × states
         ln P(observation | state), up to a constant in each row; −inf rules a state out.
         ``world.log_likelihood(observations, interval)`` builds it.
     interval : float
-        The time between observations; the first comes at `interval`.
+        The time between observations; the first comes at `interval`. A `Discrete` has its own.
 
     Returns
     -------
@@ -47,7 +47,7 @@ def infer(world: Any, log_likelihood: ArrayLike, interval: float) -> Beliefs:
     >>> fp.infer(world, world.log_likelihood([1.0, 0.5, -2.0]), 0.1).y.round(6)
     array([ 1. ,  1.5, -0.5])
     """
-    interval = checks.number("interval", interval, positive=True)
+    interval = own_interval(world, interval)
     solvers: dict[Belief, Any] = {
         Belief.SCALAR: _two_states,
         Belief.VECTOR: _many_states,
@@ -56,17 +56,17 @@ def infer(world: Any, log_likelihood: ArrayLike, interval: float) -> Beliefs:
     return solvers[belief_kind(world)](world, log_likelihood, interval)
 
 
-def _two_states(world: TwoState, log_likelihood: ArrayLike, interval: float) -> Beliefs:
+def _two_states(world: TwoStateWorld, log_likelihood: ArrayLike, interval: float) -> Beliefs:
     logs = check_log_likelihood(log_likelihood, 2)
-    check_interval(interval, max(world.hazard))
+    checks.switching_probability("hazard", max(world.hazard), interval)
     leaving = np.array(world.hazard) * interval
-    y = _log_odds(Dynamics.of(world).start, logs[:, 0] - logs[:, 1], leaving)
+    y = _log_odds(log_odds(world.prior), logs[:, 0] - logs[:, 1], leaving)
     return _answer(world, y, interval)
 
 
 def _many_states(world: MultiState, log_likelihood: ArrayLike, interval: float) -> Beliefs:
     logs = check_log_likelihood(log_likelihood, len(world.states))
-    check_interval(interval, world.rates.sum(axis=1).max())
+    checks.switching_probability("hazard", world.rates.sum(axis=1).max(), interval)
     return _answer(world, filtered(StateDynamics.of(world), logs, interval), interval)
 
 

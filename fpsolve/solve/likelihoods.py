@@ -32,15 +32,6 @@ def check_log_likelihood(log_likelihood: ArrayLike, states: int) -> Array:
     return logs
 
 
-def check_interval(interval: float, fastest: float) -> None:
-    """Refuse an interval in which a state is left with a probability above 1."""
-    if fastest * interval > 1 + 1e-12:
-        raise ValueError(
-            f"hazard × interval = {fastest * interval:g} is a probability of switching, so it "
-            f"cannot exceed 1; use an interval of at most {1 / fastest:g}"
-        )
-
-
 def impossible(row: int) -> ValueError:
     return ValueError(
         f"row {row} of log_likelihood rules out every state that was still possible; "

@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
+from ...model import checks
 from ...model.continuum import Continuum
 from ...model.continuum_panels import with_nodes
 from ...numerics.arrays import Array, log
 from ...numerics.refinement import warn_tolerance
 from ...numerics.space.panels import Panels
 from ...results.continuum_beliefs import ContinuumBeliefs
-from ..likelihoods import check_interval, check_log_likelihood, impossible
+from ..likelihoods import check_log_likelihood, impossible
 from .jumps import Jumps, distance, log_prior
 
 _TOLERANCE = 1e-6  # the default of the other questions
@@ -84,7 +85,8 @@ def _stepper(
     """The map from one log density, and a row of the log likelihood, to the next."""
     jumps, weights = Jumps.of(world, panels), panels.weights
     fastest = float(jumps.leaving.max())
-    check_interval(interval, fastest if world.kernel is None else fastest * (1 - _RATE_ERROR))
+    fastest *= 1 if world.kernel is None else 1 - _RATE_ERROR
+    checks.switching_probability("hazard", fastest, interval)
     with np.errstate(divide="ignore"):
         stay = np.log1p(-np.minimum(interval * jumps.leaving, 1))
         redrawn = np.log(interval * jumps.hazard / weights.sum())
