@@ -1,7 +1,9 @@
 """All that happens in some trials, in order: pulses, steps, questions and reported choices."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -93,10 +95,37 @@ class Events:
         return len(self.offsets) - 1
 
     @cached_property
+    def questions(self) -> int:
+        """How many each trial is asked. Their places run through one trial after another."""
+        return int(np.count_nonzero(self.question >= 0)) // max(self.trials, 1)
+
+    @cached_property
+    def previous_time(self) -> Array:
+        """That of the trial's last event."""
+        return np.append(0.0, self.time[:-1]) * (self.time > 0)
+
+    @cached_property
     def rest(self) -> Array:
         """The time since the trial's last event."""
-        rest = np.diff(self.time, prepend=0.0)
+        rest = self.time - self.previous_time
         return np.where(rest > SAME_TIME * self.time, rest, 0.0)
+
+    def in_turn(self) -> Iterator[tuple[Array, Array]]:
+        """The trials that have a first event and those events, then a second, and so on."""
+        trials, now = np.arange(self.trials), self.offsets[:-1]
+        for passed, count in pairwise([0, *np.unique(np.diff(self.offsets)).tolist()]):
+            going_on = now < self.offsets[trials + 1]
+            trials, now = trials[going_on], now[going_on]
+            for _ in range(count - passed):
+                yield trials, now
+                now = now + 1
+
+    def answers(self, values: Array) -> Array:
+        """From `values` for each event, those at the questions, as (trials, questions, …)."""
+        (asked,) = np.nonzero(self.question >= 0)
+        found = np.empty((self.trials, self.questions, *values.shape[1:]))
+        found[self.trial[asked], self.question[asked] % self.questions] = values[asked]
+        return found
 
     def with_questions(
         self, dynamics: PulseDynamics, trial: Array, t: Array, reports: Any = 0, early: Any = False
@@ -104,17 +133,21 @@ class Events:
         """With a question at each time. It follows a jump at that time, unless it is `early`."""
         if dynamics.interval:
             t = dynamics.steps(t) * dynamics.interval
-        return self._with(trial, t, np.arange(len(t)), reports, early)
+        return self._with(
+            trial, t, np.arange(len(t)), reports, np.where(early, -SAME_TIME, SAME_TIME)
+        )
 
     def with_pauses(self, times: Array) -> "Events":
         """With an event at which nothing happens, at each of the `times` in every trial."""
+        if not times.size:
+            return self
         lasts = self.time[self.offsets[1:] - 1]
         trial, which = np.nonzero(times < lasts[:, None])
-        return self._with(trial, times[which], -1, 0, False)
+        return self._with(trial, times[which], -1, 0, 0.0)
 
-    def _with(self, trial: Array, t: Array, question: Any, report: Any, early: Any) -> "Events":
+    def _with(self, trial: Array, t: Array, question: Any, report: Any, nudge: Any) -> "Events":
         # Complex numbers are ordered by their real part first, and so as the events are.
-        keys = trial + 1j * t * (1 + np.where(early, -SAME_TIME, SAME_TIME))
+        keys = trial + 1j * t * (1 + nudge)
         order = np.argsort(keys, kind="stable")
         places = np.searchsorted(self.trial + 1j * self.time, keys[order], side="right")
         new = (np.broadcast_to(a, len(t))[order] for a in (trial, t, 0, 0, question, report))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import exprel
 
 from ..numerics.arrays import Array, log
 from ..numerics.time.flow_map import FLOW_ERROR, flow_map
@@ -151,6 +152,11 @@ class PulseDynamics:
     def decay(self, rest: Array) -> Array:
         """The factor on a linear belief over each `rest`."""
         return np.exp((-(self.linear_leak or 0.0) * rest).clip(-_MOST_E_FOLDS, _MOST_E_FOLDS))
+
+    def noise_kept(self, rest: Array) -> Array:
+        """The variance that is left after each `rest` of a unit noise, if the belief is linear."""
+        exponent = (-(self.linear_leak or 0.0) * rest).clip(None, _MOST_E_FOLDS)
+        return np.asarray(rest * exprel(2 * exponent))
 
     def shifts(self, sizes: Array, thresholds: Thresholds = NO_THRESHOLDS) -> Array:
         """gain·size, with conclusive evidence made finite where that changes nothing."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..numerics.arrays import TINY, Array, log
 from ..numerics.polynomials import gauss
+from ..numerics.search.roots import invert
 from .answer import NoTruthError
 
 Outcome: TypeAlias = str | int | None
@@ -32,8 +33,6 @@ SIDE_OUTCOMES = {name: mask for name, mask in TWO_STATE_OUTCOMES.items() if name
 VALUE, LEAST, MOST = range(3)
 
 _CHUNK = 20_000  # times at once, to bound memory
-_MAX_ITERATIONS = 70  # for a quantile: enough for bisection alone to reach the last bit
-_SETTLED = 1e-13  # the relative change at which it is found
 
 
 def select(outcomes: Mapping[Outcome, tuple[int, ...]], outcome: Any) -> Array:
@@ -236,22 +235,3 @@ def quantiles(law: Law, mask: Array, q: Array) -> Array:
         return reached(t) - target, np.exp(law.log_density(t)[:, mask]).sum(axis=1)
 
     return invert(gap_and_slope, low, high)
-
-
-def invert(
-    gap_and_slope: Callable[[Array], tuple[Array, Array]],
-    low: Array,
-    high: Array,
-    settled: float = _SETTLED,
-) -> Array:
-    """Where increasing functions pass 0: Newton's method, with bisection to keep the bracket."""
-    t = (low + high) / 2
-    for _ in range(_MAX_ITERATIONS):
-        gap, slope = gap_and_slope(t)
-        low, high = np.where(gap < 0, t, low), np.where(gap < 0, high, t)
-        with np.errstate(over="ignore"):
-            newton = t - gap / np.maximum(slope, TINY)
-        previous, t = t, np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
-        if (np.abs(t - previous) <= settled * t).all():
-            break
-    return t

@@ -37,12 +37,16 @@ class TrialInterrogation(Interrogation):
     def __getitem__(self, trials: Any) -> Interrogation:
         rows = np.arange(len(self))[trials]
         given, errors = np.asarray(self.given)[rows], self._errors[rows]
-        fields = {name: getattr(self, name)[rows] for name in ("times", "_accuracy", "_p_upper")}
+        fields = {name: getattr(self, name)[rows] for name in ("times", "_p_upper")}
+        fields["_accuracy"] = None if self._accuracy is None else self._accuracy[rows]
         fields |= {"given": given, "error_estimate": float(np.max(errors, initial=0))}
         if np.ndim(rows):
             return replace(self, **fields, _errors=errors)
         shared = {name: value for name, value in vars(self).items() if name != "_errors"}
-        return Interrogation(**shared | fields | {"_density": partial(self._density, given)})
+        return self._single(shared | fields | {"_density": partial(self._density, given)})
+
+    def _single(self, fields: dict[str, Any]) -> Interrogation:
+        return Interrogation(**fields)
 
     def density(self, t: float) -> Any:
         """Each trial has its own: use ``answer[i].density(t)``."""

@@ -14,9 +14,10 @@ from ..model.stimuli import mismatch, naming_trial
 from ..model.tolerance import ROUGH, scoring
 from ..numerics.arrays import Array, log
 from ..numerics.refinement import collected_warnings, warn_tolerance
+from ..numerics.search.roots import invert
 from .answer import Answer
 from .free_response import FreeResponse, log_probability
-from .law import TWO_STATE_OUTCOMES, Outcome, invert, select
+from .law import TWO_STATE_OUTCOMES, Outcome, select
 from .overlays import Delay, Lapses, Overlay, check_delay, check_lapses
 from .style import axes, draw_pair, table
 from .trial_law import MeasuredTrials, TrialLaw

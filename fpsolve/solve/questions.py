@@ -8,6 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..model.observer import Observer
+from ..model.pulses import has_pulses
 from ..model.question import question
 from ..model.readout import Readout, check_readout
 from ..model.reduction import simplest_dynamics
@@ -17,6 +18,7 @@ from ..model.world import Belief, belief_kind, check_scalar
 from ..results.interrogation import Interrogation
 from ..results.labels import outcomes_of
 from ..results.stationary import Stationary
+from .pulses import interrogation as pulse_interrogation
 from .scalar import free_response as scalar_response
 from .scalar import interrogation as scalar_interrogation
 from .scalar import stationary as scalar_stationary
@@ -34,6 +36,7 @@ def interrogate(
     given: Schedule | Sequence[Schedule] | None = None,
     threshold: Any = None,
     readout: Readout | None = None,
+    reported: ArrayLike | None = None,
     tol: float | None = None,
 ) -> Interrogation:
     """The probability that the observer names the current state, if asked at each of `times`.
@@ -66,6 +69,10 @@ def interrogate(
     array([0.67386, 0.75387])
     """
     rule = check_readout(readout)
+    if has_pulses(given):
+        return pulse_interrogation.solve(
+            world, times, observer, given, threshold, reported, tol, rule
+        )
     if is_per_trial(world, given):
         return trial_interrogation.solve_trials(world, times, observer, given, threshold, rule, tol)
     if threshold is not None or rule.criterion or rule.noise:

@@ -42,15 +42,21 @@ class Step:
 
 
 def evolve(
-    plan: TrialPlan, epochs: Epochs, trials: int, watch: Callable[[Step], None] | None = None
+    plan: TrialPlan,
+    epochs: Epochs,
+    trials: int,
+    watch: Callable[[Step], None] | None = None,
+    states: Array | None = None,
 ) -> tuple[Array, float]:
     """Each trial's (components, entries) state at its end, or at the time by which all had ended.
 
     The entries are the density's coefficients, then each integral of the flux on each side. That
-    time is returned too. `watch` may read and change each step.
+    time is returned too. `watch` may read and change each step. The first `states`, flat for
+    each trial, are by default the plan's point.
     """
-    first, size = _first_state(plan), plan.elements.size
-    states = np.tile(first.ravel(), (trials, 1))
+    size, components = plan.elements.size, len(plan.start.shares)
+    states = np.tile(first_state(plan).ravel(), (trials, 1)) if states is None else states
+    shape = components, states.shape[1] // components
     budget = Budget(_WORK_PER_TRIAL * trials)
     for panel in panels(plan, float(np.abs(epochs.strength).max())):
         clock, reached = panel.clock, panel.segment.end
@@ -61,13 +67,14 @@ def evolve(
             if watch is not None:
                 watch(Step(part, moved, propagators, weights, clock))
             states[part.trial] = moved
-        going_on = states[epochs.trial[epochs.end > reached]].reshape(-1, *first.shape)
+        going_on = states[epochs.trial[epochs.end > reached]].reshape(-1, *shape)
         if not (np.abs(going_on[..., :size]) > EXTINCT).any():
             break
-    return states.reshape(trials, *first.shape), reached
+    return states.reshape(trials, *shape), reached
 
 
-def _first_state(plan: TrialPlan) -> Array:
+def first_state(plan: TrialPlan) -> Array:
+    """(components, entries), of the plan's point."""
     time, size = np.array([plan.start.time]), plan.elements.size
     ((low, high),) = plan.ends(time)
     state = np.zeros(size + 2 * plan.equation.integrals)

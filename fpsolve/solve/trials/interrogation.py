@@ -21,17 +21,15 @@ from ...results.interrogation import Interrogation
 from ...results.trial_interrogation import TrialInterrogation
 from ..scalar import interrogation as scalar
 from ..scalar import readout as by_density
-from ..scalar.planning.scales import DEVIATIONS
 from .epochs import Epochs
 from .equation import TrialEquation
 from .evolve import evolve
-from .plan import TrialPlan, kinds, make_plan
+from .plan import kinds, make_plan
+from .readout import functionals
 from .resolution import SHARE, Degree, Reading, attainable, converge
 
 # The quantities, for each component: the mass that chooses upper; and two that only check it.
 _UPPER, _AT_CRITERION, _LEFT = _QUANTITIES = range(3)
-_WINDOW = DEVIATIONS * np.linspace(-1, 1, 5)  # a noisy criterion's pieces, each a smooth half
-_BLOCK = 256  # domains whose quadratures are held at once
 
 
 def solve_trials(
@@ -146,8 +144,8 @@ def _read(
     plan = make_plan(equation, line, epochs, degree)
     (states, reached), size = evolve(plan, epochs, len(t)), plan.elements.size
     ends = plan.ends(np.minimum(t, reached) if plan.domain.moves else t[:1])
-    functionals = [_functionals(plan, ends[i : i + _BLOCK]) for i in range(0, len(ends), _BLOCK)]
-    values = np.concatenate(functionals) @ states[..., :size].swapaxes(1, 2)
+    read = functionals(plan.elements, equation.readout or Readout(), ends)
+    values = read @ states[..., :size].swapaxes(1, 2)
     stuck = states[..., size:] @ plan.domain.responds
     if equation.ensemble:  # the world goes on switching after the last belief has stuck
         stuck = equation.dynamics.after_switching(stuck, np.maximum(t - reached, 0))
@@ -162,22 +160,6 @@ def _read(
     return Reading(
         values.reshape(len(t), -1), components * weights.reshape(len(t), -1), plan.omitted + beyond
     )
-
-
-def _functionals(plan: TrialPlan, ends: Array) -> Array:
-    """From the coefficients to each quantity, as (domains, quantities, size)."""
-    elements, readout = plan.elements, plan.equation.readout or Readout()
-    low, width = ends[:, :1], np.diff(ends)
-    window = readout.criterion + readout.noise * (_WINDOW if readout.noise else np.zeros(1))
-    edges = np.tile(elements.edges[1:], (len(ends), 1))
-    cuts = np.sort(np.hstack([edges, ((window - low) / width).clip(0, 1)]), axis=1)
-    lengths = np.diff(cuts)[..., None]
-    x = (cuts[:, :-1, None] + lengths * elements.rule.points).reshape(len(ends), -1)
-    weights = (lengths * elements.rule.weights).reshape(x.shape)
-    upper = elements.integrals(x, weights * chance_of_upper(readout, low + width * x))
-    at_criterion = elements.values(((readout.criterion - low) / width).clip(0, 1).ravel()) / width
-    inside = (low < readout.criterion) & (readout.criterion < low + width)
-    return np.stack([upper, at_criterion * inside, np.tile(elements.mass, (len(ends), 1))], axis=1)
 
 
 def _density(equation: TrialEquation, tol: float, given: Schedule | None, t: float) -> Any:

@@ -23,7 +23,7 @@ from .epochs import Epochs
 from .equation import TrialEquation
 from .resolution import Degree
 
-_MAX_KINKS = 8  # each adds an element, and the matrices grow as the square of their number
+MAX_KINKS = 8  # each adds an element, and the matrices grow as the square of their number
 # Empirical: these shares of the domain, down to so many times a layer's thickness, resolve it with
 # the fewest polynomials.
 _LAYERS, _INNERMOST = 0.05 / 6.0 ** np.arange(4), 5.0
@@ -68,7 +68,7 @@ def make_plan(
     A flux is to be read as soon as `brief` after a switch.
     """
     segments = line.until(float(epochs.end.max())).segments
-    if segments[-1].end > _smooth_until(equation, segments):
+    if segments[-1].end > smooth_until(equation, segments):
         raise WorkLimitError("a threshold jumps, or passes a wall")
     start = _start(equation, epochs, degree)
     if start.time >= segments[-1].end:
@@ -80,9 +80,9 @@ def make_plan(
     domain = shared_domain(equation, samples, segments, epochs, start, degree)
     low, high = domain.interval
     kinks = np.empty(0) if domain.moves else find_kinks(samples, low, high)
-    if len(kinks) > _MAX_KINKS or Kind.UNBOUNDED in (domain.lower.kind, domain.upper.kind):
+    if len(kinks) > MAX_KINKS or Kind.UNBOUNDED in (domain.lower.kind, domain.upper.kind):
         raise WorkLimitError("the domain is too wide or too rough")
-    layers = _layers(domain, spread(samples.diffusion.max(), brief) / (high - low))
+    layers = boundary_layers(domain, spread(samples.diffusion.max(), brief) / (high - low))
     edges = np.unique([0, 1, *layers, *(kinks - low) / (high - low)])
     basis = elements(tuple(edges), degree.space, (domain.lower.absorbs, domain.upper.absorbs))
     whole = np.isinf(domain.limits).all() and all(
@@ -109,21 +109,21 @@ def kinds(
     sizes = [np.maximum.reduceat(np.abs(stimuli.strengths), stimuli.offsets[:-1])[shown]]
     if np.isinf(equation.thresholds.at(0.0)).any():  # an open domain grows with the time
         sizes.append(ends)
-    label = (ends > _smooth_until(equation, line.segments)).astype(int)
+    label = (ends > smooth_until(equation, line.segments)).astype(int)
     for size in sizes:
         excess = np.log(np.maximum(size / (np.median(size) or 1), 1)) / math.log(_UNUSUAL)
         label = label * _CLASSES + np.minimum(excess, _CLASSES - 1).astype(int)
     return label
 
 
-def _smooth_until(equation: TrialEquation, segments: Sequence[Segment]) -> float:
+def smooth_until(equation: TrialEquation, segments: Sequence[Segment]) -> float:
     """The time until which the ends of the domain keep their kind, and do not jump."""
     first = active_sides(equation.scalar, segments[0])
     changes = (s for s in segments[1:] if s.displaced or active_sides(equation.scalar, s) != first)
     return next((segment.start for segment in changes), math.inf)
 
 
-def _layers(domain: Domain, thickness: float) -> list[float]:
+def boundary_layers(domain: Domain, thickness: float) -> list[float]:
     """Edges that close in on each threshold, where a switch leaves a boundary layer."""
     distances = _LAYERS[np.append(1, _LAYERS[:-1]) > _INNERMOST * thickness]
     lower, upper = domain.responds

@@ -1,0 +1,99 @@
+"""Ask for the choice, given the pulses of one trial or of each."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...model import checks
+from ...model.events import Events
+from ...model.pulse_dynamics import PulseDynamics
+from ...model.pulses import Pulses, PulseTrains
+from ...model.readout import Readout, after_lapses
+from ...model.reports import as_reported, check_reported, impossible_report
+from ...model.stimuli import trial_times
+from ...model.tolerance import tolerance
+from ...numerics.arrays import Array
+from ...numerics.refinement import warn_if_missed
+from ...results.interrogation import Interrogation
+from ...results.pulse_interrogation import PulseInterrogation, PulseTrials
+from ..trials.readings import UPPER
+from ..trials.resolution import attainable
+from .course import follow
+from .density import density, history
+from .problem import PulseProblem
+
+
+def solve(
+    world: Any,
+    times: ArrayLike,
+    observer: Any,
+    given: Any,
+    threshold: Any,
+    reported: Any,
+    tol: Any,
+    readout: Readout,
+) -> Interrogation:
+    """`interrogate` with `Pulses`, or with one for each trial."""
+    dynamics, trains = PulseDynamics.of(world, observer, given), PulseTrains.of(given)
+    single, tol = isinstance(given, Pulses), attainable(tolerance(tol))
+    t = checks.times("times", times) if single else trial_times("times", times, len(trains))
+    reports = np.zeros(t.size, np.int8) if reported is None else check_reported(reported, t, given)
+    thresholds = dynamics.thresholds(threshold, sticky=True)
+    problem = PulseProblem(dynamics, thresholds, readout, float(t.max(initial=0)), tol)
+    upper, errors = _upper(
+        problem, trains, t.reshape(len(trains), t.size if single else 1), reports
+    )
+    p_upper = after_lapses(upper, readout.lapse)
+    asked = world, dynamics.observer, given if single else trains.stimuli, t
+    found = None, p_upper.reshape(t.shape), float(errors.max(initial=0))
+    options: dict[str, Any] = {"threshold": threshold, "readout": readout}
+    if not single:
+        later = partial(_one_trial, problem)
+        return PulseTrials(*asked, *found, partial(_density, problem), errors, later, **options)
+    known = t.ravel()[reports != 0], reports[reports != 0]
+    if reported is not None:
+        again = partial(solve, world, t, observer, given, threshold, as_reported(reports), tol)
+        options |= {"reported": as_reported(reports).reshape(t.shape), "_with_readout": again}
+    later = partial(density, problem, given, known), partial(history, problem, given, known)
+    return PulseInterrogation(*asked, *found, *later, **options)
+
+
+def _upper(
+    problem: PulseProblem, trains: PulseTrains, t: Array, reports: Array
+) -> tuple[Array, Array]:
+    """The chance of upper at the (trials, questions) times, before lapses; each trial's error."""
+    if not t.size:
+        return np.zeros(0), np.zeros(0)
+    events = Events.of(problem.dynamics, trains, t.max(axis=1), problem.thresholds)
+    trial = np.arange(len(t)).repeat(t.shape[1])
+    # The last report has no later question to tell anything to.
+    events = events.with_questions(problem.dynamics, trial, t.ravel(), np.append(reports[:-1], 0))
+    values, errors = follow(problem, events)
+    upper = values[..., UPPER].ravel().clip(0, 1)
+    check_possible(problem.rule, upper, reports, t.ravel(), errors)
+    if (missed := np.flatnonzero(errors > problem.tol)).size:
+        place = f"that is the worst of {missed.size:,} trials, first at position {missed[0]}; "
+        advice = place * (len(t) > 1) + "the limit on work was reached. Accept it with a larger tol"
+        warn_if_missed(errors.max(), problem.tol, advice)
+    return upper, errors
+
+
+def check_possible(readout: Readout, upper: Array, reports: Array, t: Array, errors: Array) -> None:
+    """Refuse a report that contradicts a belief which has no spread."""
+    if readout.lapse or readout.noise or errors.max() > _EXACT:
+        return
+    if (ruled_out := np.flatnonzero(reports * (2 * upper - 1) == -1)).size:
+        raise impossible_report(ruled_out[0], t[ruled_out[0]])
+
+
+_EXACT = 1e-14
+
+
+def _density(problem: PulseProblem, given: Pulses, t: float) -> Any:
+    return density(problem, given, (np.zeros(0), np.zeros(0, int)), t)
+
+
+def _one_trial(problem: PulseProblem, given: Pulses, *arguments: Any) -> Any:
+    return history(problem, given, (np.zeros(0), np.zeros(0, int)), *arguments)

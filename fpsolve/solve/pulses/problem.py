@@ -1,0 +1,105 @@
+"""A question about given pulses, as all the methods take it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from ...model.pulse_dynamics import TIE, PulseDynamics
+from ...model.readout import Readout
+from ...model.sticking import steady_chances
+from ...model.thresholds import FAR, NO_THRESHOLDS, Thresholds
+from ...model.timeline import Timeline, scanned_times, timeline
+from ...numerics.arrays import TINY, Array
+
+#: The (trials, questions, readings) values, and each trial's error, which may be infinite.
+Solved: TypeAlias = tuple[Array, Array]
+
+_BESIDE = 3e-15  # relative: on either side of a jump in time, yet the same time to `Events`
+
+
+@dataclass(frozen=True)
+class PulseProblem:
+    """The model up to a `horizon`. A belief sticks at the `thresholds`.
+
+    If `readout` is None no choice is asked for, and all that matters is what has stuck.
+    """
+
+    dynamics: PulseDynamics
+    thresholds: Thresholds
+    readout: Readout | None
+    horizon: float
+    tol: float
+
+    @property
+    def rule(self) -> Readout:
+        return self.readout or Readout()
+
+    @property
+    def start(self) -> float:
+        """The first belief, if it is a point. No pulse or noise moves one that is certain."""
+        return min(max(self.dynamics.resting.start, -FAR), FAR)
+
+    @property
+    def sticks(self) -> bool:
+        return self.thresholds is not NO_THRESHOLDS
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.sticks or np.isfinite(self.dynamics.observer.wall)
+
+    @cached_property
+    def line(self) -> Timeline:
+        horizon = max(self.horizon, TINY)
+        line = timeline(self.dynamics.resting, horizon, self.thresholds, scale=horizon)
+        if line.failure is not None and not line.closed:
+            raise line.failure
+        return line
+
+    def levels(self, t: Array) -> Array:
+        """The (times, 2) thresholds, which stay together once they have met."""
+        if not self.thresholds.moving:
+            return np.broadcast_to(self._first_levels, (len(t), 2))
+        levels = self.thresholds.at(np.minimum(t, self.line.end)).clip(-2 * FAR, 2 * FAR)
+        if self.line.closed:
+            levels[t >= self.line.end] = self.thresholds.meeting(self.line.end)
+        return levels
+
+    @cached_property
+    def _first_levels(self) -> Array:
+        return self.thresholds.at(0.0).clip(-2 * FAR, 2 * FAR)
+
+    @cached_property
+    def flow_limits(self) -> tuple[float, float]:
+        """The beliefs beyond which f is not needed, as they have stuck on their way."""
+        low, high = self.thresholds.at(0.0)
+        return (
+            (-np.inf, np.inf) if self.thresholds.moving or self.dynamics.interval else (low, high)
+        )
+
+    @cached_property
+    def chances(self) -> Array | None:
+        """Of choosing upper from each threshold; None if that depends on when it is reached."""
+        if self.readout is None or not self.sticks:
+            return np.arange(2.0)
+        return steady_chances(self.dynamics.resting, self.thresholds, self.readout, self.line.end)
+
+    @cached_property
+    def pauses(self) -> Array:
+        """Times at which a rest is cut: around each break, and where a threshold turns back."""
+        if self.dynamics.interval or not (self.thresholds.moving or self.dynamics.observer.timed):
+            return np.zeros(0)
+        breaks = np.array([segment.end for segment in self.line.segments])
+        t = np.unique(scanned_times(self.dynamics.resting, self.thresholds, *[self.line.end] * 2))
+        opening = np.diff(self.levels(t), axis=0) * [-1, 1]
+        turns = t[1:-1][((opening[:-1] < 0) & (opening[1:] > 0)).any(axis=1)]
+        return np.concatenate([breaks * (1 - _BESIDE), breaks * (1 + _BESIDE), turns])
+
+    def jumped(self, y: Array, shift: Array, levels: Array) -> Array:
+        """(rows, points) beliefs after each row's `shift`, with any tie made exact."""
+        y, near = y + shift[:, None], TIE * np.abs(shift[:, None])
+        marks = [levels[:, :1], levels[:, 1:]] if self.sticks else []
+        for mark in [self.rule.criterion, *marks]:
+            y = np.where(np.abs(y - mark) < near, mark, y)
+        return y
