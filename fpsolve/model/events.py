@@ -82,6 +82,13 @@ class Events:
             owner, time, shift, variance, np.full(len(owner), -1), np.zeros(len(owner), np.int8)
         )
 
+    @classmethod
+    def asking(cls, times: Array, reports: Array) -> "Events":
+        """One trial with no pulse, and a question at each of the increasing `times`."""
+        time, zeros = np.append(0.0, times), np.zeros(len(times) + 1)
+        question = np.arange(-1, len(times))
+        return cls(zeros.astype(int), time, zeros, zeros, question, np.append(0, reports))
+
     def __len__(self) -> int:
         return len(self.trial)
 

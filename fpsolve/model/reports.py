@@ -12,6 +12,11 @@ from .readout import Readout, after_lapses
 
 def check_reported(reported: Any, times: Array, given: Any) -> Array:
     """Return a report for each of the checked `times`: +1 upper, −1 lower, and 0 for none."""
+    if given is None:
+        raise ValueError(
+            "reported= is for one run whose stimulus is known; give that as given=Pulses(...) or "
+            "given=Schedule(...)"
+        )
     if checks.is_sequence(given):
         raise ValueError(
             "reported= is for one long run, but given has a stimulus for each of several; ask once "

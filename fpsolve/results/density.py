@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
+_ATOMS_SEEN = 0.01  # lighter atoms are left out of a plot of the density
+_UNSEEN, _MARGIN = 1e-7, 0.05  # a mass that a plot may leave out; and of its width, on each side
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class JointDensity(Result):
@@ -72,13 +75,15 @@ class Density(JointDensity):
         State +1 first, or state 0 of a `MultiState`. Given pulses, there is one row.
     weights : (points,)
         Quadrature weights: ``(p * weights).sum()`` is the mass, and ``(p * weights * y).sum()``
-        the mean.
+        the mean. Pulses can leave atoms, each a point whose weight is 1 and whose `p` is its mass.
     error_estimate : float
-        Relative to the peak.
+        Relative to the peak. If pulses leave steps or poles, `p` holds the means over cells, and
+        this is the error of the probability below any belief.
     """
 
     error_estimate: float = only_for("a solved density")
     _logarithm: Callable[..., Any] | None = None  # solves for ln p, far into the tails
+    _atoms: Array | None = field(default=None, kw_only=True)  # which points are atoms
 
     @classmethod
     def of(cls, y: Array, states: Array) -> "Density":
@@ -98,15 +103,32 @@ class Density(JointDensity):
         return table({"y": self.y, **p, "weight": self.weights})
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw each state's density. Keywords go to ``Axes.plot``."""
+        """Draw each state's density; with atoms, its integral. Keywords go to ``Axes.plot``."""
+        if self._atoms is not None and self.p[:, self._atoms].sum() > _ATOMS_SEEN:
+            return self._plot_cumulative(ax, style)
         ax = axes(ax, "belief $y$", "probability density")
-        shown = visible(self.p.sum(axis=0), 1e-5 * self.p.max())
-        named = zip(legend_names(self._labels), self.p, strict=True)
+        smooth = slice(None) if self._atoms is None or self._atoms.all() else ~self._atoms
+        y, densities = self.y[smooth], self.p[:, smooth]
+        shown = visible(densities.sum(axis=0), 1e-5 * densities.max())
+        named = zip(legend_names(self._labels), densities, strict=True)
         lines = {name: p[shown] for name, p in named if p.any()}
-        draw_pair(ax, self.y[shown], lines, style, marker="o" if len(self.y) == 1 else None)
+        draw_pair(ax, y[shown], lines, style, marker="o" if len(self.y) == 1 else None)
         legend_above(ax)
         ax.autoscale(axis="y")
         ax.set_ylim(bottom=0)
+        return ax
+
+    def _plot_cumulative(self, ax: "Axes | None", style: dict[str, Any]) -> "Axes":
+        ax = axes(ax, "belief $y$", "cumulative probability")
+        shown, below = (
+            visible(self.p.sum(axis=0) * self.weights, _UNSEEN),
+            np.cumsum(self.p * self.weights, axis=1),
+        )
+        y, margin = self.y[shown], _MARGIN * (np.ptp(self.y[shown]) or 1)
+        named = zip(legend_names(self._labels), below[:, shown], strict=True)
+        lines = {name: [0, *p, p[-1]] for name, p in named if p.any()}
+        draw_pair(ax, [y[0] - margin, *y, y[-1] + margin], lines, style, drawstyle="steps-post")
+        legend_above(ax)
         return ax
 
 

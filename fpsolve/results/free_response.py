@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
+from ..model.pulse_dynamics import in_pulses
 from ..model.tolerance import scoring_roughly
 from ..numerics.arrays import TINY, Array
 from ..numerics.refinement import warn_tolerance
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 
 _NO_DIGIT = 0.1  # a relative error beyond which its own first-order estimate means nothing
 _TABLE_SHARE, _PLOT_SHARE, _HEAVY_SHARE = 0.9999, 0.995, 0.9  # of the responses that are covered
+# Atoms with this share of the responses make a plot cumulative, with so many steps and a margin.
+_ATOMS_SEEN, _MOST_STEPS, _PAST_THE_LAST = 0.01, 2000, 1.05
 _EVEN_TIMES, _QUANTILE_TIMES = 301, 100
 # A density this many times its third-highest bin is a spike, and the axis is set by that bin.
 _SPIKE, _BINS, _HEADROOM = 8.0, 200, 1.5
@@ -261,9 +264,25 @@ class FreeResponse(Answer):
         return table(columns)
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw the densities of correct responses (solid) and errors (dashed)."""
-        ax = axes(ax, "response time", "probability density")
+        """Draw the densities of correct responses (solid) and errors (dashed).
+
+        Given pulses, they are those of upper and lower. If pulses end many trials at single
+        instants, it draws the cumulative probabilities.
+        """
         t = self._span(_PLOT_SHARE)
+        if in_pulses(self.world, self.given) and instant_mass(self) > _ATOMS_SEEN * self._mass():
+            ax, instants = (
+                axes(ax, "response time", "cumulative probability"),
+                self._law.instants.times,
+            )
+            t = np.union1d(
+                np.append(t, _PAST_THE_LAST * t[-1]), instants[instants <= t[-1]][:_MOST_STEPS]
+            )
+            lines = {str(name): self.cdf(t, name) for name in self.outcomes[:2]}
+            draw_pair(ax, t, lines, style, drawstyle="steps-post")
+            ax.set(xlim=(0, None), ylim=(0, None))
+            return ax
+        ax = axes(ax, "response time", "probability density")
         draw_pair(ax, t, {str(name): self.pdf(t, name) for name in self.outcomes[:2]}, style)
         ax.autoscale()
         ax.set_xlim(left=0)
@@ -300,6 +319,14 @@ def log_probability(response: FreeResponse, outcome: Outcome, responded: bool = 
     return tails.log_probability(tails.mass_bounds(law.tails, mask), name)
 
 
+def absolute_doubts(
+    law: Law, outcomes: Mapping[Outcome, tuple[int, ...]], error: float, tol: float
+) -> dict[Outcome, float]:
+    """The relative errors that exceed `tol`, if each probability has this absolute `error`."""
+    doubts = {name: error / max(float(law.mass @ mask), TINY) for name, mask in outcomes.items()}
+    return {name: min(doubt, 1.0) for name, doubt in doubts.items() if doubt > tol}
+
+
 def overlays_of(response: Any) -> tuple[Overlay, ...]:
     """The delays and lapses that were added to a response, in order."""
     return tuple(response._overlays)
@@ -307,7 +334,7 @@ def overlays_of(response: Any) -> tuple[Overlay, ...]:
 
 def instant_mass(response: FreeResponse) -> float:
     """The probability of the responses that come at single instants, and so have no density."""
-    return response._law.instant_mass
+    return float(response._law.instants.masses.sum())
 
 
 def _named(outcome: Outcome) -> str:

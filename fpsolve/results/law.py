@@ -7,7 +7,7 @@ channels. Every method takes a flat array of times and gives (times, channels).
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -32,6 +32,7 @@ SIDE_OUTCOMES = {name: mask for name, mask in TWO_STATE_OUTCOMES.items() if name
 #: Bounds are logarithms along an axis of three: the value, the least and the most it can be.
 VALUE, LEAST, MOST = range(3)
 
+_ULPS, _JUST_BEFORE = 1e-15, 1e-14  # relative: a time is that of an atom, and is not
 _CHUNK = 20_000  # times at once, to bound memory
 
 
@@ -46,6 +47,28 @@ def select(outcomes: Mapping[Outcome, tuple[int, ...]], outcome: Any) -> Array:
         names = ", ".join(repr(name) for name in outcomes if name is not None)
         raise ValueError(f"outcome must be {names} or None for any response, not {outcome!r}")
     return np.array(outcomes[outcome], dtype=bool)
+
+
+class Instants(NamedTuple):
+    """Atoms at `times`, with (instants, channels) `masses` that have an absolute `error`."""
+
+    times: Array
+    masses: Array
+    error: float = 0.0
+
+    def between(self, start: Array, end: Array) -> tuple[Array, Array]:
+        """The (windows, channels) masses after each `start` up to its `end`, and their error."""
+        order = np.argsort(self.times)
+        first, last = (np.searchsorted(self.times[order], t, side="right") for t in (start, end))
+        # Each window is summed by itself, as a difference of running sums would lose a small atom.
+        padded = np.pad(self.masses[order], ((0, 1), (0, 0)))
+        sums = (
+            np.add.reduceat(padded, np.column_stack([first, last]).ravel())[::2]
+            if len(end)
+            else padded[:0]
+        )
+        occurs = (last > first)[:, None]
+        return sums * occurs, self.error * occurs
 
 
 class Tails(Protocol):
@@ -95,8 +118,8 @@ class Law(Protocol):
         """The logarithms of `mass` and then of `undecided`, which may be too small for a float."""
 
     @property
-    def instant_mass(self) -> float:
-        """The probability of the responses that come at single instants."""
+    def instants(self) -> "Instants":
+        """The responses that have no density."""
 
     @property
     def moments(self) -> tuple[Array, Array]:
@@ -122,11 +145,12 @@ class IntegratedLaw:
     logs: Callable[[Array], Array]  # the log densities at possible times
 
     start = 0.0
+    atom_error = 0.0  # where that is not counted with the densities'
     _rule = gauss(6)  # between knots; exact for the solver's polynomials times t²
 
     @property
-    def instant_mass(self) -> float:
-        return float(self.atoms.sum())
+    def instants(self) -> "Instants":
+        return Instants(self.atom_times, self.atoms, self.atom_error)
 
     def log_density(self, t: Array) -> Array:
         return at_possible_times(self.logs, t, self.end, self.atoms.shape[1:])
@@ -176,7 +200,11 @@ class IntegratedLaw:
         # Where hardly anything is added, rounding could make the sums fall by their last digit.
         order = np.argsort(within)
         total[order] = np.maximum.accumulate(np.minimum(total, before[panel + 1])[order])
-        return np.asarray(total + (t[:, None] >= self.atom_times) @ self.atoms)
+        order = np.argsort(self.atom_times)
+        so_far = np.cumsum(np.pad(self.atoms[order], ((1, 0), (0, 0))), axis=0)
+        return np.asarray(
+            total + so_far[np.searchsorted(self.atom_times[order], t * (1 + _ULPS), "right")]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,6 +219,7 @@ class TabulatedLaw(IntegratedLaw):
     undecided: float = 0.0
     heavy: bool = False
     tails: Tails | None = None
+    atom_error: float = 0.0
 
     @property
     def log_masses(self) -> Array:
@@ -234,4 +263,6 @@ def quantiles(law: Law, mask: Array, q: Array) -> Array:
     def gap_and_slope(t: Array) -> tuple[Array, Array]:
         return reached(t) - target, np.exp(law.log_density(t)[:, mask]).sum(axis=1)
 
-    return invert(gap_and_slope, low, high)
+    # An atom holds a range of quantiles, which an iteration would only creep up on.
+    on_atom = np.isin(high, law.instants.times) & (reached(high * (1 - _JUST_BEFORE)) < target)
+    return np.where(on_atom, high, invert(gap_and_slope, low, high))

@@ -11,7 +11,7 @@ from ..model import checks
 from ..numerics.arrays import TINY, UNDERFLOW, Array, log
 from ..numerics.log_quadrature import log_integrals
 from ..numerics.polynomials import gauss
-from .law import MOST, VALUE, Law, Outcome, Tails, pool
+from .law import MOST, VALUE, Instants, Law, Outcome, Tails, pool
 from .tails import density_bounds
 
 _RULE = gauss(12)  # between a law's knots, where it integrates the law's own rule once more
@@ -111,8 +111,15 @@ class Delayed:
         return self.law.log_masses
 
     @property
-    def instant_mass(self) -> float:
-        return 0.0 if self.spread else self.law.instant_mass
+    def instants(self) -> Instants:
+        times, masses, error = self.law.instants
+        kept = slice(0 if self.spread else None)
+        return Instants(times[kept] + self.least, masses[kept], error)
+
+    def from_instants(self, t: Array) -> tuple[Array, Array]:
+        """The (times, channels) density that the law's atoms are spread into, and its error."""
+        masses, error = self.law.instants.between(t - self.least - self.spread, t - self.least)
+        return masses / self.spread, error / self.spread
 
     @property
     def moments(self) -> tuple[Array, Array]:
@@ -136,6 +143,7 @@ class Delayed:
         occurs = (self.mass > 0) | (self.law.log_density(latest - self.spread / 2) > -np.inf)
         rows = np.flatnonzero((faint & (occurs | faint.all(axis=1, keepdims=True))).any(axis=1))
         averaged = self.average(self.law.log_density, t[rows], rtol)
+        averaged = np.logaddexp(averaged, log(self.from_instants(t[rows])[0]))
         logs[rows] = np.where(faint[rows], averaged, logs[rows])
         return logs
 
@@ -198,13 +206,15 @@ class _DelayedTails(_OverlaidTails):
         delayed, bounds = self.delayed, partial(self.inner.log_density, effort=effort)
         if not delayed.spread:
             return bounds(t - delayed.least)
+        spread, spread_error = delayed.from_instants(t)
         if effort:
-            return delayed.average(bounds, t, _CANCELLED[False][1])
+            averaged = delayed.average(bounds, t, _CANCELLED[False][1])
+            return np.logaddexp(averaged, density_bounds(log(spread), spread_error))
         # The free bounds are an absolute error, which varies little across the waits.
         inner = bounds(np.minimum(t - delayed.least - delayed.spread / 2, delayed.law.end))
         last = bounds(np.minimum(t - delayed.least, delayed.law.end))
         error = np.maximum(*(np.exp(b[:, MOST]) - np.exp(b[:, VALUE]) for b in (inner, last)))
-        return density_bounds(delayed.log_density(t), error)
+        return density_bounds(delayed.log_density(t), error + spread_error)
 
     def log_mass(self, effort: int) -> Array:
         return self.inner.log_mass(effort)
@@ -242,8 +252,9 @@ class Lapsing:
         return self.mixed(self.law.log_masses, np.append(self.shares, 0))
 
     @property
-    def instant_mass(self) -> float:
-        return (1 - self.rate) * self.law.instant_mass
+    def instants(self) -> Instants:
+        times, masses, error = self.law.instants
+        return Instants(times, (1 - self.rate) * masses, error)
 
     @cached_property
     def moments(self) -> tuple[Array, Array]:

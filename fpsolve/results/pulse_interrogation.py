@@ -18,8 +18,9 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-#: From a time to the edges of cells in time and in belief up to it, and each cell's probability.
-History = Callable[[float], tuple[Array, Array, Array]]
+#: From a time to the edges of cells in time and in belief up to it, each cell's probability,
+#: and the thresholds.
+History = Callable[[float], tuple[Array, Array, Array, Array]]
 
 _PLOTTED_PULSES = 400  # more could not be told apart
 _BRIGHTEST = (
@@ -45,12 +46,13 @@ class PulseInterrogation(Interrogation):
         ax, pulses = axes(ax, "time", "belief $y$"), self.given
         end = min([np.max(self.times), *pulses.times[_PLOTTED_PULSES : _PLOTTED_PULSES + 1]])
         with computation():
-            t, y, masses = self._history(float(end))
+            t, y, masses, levels = self._history(float(end))
         density = masses.T / np.diff(y)[:, None]
         brightest = np.quantile(density.max(axis=0), _BRIGHTEST) or None
-        look = {"cmap": "Greys", "vmin": 0, "vmax": brightest, "rasterized": True} | style
-        mesh = ax.pcolormesh(t, y, density, **look)
+        look: dict[str, Any] = {"cmap": "Greys", "vmin": 0, "vmax": brightest, "rasterized": True}
+        mesh = ax.pcolormesh(t, y, density, **look | style)
         ax.figure.colorbar(mesh, ax=ax, label="probability density", extend="max")
+        ax.plot(t, levels.clip(2 * y[0] - y[-1], 2 * y[-1] - y[0]), color=COLOURS[2], linewidth=1)
         ax.axhline(self.readout.criterion, color=COLOURS[-1], linestyle=":", linewidth=1)
         for sign, marker, colour, name in (
             (1, "^", COLOURS[0], "up"),

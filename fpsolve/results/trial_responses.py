@@ -1,7 +1,7 @@
 """The responses of many trials, each with its own stimulus."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -59,6 +59,7 @@ class TrialResponses(Answer):
     _trials: Array  # the indices of these trials in `_decisions`
     _overlays: tuple[Overlay, ...] = ()
     _missed: list[float] = field(default_factory=list)
+    _outcomes: Mapping[Outcome, tuple[int, ...]] = field(default_factory=TWO_STATE_OUTCOMES.copy)
 
     def __len__(self) -> int:
         return len(self._trials)
@@ -79,7 +80,7 @@ class TrialResponses(Answer):
     @property
     def outcomes(self) -> tuple[Outcome, ...]:
         """The names that the methods take, besides None."""
-        return tuple(_NAMES[1:])
+        return tuple(name for name in self._outcomes if name is not None)
 
     @cached_property
     def accuracy(self) -> Array:
@@ -138,22 +139,32 @@ class TrialResponses(Answer):
     def to_frame(self, times: ArrayLike | None = None) -> "pd.DataFrame":
         """One row for each trial: its probabilities, or its pdf and cdf at its one of `times`."""
         if times is None:
-            names = "accuracy", "p_upper", "p_undecided"
+            names = ("accuracy", "p_upper", "p_undecided")["correct" not in self._outcomes :]
             return table({name: getattr(self, name) for name in names})
         columns = {"time": self._one_each("times", checks.floats("times", times))}
         for name, function in (("pdf", self.pdf), ("cdf", self.cdf)):
-            for outcome in _NAMES:
+            for outcome in self._outcomes:
                 columns[name if outcome is None else f"{name}_{outcome}"] = function(times, outcome)
         return table(columns)
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw the densities of correct responses (solid) and errors (dashed), over all trials."""
-        ax = axes(ax, "response time", "mean probability density")
+        spread = any(getattr(overlay, "spread", 0) for overlay in self._overlays)
+        cumulative = "correct" not in self._outcomes and not spread  # as pulses make atoms
+        ax = axes(
+            ax,
+            "response time",
+            "mean " + ("cumulative probability" if cumulative else "probability density"),
+        )
         if len(self):
             with collected_warnings(), scoring(ROUGH):
-                last = np.max(_evenly(self, _PLOT_TRIALS).ppf(_PLOT_SHARE))
+                few = _evenly(self, _PLOT_TRIALS)
+                last = np.max(few[few.probability() > 0].ppf(_PLOT_SHARE), initial=0) or 1.0
             t = last * np.linspace(0, 1, PLOTTED_TIMES) ** 2
-            lines = {name: mean_pdf(self, t, name, PLOTTED_VALUES) for name in ("correct", "error")}
+            lines = {
+                str(name): mean_pdf(self, t, name, PLOTTED_VALUES, cumulative)
+                for name in self.outcomes[:2]
+            }
             draw_pair(ax, t, lines, style)
         ax.autoscale()
         ax.set(xlim=(0, None), ylim=(0, None))
@@ -213,6 +224,8 @@ class TrialResponses(Answer):
         at = self._one_each(name, checks.floats(name, at))
         at, codes = np.broadcast_arrays(at, self._one_each("outcome", outcome_codes(outcome)))
         codes = codes.ravel()
+        for code in np.unique(codes):
+            select(self._outcomes, _NAMES[code])
         trials, x = np.broadcast_to(self._trials, at.shape).ravel(), at.ravel()
         found = np.empty(len(x))
         for first in range(0, len(x), _BLOCK):
@@ -244,11 +257,13 @@ class TrialResponses(Answer):
         return np.broadcast_to(values, (*values.shape[:-1], len(self)))
 
 
-def mean_pdf(responses: TrialResponses, t: Array, outcome: Outcome, values: float) -> Array:
-    """The density at `t`, roughly, averaged over as many trials as take about so many `values`."""
+def mean_pdf(
+    responses: TrialResponses, t: Array, outcome: Outcome, values: float, cumulative: bool = False
+) -> Array:
+    """The density at `t`, or its integral, roughly: the mean of about so many `values`."""
     some = _evenly(responses, math.ceil(values / len(t)))
     with collected_warnings(), scoring(ROUGH):
-        return np.asarray(some.pdf(t[:, None], outcome).mean(axis=1))
+        return np.asarray((some.cdf if cumulative else some.pdf)(t[:, None], outcome).mean(axis=1))
 
 
 def log_probabilities(responses: TrialResponses, outcome: Any, responded: bool = True) -> Array:

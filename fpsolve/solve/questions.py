@@ -19,11 +19,13 @@ from ..results.interrogation import Interrogation
 from ..results.labels import outcomes_of
 from ..results.stationary import Stationary
 from .pulses import interrogation as pulse_interrogation
+from .pulses import responses as pulse_responses
 from .scalar import free_response as scalar_response
 from .scalar import interrogation as scalar_interrogation
 from .scalar import stationary as scalar_stationary
 from .states import questions as states
 from .trials import interrogation as trial_interrogation
+from .trials import reports as trial_reports
 from .trials import responses as trial_responses
 
 
@@ -73,6 +75,9 @@ def interrogate(
         return pulse_interrogation.solve(
             world, times, observer, given, threshold, reported, tol, rule
         )
+    if reported is not None:
+        check_scalar(world, "reported")
+        return trial_reports.solve(world, times, observer, given, threshold, reported, tol, rule)
     if is_per_trial(world, given):
         return trial_interrogation.solve_trials(world, times, observer, given, threshold, rule, tol)
     if threshold is not None or rule.criterion or rule.noise:
@@ -123,6 +128,8 @@ def free_response(
     >>> round(response.accuracy, 5), round(response.mean(), 5)
     (0.8808, 0.42134)
     """
+    if has_pulses(given):
+        return pulse_responses.solve(world, threshold, observer, given, deadline, tol)
     if is_per_trial(world, given):
         return trial_responses.solve(world, threshold, observer, given, deadline, tol)
     solvers = {Belief.SCALAR: scalar_response.solve, Belief.VECTOR: states.free_response}

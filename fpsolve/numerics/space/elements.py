@@ -31,7 +31,6 @@ class Elements:
 
     def __init__(self, edges: tuple[float, ...], degree: int, absorbing: tuple[bool, bool]) -> None:
         self.edges, widths = np.array(edges), np.diff(edges)
-        self.absorbing = np.array(absorbing)
         self.degrees = [math.ceil(degree * max(width**0.5, _LEAST_SHARE)) for width in widths]
         self.rule = gauss(math.ceil(_OVERSAMPLING * max(self.degrees)) + 2)
         self.points = self.rule.on(self.edges).ravel()
@@ -67,10 +66,6 @@ class Elements:
         faded = shapes.T * self._weights * (self.points * (1 - self.points)) ** _FADING
         coefficients = np.linalg.solve(faded @ shapes, self._shapes(np.array([x]))[0, kept])
         return np.asarray(coefficients @ faded @ self._at_points @ self._tests)
-
-    def tests(self, x: Array) -> Array:
-        """The (points, size + 2) test functions, which are the weak state of a mass at each."""
-        return np.asarray(self._shapes(x) @ self._tests)
 
     def values(self, x: Array) -> Array:
         """The (points, size) basis at a flat array of points."""

@@ -23,6 +23,7 @@ ORDER = 16  # nodes in a panel: fewer make more panels, and more waste work arou
 RULE = lobatto(ORDER)
 NODES = 2 * RULE.points - 1
 _HALVES = lagrange(RULE.points, np.append(RULE.points, 1 + RULE.points) / 2).T
+_TO_GAUSS = lagrange(RULE.points, gauss(ORDER).points).T
 _TO_POWERS = np.array([[*legendre.leg2poly(row), *[0] * ORDER][:ORDER] for row in np.eye(ORDER)]).T
 # The error of a panel's integral up to any point, as a share of its last Legendre coefficients. It
 # is about this at a jump, and far less where the polynomial converges.
@@ -161,6 +162,24 @@ class Measures:
             check_size(2 * len(pending))
             pending = pending[~good].halves()
         return Measures.join(sources), Measures.join(images), errors
+
+    def quadrature(self) -> tuple[Array, Array]:
+        """Flat arrays of points and masses, for a function that may jump between panels."""
+        first = self.y[:, :1]
+        y, m = first + (self.y - first) @ _TO_GAUSS, self.m @ _TO_GAUSS * gauss(ORDER).weights
+        return y.ravel(), m.ravel()
+
+    @property
+    def are_atoms(self) -> Array:
+        return np.asarray(self.y[:, -1] - self.y[:, 0] <= ROUNDING * np.abs(self.y[:, 0]))
+
+    def density(self, y: Array) -> Array:
+        """That of all the panels together, of which none is an atom."""
+        panel, which = np.nonzero((self.y[:, :1] <= y) & (y < self.y[:, -1:]))
+        across = self[panel]
+        s, slopes = across.locate(y[which, None]), (across.y - across.y[:, :1]) @ RULE.derivative.T
+        parts = evaluate(powers(across.m), s) / np.maximum(evaluate(powers(slopes), s), SMALL)
+        return np.bincount(which, parts[:, 0], len(y))
 
     def below(self, levels: Array) -> Array:
         """The mass of all the panels together that is below each level."""

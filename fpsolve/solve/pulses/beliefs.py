@@ -56,7 +56,7 @@ class CarriedBeliefs:
 
         def earlier(stuck: Measures) -> Array:
             slope = dynamics.resting.discounting(after[stuck.owner], (t + duration)[stuck.owner])
-            slope = np.where(stuck.middles > after[stuck.owner].mean(axis=1), *slope.T[::-1])
+            slope = np.where(stuck.middles > after[stuck.owner].mean(axis=1), slope[:, 1], slope[:, 0])
             return np.asarray(stuck.y - (slope * duration[stuck.owner])[:, None])
 
         self._confine(before, after, earlier)
@@ -83,8 +83,8 @@ class CarriedBeliefs:
         self.free = self._weighed(self.free, lambda y: report_likelihood(self.rule, y, report))
         self.stuck *= likelihood(self.rule, self.problem.chances, report)
         if (probability := float(self.free.masses.sum() + self.stuck.sum())) > 0:
-            self.free, self.stuck = self.free.times(1 / probability), self.stuck / probability
-            self.chosen = self.stuck @ self.problem.chances
+            self.free, self.stuck = self.free.times(np.array(1 / probability)), self.stuck / probability
+            self.chosen = self.stuck @ np.asarray(self.problem.chances)
         return probability
 
     def _upper(self, beliefs: Measures) -> Array:
@@ -104,7 +104,7 @@ class CarriedBeliefs:
         return weighed
 
     def _flow(self, t: Array, duration: Array, next_blur: Array, cuts: Array | None = None) -> None:
-        """Carry the nodes. They need be right only to the scale of a blur that comes before a cut."""
+        """Carry the nodes, to the scale of any blur that comes before they are cut."""
         dynamics, moves = self.dynamics, (duration > 0)[self.free.owner]
         if dynamics.linear_leak == 0 or not moves.any():
             return

@@ -19,7 +19,7 @@ from .beliefs import CarriedBeliefs
 from .problem import PulseProblem, Solved
 
 _CHUNK = 1024  # trials at once, which may come to a hundred panels each
-_PER_STEP = 0.3  # of tol/steps, for a panel: empirical, as most panels err far less
+_PER_STEP = 0.8  # of tol/steps, for a panel: empirical, as most panels err far less
 _FINER = 0.2  # that, from one pass to the next
 _ATTEMPTS = 3  # at a single pass
 _LEAST_PROBABILITY = 1e-30  # of a report: the tails are followed so much further at the most

@@ -1,6 +1,7 @@
 """Pulses with noise between them: a batch of `trials`, in which each rest is an epoch."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,8 +9,8 @@ from ...model.events import Events
 from ...numerics.arrays import Array
 from ...numerics.refinement import WorkLimitError
 from ...numerics.space.blur import SIDES
-from ...numerics.space.elements import elements
 from ...numerics.space.measures import RULE
+from ..profiles import Profile
 from ..scalar.plan import Domain, Edge, Kind
 from ..scalar.planning.profile import find_kinks
 from ..scalar.planning.samples import CoefficientSamples
@@ -18,23 +19,20 @@ from ..trials.epochs import Epochs
 from ..trials.equation import TrialEquation
 from ..trials.plan import MAX_KINKS, TrialPlan, boundary_layers, smooth_until
 from ..trials.readings import READINGS
-from ..trials.resolution import SHARE, Degree, Reading, converge
-from ..trials.runs import Run
+from ..trials.resolution import SHARE, Degree, Reading, converge, degrees
+from ..trials.runs import Run, broken_elements
 from .problem import PulseProblem, Solved
 from .start import first_beliefs
 
 _NARROWEST = 1 / 80  # of the domain: a belief that is asked while so narrow needs too high a degree
-_MAX_SIZE = 350  # polynomials, past which carried nodes are quicker
+_MOST_LAYERS = 8  # of elements at a threshold: down to 1e-7 of the domain
 _PILOT_STEPS = 4  # in a rest, for the bounds on the belief
 _START_SHARE = 1e-3  # of tol, for the panels of a start distribution
 
 
 def diffusing(problem: PulseProblem, events: Events) -> Solved | None:
     """None if there is no noise between the pulses, or no finite domain."""
-    dynamics = problem.dynamics
-    if not dynamics.rest_variance or np.isinf(dynamics.resting.start) or not events.rest.any():
-        return None
-    if dynamics.linear_leak is not None and not problem.is_bounded and not events.report.any():
+    if not _applies(problem, events):
         return None
     batch = Batch(problem, events)
     shape = events.trials, events.questions * (READINGS + 1)
@@ -51,6 +49,22 @@ def diffusing(problem: PulseProblem, events: Events) -> Solved | None:
         flat = len(suited), shape[1]
         values[suited], errors[suited] = converge(read, is_done, flat, problem.tol, 0 * suited)
     return values.reshape(events.trials, events.questions, -1)[..., :READINGS], errors
+
+
+def profiles(problem: PulseProblem, events: Events) -> Iterator[Profile]:
+    """Ever finer ones, of a single trial's free beliefs at its last question."""
+    if _applies(problem, events) and (batch := Batch(problem, events)).suited.all():
+        for degree in degrees(problem.tol):
+            yield batch.run(np.zeros(1, int), degree)[0].profile()
+
+
+def _applies(problem: PulseProblem, events: Events) -> bool:
+    dynamics = problem.dynamics
+    if not dynamics.rest_variance or np.isinf(dynamics.resting.start) or not events.rest.any():
+        return False
+    if problem.chances is None and dynamics.start_law is not None:
+        return False
+    return dynamics.linear_leak is None or problem.is_bounded or bool(events.report.any())
 
 
 class Batch:
@@ -131,11 +145,11 @@ class Batch:
             math.sqrt(variance * np.quantile(events.rest[events.rest > 0], 0.02)),
             variance / (speed or 1e-300),
         )
-        layers = boundary_layers(domain, thickness / (high - low))
-        edges = np.unique([0, 1, *layers, *(kinks - low) / (high - low)])
-        basis = elements(tuple(edges), degree.space, (domain.lower.absorbs, domain.upper.absorbs))
-        if len(kinks) > MAX_KINKS or basis.size > _MAX_SIZE:
-            raise WorkLimitError("the polynomials are too many")
+        layers = boundary_layers(domain, thickness / (high - low), _MOST_LAYERS)
+        if len(kinks) > MAX_KINKS:
+            raise WorkLimitError("the discounting is too rough")
+        inner = np.append(layers, (kinks - low) / (high - low))
+        basis = broken_elements(domain, problem.rule, inner, degree)
         start = Start(0.0, problem.start, np.ones(1))
         return TrialPlan(equation, degree, start, segments, domain, basis, 0.0, 0.0, 0.0)
 
@@ -149,7 +163,7 @@ class Batch:
             return Edge(side * level, Kind.THRESHOLD, True, True, side * np.inf)
         bound = min(level, wall)
         if bound > side * reached + np.ptp(self.ranges) / 4:
-            return Edge(reached, Kind.UNREACHED, True)
+            return Edge(reached, Kind.UNREACHED)
         return Edge(side * bound, Kind.THRESHOLD if level <= wall else Kind.WALL, level <= wall)
 
     def _first_state(self, plan: TrialPlan) -> Array | None:
@@ -161,5 +175,8 @@ class Batch:
             first = first.split(low + (high - low) * edge)
         for _ in range(math.ceil(math.log2(plan.degree.space / len(RULE) + 1))):
             first = first.halves()
-        x = ((first.y.ravel() - low) / (high - low)).clip(0, 1)
-        return np.asarray((first.m * RULE.weights).ravel() @ plan.elements.tests(x))[None]
+        y, masses = first.quadrature()
+        x = (y - low) / (high - low)
+        stuck = masses @ np.column_stack([x <= 0, x >= 1]) * plan.domain.responds
+        masses = masses * ~(np.column_stack([x <= 0, x >= 1]) @ plan.domain.responds)
+        return np.append(plan.elements.integrals(x.clip(0, 1)[None], masses[None]), stuck)[None]

@@ -16,9 +16,8 @@ _ROUNDING = 1e-14
 def point(problem: PulseProblem, events: Events) -> Solved | None:
     """The recursion itself. What was reported says nothing of a belief that is known."""
     dynamics = problem.dynamics
-    noisy = dynamics.start_law or dynamics.rest_variance or events.variance.any()
     varies = problem.thresholds.moving or dynamics.observer.timed
-    if noisy or (problem.sticks and varies and not dynamics.interval):
+    if problem.is_noisy or (problem.sticks and varies and not dynamics.interval):
         return None
     wall, levels = dynamics.observer.wall, problem.levels(events.time)
     y, side = np.full((events.trials, 1), problem.start), np.zeros((events.trials, 2), bool)
@@ -110,7 +109,7 @@ def _effect_of_bounds(
     for side, level in zip((-1, 1), problem.levels(np.zeros(1))[0], strict=True):
         bound = min(side * level, wall)
         gap = np.minimum(*((bound - side * m) * d for m, d in zip(means, to_come, strict=True)))
-        otherwise = 1.0
+        otherwise = np.ones(len(gap))
         if bound < wall and events.questions == 1:
             lead = gap + side * (mean[last] - rule.criterion)
             otherwise = np.where(lead > 0, ndtr(-lead / afterwards), 1)

@@ -58,7 +58,7 @@ def _solve(problem: PulseProblem, events: Events) -> Solved:
 
     def read(_: Array, degree: Degree) -> Reading:
         nonlocal interval
-        for _ in range(_WIDENINGS):
+        for _attempt in range(_WIDENINGS):
             nodes = _Nodes(problem, interval, run.sigma.min(), degree.space)
             readings, stopped = run.readings(nodes)
             if not (short := stopped > _AT_THE_ENDS * problem.tol).any():
@@ -154,7 +154,7 @@ class _Run:
         """Those after each event, and the most mass that was ever stopped at each open end."""
         rule, events = self.problem.rule, self.events
         chances = chance_of_upper(rule, nodes.y)
-        chances[:2] = np.where(nodes.sticks, self.problem.chances, chances[:2])
+        chances[:2] = np.where(nodes.sticks, np.asarray(self.problem.chances), chances[:2])
         weights = np.array([report_likelihood(rule, nodes.y, report) for report in (1, 1, -1)])
         weights[:, :2] = likelihood(rule, chances[:2], np.array([[1], [1], [-1]]))
         outputs = np.zeros((len(nodes.y), READINGS + 2))

@@ -21,7 +21,7 @@ from ...results.pulse_interrogation import PulseInterrogation, PulseTrials
 from ..trials.readings import UPPER
 from ..trials.resolution import attainable
 from .course import follow
-from .density import density, history
+from .density import PulseTrial
 from .problem import PulseProblem
 
 
@@ -50,14 +50,19 @@ def solve(
     found = None, p_upper.reshape(t.shape), float(errors.max(initial=0))
     options: dict[str, Any] = {"threshold": threshold, "readout": readout}
     if not single:
-        later = partial(_one_trial, problem)
-        return PulseTrials(*asked, *found, partial(_density, problem), errors, later, **options)
-    known = t.ravel()[reports != 0], reports[reports != 0]
+        return PulseTrials(
+            *asked,
+            *found,
+            partial(_density, problem),
+            errors,
+            partial(_history, problem),
+            **options,
+        )
     if reported is not None:
         again = partial(solve, world, t, observer, given, threshold, as_reported(reports), tol)
         options |= {"reported": as_reported(reports).reshape(t.shape), "_with_readout": again}
-    later = partial(density, problem, given, known), partial(history, problem, given, known)
-    return PulseInterrogation(*asked, *found, *later, **options)
+    trial = PulseTrial(problem, given, t.ravel()[reports != 0], reports[reports != 0])
+    return PulseInterrogation(*asked, *found, trial.density, trial.history, **options)
 
 
 def _upper(
@@ -72,7 +77,7 @@ def _upper(
     events = events.with_questions(problem.dynamics, trial, t.ravel(), np.append(reports[:-1], 0))
     values, errors = follow(problem, events)
     upper = values[..., UPPER].ravel().clip(0, 1)
-    check_possible(problem.rule, upper, reports, t.ravel(), errors)
+    _check_possible(problem, upper, reports, t.ravel())
     if (missed := np.flatnonzero(errors > problem.tol)).size:
         place = f"that is the worst of {missed.size:,} trials, first at position {missed[0]}; "
         advice = place * (len(t) > 1) + "the limit on work was reached. Accept it with a larger tol"
@@ -80,20 +85,17 @@ def _upper(
     return upper, errors
 
 
-def check_possible(readout: Readout, upper: Array, reports: Array, t: Array, errors: Array) -> None:
+def _check_possible(problem: PulseProblem, upper: Array, reports: Array, t: Array) -> None:
     """Refuse a report that contradicts a belief which has no spread."""
-    if readout.lapse or readout.noise or errors.max() > _EXACT:
+    if problem.is_noisy or problem.rule.lapse or problem.rule.noise:
         return
     if (ruled_out := np.flatnonzero(reports * (2 * upper - 1) == -1)).size:
         raise impossible_report(ruled_out[0], t[ruled_out[0]])
 
 
-_EXACT = 1e-14
-
-
 def _density(problem: PulseProblem, given: Pulses, t: float) -> Any:
-    return density(problem, given, (np.zeros(0), np.zeros(0, int)), t)
+    return PulseTrial(problem, given).density(t)
 
 
-def _one_trial(problem: PulseProblem, given: Pulses, *arguments: Any) -> Any:
-    return history(problem, given, (np.zeros(0), np.zeros(0, int)), *arguments)
+def _history(problem: PulseProblem, given: Pulses, end: float) -> Any:
+    return PulseTrial(problem, given).history(end)

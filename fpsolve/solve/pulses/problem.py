@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -40,6 +40,12 @@ class PulseProblem:
     def start(self) -> float:
         """The first belief, if it is a point. No pulse or noise moves one that is certain."""
         return min(max(self.dynamics.resting.start, -FAR), FAR)
+
+    @property
+    def is_noisy(self) -> bool:
+        """If not, the belief is a point."""
+        observer = self.dynamics.observer
+        return bool(self.dynamics.start_law or observer.pulse_noise or observer.internal_noise)
 
     @property
     def sticks(self) -> bool:
@@ -99,7 +105,7 @@ class PulseProblem:
     def jumped(self, y: Array, shift: Array, levels: Array) -> Array:
         """(rows, points) beliefs after each row's `shift`, with any tie made exact."""
         y, near = y + shift[:, None], TIE * np.abs(shift[:, None])
-        marks = [levels[:, :1], levels[:, 1:]] if self.sticks else []
+        marks: list[Any] = [levels[:, :1], levels[:, 1:]] if self.sticks else []
         for mark in [self.rule.criterion, *marks]:
             y = np.where(np.abs(y - mark) < near, mark, y)
         return y

@@ -164,7 +164,9 @@ class _Operators:
         usual = elements.generator(self.drift[..., state], self.panel.diffusion[:, state])
         further = np.outer(self.panel.evidence[:, state], strengths - 1)[..., None, None]
         generators = np.zeros((*further.shape[:2], entries, entries))
-        generators[..., :size, : size + 2] = usual[:, None] + further * elements.advection
+        generators[..., :size, : size + 2] = usual[:, None]
+        if further.any():
+            generators[..., :size, : size + 2] += further * elements.advection
         generators[..., size : size + 2] *= self.panel.flux_weights[:, None, None]
         generators[..., size:, size:] = pace * np.eye(entries - size, k=2)
         return generators

@@ -10,6 +10,7 @@ from ...model.stimuli import Stimuli
 from ...model.timeline import Segment, Timeline
 from ...numerics.arrays import Array
 from ...numerics.refinement import WorkLimitError
+from ...numerics.space.broken import BrokenElements
 from ...numerics.space.elements import Elements, elements
 from ..scalar.plan import Domain, Kind
 from ..scalar.planning.profile import find_kinks
@@ -24,9 +25,9 @@ from .equation import TrialEquation
 from .resolution import Degree
 
 MAX_KINKS = 8  # each adds an element, and the matrices grow as the square of their number
-# Empirical: these shares of the domain, down to so many times a layer's thickness, resolve it with
-# the fewest polynomials.
-_LAYERS, _INNERMOST = 0.05 / 6.0 ** np.arange(4), 5.0
+# Empirical: elements from this share of the domain, each so much narrower, down to so many times a
+# layer's thickness, resolve it with the fewest polynomials. A switch never needs more than so many.
+_OUTERMOST, _NARROWING, _INNERMOST, _LAYERS = 0.05, 6.0, 5.0, 4
 _UNUSUAL, _CLASSES = 4.0, 16  # times the median strength or time, for each of so many classes
 _ONSET_TIMES = np.append(0, np.geomspace(1e-9, 1, 100))  # of the horizon: in steps of a quarter
 
@@ -47,7 +48,7 @@ class TrialPlan:
     start: Start
     segments: Sequence[Segment]
     domain: Domain
-    elements: Elements
+    elements: Elements | BrokenElements
     onset: float
     omitted: float
     held: float
@@ -123,11 +124,12 @@ def smooth_until(equation: TrialEquation, segments: Sequence[Segment]) -> float:
     return next((segment.start for segment in changes), math.inf)
 
 
-def boundary_layers(domain: Domain, thickness: float) -> list[float]:
+def boundary_layers(domain: Domain, thickness: float, most: int = _LAYERS) -> list[float]:
     """Edges that close in on each threshold, where a switch leaves a boundary layer."""
-    distances = _LAYERS[np.append(1, _LAYERS[:-1]) > _INNERMOST * thickness]
+    distances = _OUTERMOST / _NARROWING ** np.arange(most)
+    distances = distances[np.append(1, distances[:-1]) > _INNERMOST * thickness]
     lower, upper = domain.responds
-    return [*distances[: lower * len(_LAYERS)], *1 - distances[: upper * len(_LAYERS)]]
+    return [*distances[: lower * most], *1 - distances[: upper * most]]
 
 
 def _start(equation: TrialEquation, epochs: Epochs, degree: Degree) -> Start:

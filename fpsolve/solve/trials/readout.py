@@ -4,6 +4,7 @@ import numpy as np
 
 from ...model.readout import Readout, chance_of_upper
 from ...numerics.arrays import Array
+from ...numerics.space.broken import BrokenElements
 from ...numerics.space.elements import Elements
 from ..scalar.planning.scales import DEVIATIONS
 
@@ -11,7 +12,9 @@ _WINDOW = DEVIATIONS * np.linspace(-1, 1, 5)  # a noisy criterion's pieces, each
 _BLOCK = 256  # domains whose quadratures are held at once
 
 
-def criterion_rule(elements: Elements, readout: Readout, ends: Array) -> tuple[Array, Array]:
+def criterion_rule(
+    elements: Elements | BrokenElements, readout: Readout, ends: Array
+) -> tuple[Array, Array]:
     """(domains, points) places in [0, 1] and weights, for a product with the chance of upper."""
     window = readout.criterion + readout.noise * (_WINDOW if readout.noise else np.zeros(1))
     edges = np.tile(elements.edges, (len(ends), 1))
@@ -21,8 +24,8 @@ def criterion_rule(elements: Elements, readout: Readout, ends: Array) -> tuple[A
     return x, (lengths * elements.rule.weights).reshape(x.shape)
 
 
-def functionals(elements: Elements, readout: Readout, ends: Array) -> Array:
-    """(domains, 3, size): to the mass that chooses upper, the density at the criterion, the mass."""
+def functionals(elements: Elements | BrokenElements, readout: Readout, ends: Array) -> Array:
+    """(domains, 3, size): to the mass choosing upper, the density at the criterion, the mass."""
     if len(ends) > _BLOCK:
         blocks = (ends[i : i + _BLOCK] for i in range(0, len(ends), _BLOCK))
         return np.concatenate([functionals(elements, readout, block) for block in blocks])

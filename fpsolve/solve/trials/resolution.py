@@ -6,9 +6,9 @@ the change before it has a say, and each answer comes with other quantities that
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, takewhile
 
 import numpy as np
 
@@ -42,6 +42,7 @@ class Degree:
 
     Attributes
     ----------
+    level : 0 for the solve that is expected to do, with −1 and 1 to confirm it
     space : the degree of the polynomials
     nodes : how many times in a panel, or strengths in a range, the propagators are held at
     smoothness : how closely those nodes have to follow the coefficients
@@ -49,6 +50,7 @@ class Degree:
     head_start : for a belief that starts at infinity, as a share of the fastest time
     """
 
+    level: int
     tol: float
     space: int
     nodes: int
@@ -61,6 +63,7 @@ class Degree:
         usual = Resolution.first(tol)
         e_folds = -math.log(usual.tol)
         return cls(
+            level,
             usual.tol,
             round((_SPACE + _SPACE_PER_E_FOLD * e_folds) * _GROWTH**level),
             round(_NODES + _NODES_PER_E_FOLD * e_folds) + level,
@@ -68,6 +71,12 @@ class Degree:
             usual.depth + _DEEPER * level,
             _HEAD_START * math.sqrt(usual.tol) * _SOONER**level,
         )
+
+
+def degrees(tol: float, lowest: int = 0) -> Iterator[Degree]:
+    """The settings of each level from the `lowest`, as far as they are worth trying."""
+    each = (Degree.at(level, tol) for level in count(lowest))
+    return takewhile(lambda degree: degree.space <= _MAX_DEGREE, each)
 
 
 @dataclass(frozen=True)
@@ -103,9 +112,8 @@ def converge(
     alike = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
     for pending in (rows[i : i + CHUNK] for rows in alike for i in range(0, len(rows), CHUNK)):
         changes: list[Array] = []
-        for level in count(lowest):
-            degree = Degree.at(level, tol)
-            if not pending.size or degree.space > _MAX_DEGREE:
+        for degree in degrees(tol, lowest):
+            if not pending.size:
                 break
             try:
                 with np.errstate(all="ignore"):  # too low a degree may be unstable
@@ -114,9 +122,9 @@ def converge(
             except WorkLimitError:
                 break
             values[pending] = reading.values
-            if level > lowest:
+            if degree.level > lowest:
                 changes.append(np.nan_to_num(change.max(axis=1), nan=np.inf, posinf=np.inf))
-            if level > 0:
+            if degree.level > 0:
                 errors[pending] = _error(changes) + np.nan_to_num(reading.omitted, nan=np.inf)
                 going_on = ~is_done(pending, values[pending], errors[pending])
                 pending, changes = pending[going_on], [each[going_on] for each in changes]

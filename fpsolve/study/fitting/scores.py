@@ -33,8 +33,8 @@ def check_answer(answer: Any, condition: Condition) -> None:
     _check_size(answer, condition)
     if timed and isinstance(answer, FreeResponse) and instant_mass(answer) > _INSTANT:
         raise ValueError(
-            "a jump of the threshold ends trials at a single instant, where they have no density; "
-            "spread them with .delayed(t0, spread), or let the threshold fall gradually"
+            "a pulse or a jump of the threshold ends trials at a single instant, where they have "
+            "no density; spread them with .delayed(t0, spread), or let a threshold fall gradually"
         )
 
 

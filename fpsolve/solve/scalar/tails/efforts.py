@@ -139,7 +139,7 @@ class SolvedTails:
         return bool(dying and cheaper.run.end < self.passage.deadline and not cheaper.ceased)
 
     def conditional(self, mask: Array, probability: float, tol: float) -> tuple[Law, float] | None:
-        if self.main.law.heavy or len(self.main.history.phases) > 1 or self.main.law.instant_mass:
+        if self.main.law.heavy or len(self.main.history.phases) > 1 or self.main.law.atoms.any():
             return None
         depth = _MARGIN - np.log(probability * tol)
         if depth > _DEEPEST_MOMENTS:
