@@ -21,8 +21,7 @@ from .model.two_state import TwoState
 from .numerics.refinement import ToleranceWarning
 from .solve.inference import infer
 from .solve.noise_free import noise_free
-from .solve.questions import free_response, interrogate, stationary
-from .solve.scalar.since_switch import since_switch
+from .solve.questions import free_response, interrogate, since_switch, stationary
 from .solve.track import track
 from .study.cross_check import cross_check
 from .study.divergence import kl_divergence

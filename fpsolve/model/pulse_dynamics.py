@@ -24,7 +24,7 @@ from .thresholds import NO_THRESHOLDS, Thresholds
 from .two_state import TwoState, TwoStateWorld
 
 #: Stands for an infinite log-likelihood ratio: odds that no rate of switching tells from certainty.
-CERTAIN = 200.0
+CERTAIN = 80.0
 #: Of a pulse: a belief that it brings this near the criterion or a threshold is there, but for
 #: the rounding of earlier sums.
 TIE = 1e-11

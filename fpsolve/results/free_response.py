@@ -59,6 +59,7 @@ class FreeResponse(Answer):
     _tol: float
     _density: Callable[[float], Any]
     _overlays: tuple[Overlay, ...] = ()
+    _peak: float | None = None  # of a density with corners, near which it may miss `_tol`
 
     @cached_property
     def _law(self) -> Law:
@@ -102,6 +103,8 @@ class FreeResponse(Answer):
         # If hardly any trial responds, even the peak lies below the main solve's error.
         faint = None in self._doubts and self._mass() >= tails.IMPOSSIBLE
         law = self._given(None)[0] if faint else self._law
+        if self._peak and law.tails:
+            tails.warn_of_corners(law.tails, t.ravel(), mask, self._peak, self._tol)
         return np.exp(law.log_density(t.ravel())[:, mask]).sum(axis=1).reshape(t.shape)[()]
 
     def logpdf(self, t: ArrayLike, outcome: Outcome = None) -> Any:
@@ -269,6 +272,8 @@ class FreeResponse(Answer):
         Given pulses, they are those of upper and lower. If pulses end many trials at single
         instants, it draws the cumulative probabilities.
         """
+        if self._peak:  # an error at a corner is too small to be seen
+            return replace(self, _peak=None).plot(ax, **style)
         t = self._span(_PLOT_SHARE)
         if in_pulses(self.world, self.given) and instant_mass(self) > _ATOMS_SEEN * self._mass():
             ax, instants = (

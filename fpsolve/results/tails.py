@@ -100,6 +100,18 @@ def log_densities(bounds: Array, t: Array) -> Array:
     return bounds[:, VALUE]
 
 
+def warn_of_corners(known: Tails, t: Array, mask: Array, peak: float, tol: float) -> None:
+    """Warn if the density of some channels misses `tol`, relative to its `peak`, at any time."""
+    bounds = np.exp(known.log_density(t, 0))[..., mask].sum(axis=-1)
+    errors = (bounds[:, MOST] - bounds[:, VALUE]) / peak
+    if errors.max(initial=0) > tol:
+        warn_tolerance(
+            f"pdf has corners, as the pulses have no noise, and its error at t = "
+            f"{t[errors.argmax()]:g} is estimated at {errors.max():.1e} of its peak, above tol = "
+            f"{tol:g}. The cdf, the probabilities and the moments hold to tol"
+        )
+
+
 def log_probability(bounds: Array, name: str) -> float:
     """The one value, or its ceiling if it has none, with a warning if it misses the tolerance."""
     if shortfall(bounds)[0] > 1:

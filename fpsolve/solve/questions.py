@@ -8,6 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..model.observer import Observer
+from ..model.pulse_worlds import PulseWorld
 from ..model.pulses import has_pulses
 from ..model.question import question
 from ..model.readout import Readout, check_readout
@@ -15,13 +16,16 @@ from ..model.reduction import simplest_dynamics
 from ..model.schedule import Schedule
 from ..model.stimuli import is_per_trial
 from ..model.world import Belief, belief_kind, check_scalar
-from ..results.interrogation import Interrogation
+from ..results.interrogation import Interrogation, SinceSwitch
 from ..results.labels import outcomes_of
 from ..results.stationary import Stationary
+from .ensembles import questions as ensembles
+from .ensembles import responses as ensemble_responses
 from .pulses import interrogation as pulse_interrogation
 from .pulses import responses as pulse_responses
 from .scalar import free_response as scalar_response
 from .scalar import interrogation as scalar_interrogation
+from .scalar import since_switch as scalar_since_switch
 from .scalar import stationary as scalar_stationary
 from .states import questions as states
 from .trials import interrogation as trial_interrogation
@@ -75,6 +79,8 @@ def interrogate(
         return pulse_interrogation.solve(
             world, times, observer, given, threshold, reported, tol, rule
         )
+    if isinstance(world, PulseWorld):
+        return ensembles.interrogate(world, times, observer, given, threshold, reported, tol, rule)
     if reported is not None:
         check_scalar(world, "reported")
         return trial_reports.solve(world, times, observer, given, threshold, reported, tol, rule)
@@ -130,6 +136,8 @@ def free_response(
     """
     if has_pulses(given):
         return pulse_responses.solve(world, threshold, observer, given, deadline, tol)
+    if isinstance(world, PulseWorld):
+        return ensemble_responses.solve(world, threshold, observer, given, deadline, tol)
     if is_per_trial(world, given):
         return trial_responses.solve(world, threshold, observer, given, deadline, tol)
     solvers = {Belief.SCALAR: scalar_response.solve, Belief.VECTOR: states.free_response}
@@ -169,8 +177,43 @@ def stationary(
     >>> round(fp.stationary(fp.TwoState(drift=5)).accuracy, 5)
     0.754
     """
+    if isinstance(world, PulseWorld):
+        return ensembles.stationary(world, observer, given, tol)
     solvers = {Belief.SCALAR: scalar_stationary.solve, Belief.VECTOR: states.stationary}
     return _ask(solvers, world, observer, given, tol=tol)
+
+
+@question
+def since_switch(
+    world: Any, lags: ArrayLike, *, observer: Observer | None = None, tol: float | None = None
+) -> SinceSwitch:
+    """Accuracy among the moments of a long run at which the last switch was `lags` ago.
+
+    The belief starts from its stationary density at the moment of a switch, and the new state then
+    holds. With unequal hazards, long lags are mostly in the state that lasts longer.
+
+    Parameters
+    ----------
+    world : TwoState
+        With constant coefficients, and switches both ways.
+    lags : float or sequence of float
+    observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
+    tol : float, default 1e-6
+        The absolute error allowed in a probability.
+
+    Returns
+    -------
+    SinceSwitch
+        As for `interrogate`, with ``.lags`` for ``.times``.
+
+    Examples
+    --------
+    >>> import fpsolve as fp
+    >>> fp.since_switch(fp.TwoState(drift=5), [0, 10]).accuracy.round(5)
+    array([0.246  , 0.88359])
+    """
+    solve = ensembles.since_switch if isinstance(world, PulseWorld) else scalar_since_switch.solve
+    return solve(world, lags, observer, tol)
 
 
 def _ask(solvers: dict[Belief, Any], world: Any, observer: Any, given: Any, **rest: Any) -> Any:

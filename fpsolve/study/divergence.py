@@ -39,7 +39,7 @@ def kl_divergence(p: Any, q: Any, *, state: int | None = None, tol: float | None
         From ``stationary(...).density`` or ``interrogate(...).density(t)``.
     state : +1 or −1, optional
         Compare the densities given this state, rather than those of the belief alone.
-    tol : float, default 1e-6
+    tol : float, default 1e-6, or 1e-4 for clicks with no noise
         The error allowed: absolute, or relative for a divergence above 1.
 
     Returns
@@ -55,7 +55,6 @@ def kl_divergence(p: Any, q: Any, *, state: int | None = None, tol: float | None
     >>> round(fp.kl_divergence(ideal, leaky), 3)
     0.028
     """
-    tol = tolerance(tol)
     if state not in (None, 1, -1):
         raise ValueError(f"state must be +1, -1 or None, not {state!r}")
     for name, density in (("p", p), ("q", q)):
@@ -67,6 +66,7 @@ def kl_divergence(p: Any, q: Any, *, state: int | None = None, tol: float | None
         if state is not None and not density.p[int(state < 0)].any():
             raise ValueError(f"state {state:+d} never occurs in {name}")
 
+    tol = tolerance(tol, max(getattr(log_solver(one), "default_tol", 1e-6) for one in (p, q)))
     depth = _MARGIN - np.log(max(tol, _ROUNDING))
     try:
         best = refine(_Divergence(p, q, state, tol), _Depths(depth, depth), tol)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -12,6 +13,8 @@ from ..model import checks
 from ..model.dynamics import Dynamics
 from ..model.observer import Observer
 from ..model.observers import Leaky
+from ..model.pulse_dynamics import PulseDynamics
+from ..model.pulse_worlds import PulseWorld, diffusion_like
 from ..model.reduction import simplest_dynamics
 from ..model.schedule import Schedule
 from ..model.tolerance import tolerance
@@ -20,6 +23,7 @@ from ..model.world import Belief, belief_kind
 from ..numerics.arrays import TINY
 from ..numerics.search.maximum import NoMaximumError, maximise
 from ..results.optimum import Optimum, SpeedAccuracy
+from ..solve.ensembles.resolution import default_tolerance
 from ..solve.questions import free_response, interrogate, stationary
 
 _TIGHTER = 10  # than `tol`, for each solve, as the search takes differences of their answers
@@ -56,7 +60,7 @@ def best_leak(
 
     Parameters
     ----------
-    world : TwoState
+    world : TwoState, Poisson or Discrete
     time : float, optional
         When the observer is asked; by default, in the long run.
     mean_time : float, optional
@@ -79,7 +83,8 @@ def best_leak(
     >>> round(best, 3), round(best.accuracy, 5)
     (3.459, 0.75274)
     """
-    dynamics, tol = Dynamics.of(world, Leaky(0), given), tolerance(tol)
+    dynamics = Dynamics.of(diffusion_like(world), Leaky(0), given)
+    tol = tolerance(tol, default_tolerance(world, None))
     if time is not None and mean_time is not None:
         raise ValueError("give time (interrogation) or mean_time (free response), not both")
     name, duration = ("time", time) if mean_time is None else ("mean_time", mean_time)
@@ -177,7 +182,12 @@ def best_threshold(
     """
     delay = checks.number("delay", delay, positive=True)
     penalty = checks.number("penalty", penalty, minimum=0)
-    dynamics: Any = simplest_dynamics(world, observer, given)
+    if isinstance(world, PulseWorld):
+        tol = tolerance(tol, default_tolerance(world, observer))
+        resting = PulseDynamics.of(world, observer, given).resting
+        dynamics: Any = replace(resting, world=diffusion_like(world))
+    else:
+        dynamics = simplest_dynamics(world, observer, given)
     # The threshold is sought between the belief's start and any wall, in multiples of a unit.
     if belief_kind(dynamics.world) is Belief.SCALAR:
         floor, top = abs(dynamics.start), dynamics.wall

@@ -55,9 +55,13 @@ class BrokenElements:
         return np.asarray(self.basis(x).toarray())
 
     def point_mass(self, x: float) -> Array:
-        """The state of a unit mass at `x`. On an edge, half is on each side."""
-        sides = [np.searchsorted(self.edges[1:-1], x, side) for side in ("left", "right")]
-        return np.pad(self.basis(np.full(2, x), np.array(sides)).toarray().mean(axis=0), (0, 2))
+        """The state of a unit mass at `x`."""
+        return np.pad(self.either_side(np.array([x])).toarray()[0], (0, 2))
+
+    def either_side(self, x: Array) -> Any:
+        """As `basis`, but on an edge half of each side."""
+        left = np.searchsorted(self.edges[1:-1], x)
+        return (self.basis(x, left) + self.basis(x)) / 2
 
     def integrals(self, x: Array, weights: Array) -> Array:
         """The (rows, size) sums of the basis at (rows, points) `x`, with `weights`."""

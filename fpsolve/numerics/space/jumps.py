@@ -19,7 +19,7 @@ _FREQUENCY = 5.0
 _RULE, _RADIANS = gauss(32), 40.0  # that it integrates
 
 
-class Jumps:
+class JumpTables:
     """For any of these `shifts` and standard deviations."""
 
     def __init__(self, elements: BrokenElements, shifts: Array, sigmas: Array) -> None:

@@ -105,6 +105,13 @@ class Measures:
         """Each distribution's mass, or its sum of the panels' `values`."""
         return np.bincount(self.owner, self.masses if values is None else values, self.count)
 
+    def rising(self) -> "Measures":
+        """With any panel that a map has reversed turned back."""
+        if not (falling := self.y[:, :1] > self.y[:, -1:]).any():
+            return self
+        y, m = (np.where(falling, values[:, ::-1], values) for values in (self.y, self.m))
+        return replace(self, y=y, m=m)
+
     def halves(self) -> "Measures":
         first = self.y[:, :1]  # apart, so that an atom stays one
         y, m = first + (self.y - first) @ _HALVES, self.m @ _HALVES / 2
@@ -151,7 +158,7 @@ class Measures:
         """
         pending, sources, images, errors = self, [], [], np.zeros(self.count)
         for halvings in range(MAX_HALVINGS + 1):
-            image = _rising(transform(pending))
+            image = transform(pending).rising()
             missed = error(image)
             good = (missed <= allowed) | (halvings == MAX_HALVINGS)
             errors += pending.totals(missed * good)
@@ -236,10 +243,3 @@ def _last_terms(values: Array) -> Array:
     """The larger of the last two Legendre coefficients, as either may vanish."""
     last = np.abs(RULE.to_legendre[-2:] @ values.T)
     return np.asarray(np.maximum(last[0], last[1]))
-
-
-def _rising(measures: Measures) -> Measures:
-    if not (falling := measures.y[:, :1] > measures.y[:, -1:]).any():
-        return measures
-    y, m = (np.where(falling, values[:, ::-1], values) for values in (measures.y, measures.m))
-    return replace(measures, y=y, m=m)

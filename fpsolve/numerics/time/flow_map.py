@@ -31,6 +31,8 @@ def flow_map(slope: Slope, y: Array, start: Array, duration: Array, autonomous: 
     shape = y.shape
     if autonomous:
         y, (start, duration) = y.reshape(-1, 1), (a.repeat(shape[1]) for a in (start, duration))
+    elif len(y) and np.ptp(start) == np.ptp(duration) == 0:  # one time for all costs one call
+        y, start, duration = y.reshape(1, -1), start[:1], duration[:1]
     y, t, left = y.copy(), start.copy(), duration.copy()
     first = slope(y, t)
     with np.errstate(over="ignore"):

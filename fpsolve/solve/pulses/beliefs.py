@@ -18,6 +18,7 @@ _UNFELT = 1e-9  # of a belief: less noise could hardly be told from its rounding
 _SECANTS = 4  # to undo a short flow; each gains the square of its length in e-folds
 _FAR_BEHIND = 1e3  # times a threshold's way in half a step: no belief gets to it from there
 _OVERHEAD = 100  # panels that cost as much as one operation on none
+_BY_STEPS = 10  # times the cost, for a flow that has to be integrated
 
 
 class CarriedBeliefs:
@@ -56,7 +57,9 @@ class CarriedBeliefs:
 
         def earlier(stuck: Measures) -> Array:
             slope = dynamics.resting.discounting(after[stuck.owner], (t + duration)[stuck.owner])
-            slope = np.where(stuck.middles > after[stuck.owner].mean(axis=1), slope[:, 1], slope[:, 0])
+            slope = np.where(
+                stuck.middles > after[stuck.owner].mean(axis=1), slope[:, 1], slope[:, 0]
+            )
             return np.asarray(stuck.y - (slope * duration[stuck.owner])[:, None])
 
         self._confine(before, after, earlier)
@@ -83,7 +86,10 @@ class CarriedBeliefs:
         self.free = self._weighed(self.free, lambda y: report_likelihood(self.rule, y, report))
         self.stuck *= likelihood(self.rule, self.problem.chances, report)
         if (probability := float(self.free.masses.sum() + self.stuck.sum())) > 0:
-            self.free, self.stuck = self.free.times(np.array(1 / probability)), self.stuck / probability
+            self.free, self.stuck = (
+                self.free.times(np.array(1 / probability)),
+                self.stuck / probability,
+            )
             self.chosen = self.stuck @ np.asarray(self.problem.chances)
         return probability
 
@@ -108,7 +114,7 @@ class CarriedBeliefs:
         dynamics, moves = self.dynamics, (duration > 0)[self.free.owner]
         if dynamics.linear_leak == 0 or not moves.any():
             return
-        self.budget.spend(_OVERHEAD + moves.sum())
+        self.budget.spend((_OVERHEAD + moves.sum()) * (1 if dynamics.has_exact_flow else _BY_STEPS))
 
         def carry(part: Measures) -> Measures:
             rest = t[part.owner], duration[part.owner], self.problem.flow_limits

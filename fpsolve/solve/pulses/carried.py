@@ -23,7 +23,7 @@ _PER_STEP = 0.8  # of tol/steps, for a panel: empirical, as most panels err far 
 _FINER = 0.2  # that, from one pass to the next
 _ATTEMPTS = 3  # at a single pass
 _LEAST_PROBABILITY = 1e-30  # of a report: the tails are followed so much further at the most
-_WORK, _WORK_PER_EVENT = 3e6, 3e4  # panels that are moved or blurred: some seconds, and 0.1 s
+_WORK, _WORK_PER_EVENT = 1e6, 1e4  # panels that are moved or blurred: some seconds, and 0.1 s
 # The first pass of a rest with noise takes steps in which the flow stretches by at most an e-fold,
 # and the noise is this share of the distance between the bounds. A function of time gets so many.
 _CROSSING, _STEPS_IN_TIME = 1 / 8, 24

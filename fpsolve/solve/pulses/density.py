@@ -13,7 +13,7 @@ from ...model.thresholds import FAR
 from ...numerics.arrays import Array, midpoints
 from ...numerics.space.measures import Measures
 from ...results.density import Density
-from ..profiles import Profile, resolved_density
+from ..marginals import Marginal, resolved_density
 from .carried import ImpossibleError, Pass, Romberg, allowance, is_split
 from .diffusing import profiles
 from .problem import PulseProblem
@@ -83,7 +83,7 @@ def _free_beliefs(run: Pass) -> Iterator[tuple[int, Measures]]:
         raise impossible_report(*error.args) from None
 
 
-def _profiles(problem: PulseProblem, events: Events) -> Iterator[Profile]:
+def _profiles(problem: PulseProblem, events: Events) -> Iterator[Marginal]:
     """From ever finer passes of the carried nodes."""
     split, budget, passes = is_split(problem), allowance(events), []
     for k in range(_SPLIT_PASSES if split else _PASSES):
@@ -93,7 +93,7 @@ def _profiles(problem: PulseProblem, events: Events) -> Iterator[Profile]:
         atoms, which = np.unique(free.middles[free.are_atoms], return_inverse=True)
         masses = np.bincount(which, free.masses[free.are_atoms], len(atoms))
         values = partial(_extrapolated, passes[0 if split else -1 :])
-        yield Profile(np.unique(passes[-1].y[:, [0, -1]]), values, atoms, masses[None])
+        yield Marginal(np.unique(passes[-1].y[:, [0, -1]]), values, atoms, masses[None])
 
 
 def _extrapolated(passes: list[Measures], y: Array) -> Array:

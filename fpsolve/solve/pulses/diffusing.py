@@ -10,7 +10,7 @@ from ...numerics.arrays import Array
 from ...numerics.refinement import WorkLimitError
 from ...numerics.space.blur import SIDES
 from ...numerics.space.measures import RULE
-from ..profiles import Profile
+from ..marginals import Marginal
 from ..scalar.plan import Domain, Edge, Kind
 from ..scalar.planning.profile import find_kinks
 from ..scalar.planning.samples import CoefficientSamples
@@ -51,7 +51,7 @@ def diffusing(problem: PulseProblem, events: Events) -> Solved | None:
     return values.reshape(events.trials, events.questions, -1)[..., :READINGS], errors
 
 
-def profiles(problem: PulseProblem, events: Events) -> Iterator[Profile]:
+def profiles(problem: PulseProblem, events: Events) -> Iterator[Marginal]:
     """Ever finer ones, of a single trial's free beliefs at its last question."""
     if _applies(problem, events) and (batch := Batch(problem, events)).suited.all():
         for degree in degrees(problem.tol):

@@ -59,12 +59,6 @@ def crosses_at_rest(problem: PulseProblem) -> bool:
     return bool(((moved < levels[0]) | (moved > levels[1])).any())
 
 
-def time_scale(problem: PulseProblem) -> float:
-    """A first guess at the time that a belief takes to cross with no pulse."""
-    resting, levels = problem.dynamics.resting, problem.thresholds.at(0.0)
-    return problem.dynamics.interval or resting.time_scale(levels)
-
-
 def response_law(problem: PulseProblem, pulses: Pulses) -> tuple[TabulatedLaw, float]:
     """Up to the problem's horizon, which is the deadline; and the error of its probabilities."""
     tol = _MASS_SHARE * problem.tol
@@ -105,7 +99,7 @@ def _law(fit: "_Fit", times: Array, atoms: Array, undecided: float, error: float
 def _end(problem: PulseProblem, trains: PulseTrains, negligible: float) -> tuple[float, bool]:
     """The time after which nothing happens, and whether the beliefs that are left then count."""
     last, dynamics = float(trains.times.max(initial=0)), problem.dynamics
-    scale = time_scale(problem)
+    scale = problem.time_scale
     if not crosses_at_rest(problem):
         return min(last or scale, problem.horizon), True
     for k in range(_EXTENSIONS + 1):
@@ -244,7 +238,7 @@ def _fitted(
     problem: PulseProblem, trains: PulseTrains, edges: Array, allowed: float
 ) -> tuple[_Fit, Array, float]:
     """The fit, the readings at its nodes and then at the end, and their error."""
-    power, scale = 2 if problem.dynamics.rest_variance else 1, time_scale(problem)
+    power, scale = 2 if problem.dynamics.rest_variance else 1, problem.time_scale
     lengths = np.diff(edges)
     counts = np.ceil(np.log(np.maximum(lengths / scale, 1)) / math.log(_DOUBLING)).astype(int) + 1
     segment = np.arange(len(counts)).repeat(counts)

@@ -16,6 +16,7 @@ from ...numerics.arrays import TINY, Array
 #: The (trials, questions, readings) values, and each trial's error, which may be infinite.
 Solved: TypeAlias = tuple[Array, Array]
 
+_FOR_GOOD = 1e6  # times the time scale: how far functions are followed, if there is no deadline
 _BESIDE = 3e-15  # relative: on either side of a jump in time, yet the same time to `Events`
 
 
@@ -57,11 +58,19 @@ class PulseProblem:
 
     @cached_property
     def line(self) -> Timeline:
-        horizon = max(self.horizon, TINY)
-        line = timeline(self.dynamics.resting, horizon, self.thresholds, scale=horizon)
+        resting, horizon = self.dynamics.resting, max(self.horizon, TINY)
+        scale = min(horizon, self.time_scale)
+        if np.isinf(horizon) and (self.thresholds.moving or resting.has_functions):
+            horizon = _FOR_GOOD * scale
+        line = timeline(resting, horizon, self.thresholds, scale=scale)
         if line.failure is not None and not line.closed:
             raise line.failure
         return line
+
+    @cached_property
+    def time_scale(self) -> float:
+        """A first guess at the time that a belief takes to cross with no pulse."""
+        return self.dynamics.interval or self.dynamics.resting.time_scale(self.thresholds.at(0.0))
 
     def levels(self, t: Array) -> Array:
         """The (times, 2) thresholds, which stay together once they have met."""

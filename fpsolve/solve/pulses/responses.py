@@ -23,7 +23,7 @@ from ...results.trial_responses import TrialResponses
 from ..trials.readings import FREE, STUCK
 from ..trials.resolution import attainable
 from .density import PulseTrial
-from .passage import NEGLIGIBLE, crosses_at_rest, response_law, stuck_by, time_scale
+from .passage import NEGLIGIBLE, crosses_at_rest, response_law, stuck_by
 from .problem import PulseProblem
 
 _DIFFERENCE_SHARE = 0.1  # of tol, for masses whose difference is a density that may be far under 1
@@ -166,7 +166,7 @@ class PulseDecisions:
             return np.minimum(lasts, self.problem.horizon)
         if np.isfinite(self.problem.horizon):
             return np.full(len(trials), self.problem.horizon)
-        return np.asarray(lasts + _LONG * time_scale(self.problem))
+        return np.asarray(lasts + _LONG * self.problem.time_scale)
 
     def _is_over(self, readings: Array) -> Array:
         has_end = self._only_atoms or np.isfinite(self.problem.horizon)

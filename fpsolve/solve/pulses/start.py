@@ -28,7 +28,7 @@ def first_beliefs(problem: PulseProblem, allowed: float) -> tuple[Measures, floa
         return by_quantiles(law, np.asarray, allowed)
     mean, variance = law.normal
     found, errors = blur(Measures.atoms(np.array([mean]), np.ones(1)), np.sqrt([variance]), allowed)
-    return found, float(errors[0])
+    return found, float(errors[0] + abs(1 - found.masses.sum()))
 
 
 def by_quantiles(
@@ -48,4 +48,5 @@ def by_quantiles(
         half.resolved(lambda q, at=quantile: q.at(function(at(q.y))), error, allowed)  # type: ignore[misc]
         for quantile in (law.ppf, law.isf)
     ]
-    return Measures.join([image for _, image, _ in halves]), float(sum(e[0] for *_, e in halves))
+    found = Measures.join([image for _, image, _ in halves])
+    return found, float(sum(least + errors[0] for *_, errors in halves))

@@ -8,8 +8,6 @@ from numpy.typing import ArrayLike
 
 from ...model import checks
 from ...model.dynamics import Dynamics
-from ...model.observer import Observer
-from ...model.question import question
 from ...model.tolerance import tolerance
 from ...numerics.arrays import Array
 from ...numerics.space.extrapolation import extrapolate
@@ -26,35 +24,8 @@ from .special.zero_noise import require_noise
 from .stationary import settle
 
 
-@question
-def since_switch(
-    world: Any, lags: ArrayLike, *, observer: Observer | None = None, tol: float | None = None
-) -> SinceSwitch:
-    """Accuracy among the moments of a long run at which the last switch was `lags` ago.
-
-    The belief starts from its stationary density at the moment of a switch, and the new state then
-    holds. With unequal hazards, long lags are mostly in the state that lasts longer.
-
-    Parameters
-    ----------
-    world : TwoState
-        With constant coefficients, and switches both ways.
-    lags : float or sequence of float
-    observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
-    tol : float, default 1e-6
-        The absolute error allowed in a probability.
-
-    Returns
-    -------
-    SinceSwitch
-        As for `interrogate`, with ``.lags`` for ``.times``.
-
-    Examples
-    --------
-    >>> import fpsolve as fp
-    >>> fp.since_switch(fp.TwoState(drift=5), [0, 10]).accuracy.round(5)
-    array([0.246  , 0.88359])
-    """
+def solve(world: Any, lags: ArrayLike, observer: Any, tol: Any) -> SinceSwitch:
+    """`since_switch` for a `TwoState`."""
     asked = Dynamics.of(world, observer)
     dynamics = asked.switching_long_run()
     t, tol = checks.times("lags", lags), tolerance(tol)

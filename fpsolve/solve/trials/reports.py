@@ -23,7 +23,7 @@ from ...numerics.arrays import Array
 from ...numerics.refinement import WorkLimitError, warn_if_missed
 from ...results.density import Density
 from ...results.interrogation import Interrogation
-from ..profiles import Profile, resolved_density
+from ..marginals import Marginal, resolved_density
 from .epochs import Epochs
 from .equation import TrialEquation
 from .plan import make_plan
@@ -108,9 +108,9 @@ class ReportedRun:
         if not t:
             start = np.array([self.equation.dynamics.start])
             return Density(start, shares[:, None], np.ones(1), 0.0)
-        return resolved_density([(one.scaled(shares) for one in run._profiles())], self.tol)
+        return resolved_density([(one.mixed(shares[:, None]) for one in run._profiles())], self.tol)
 
-    def _profiles(self) -> Iterator[Profile]:
+    def _profiles(self) -> Iterator[Marginal]:
         return (self._run(degree)[0].profile() for degree in degrees(self.tol))
 
     def _too_unlikely(self, upper: Array) -> Array:

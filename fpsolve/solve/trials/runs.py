@@ -1,4 +1,4 @@
-"""Jumps, questions and reports between the epochs of a batch."""
+"""JumpTables, questions and reports between the epochs of a batch."""
 
 import math
 from dataclasses import replace
@@ -12,8 +12,8 @@ from ...model.reports import likelihood
 from ...numerics.arrays import Array
 from ...numerics.refinement import WorkLimitError
 from ...numerics.space.broken import BrokenElements, graded
-from ...numerics.space.jumps import Jumps
-from ..profiles import Profile
+from ...numerics.space.jumps import JumpTables
+from ..marginals import Marginal
 from ..scalar.plan import Domain, Kind
 from .epochs import Epochs
 from .evolve import Step, evolve, first_state
@@ -171,7 +171,7 @@ class Run:
         probability = weighed @ self._mass + walls @ at_walls
         state[:], walls[:] = weighed / probability, walls * at_walls / probability
 
-    def profile(self) -> Profile:
+    def profile(self) -> Marginal:
         """The free beliefs of a single run, at its last question."""
         state, (low, high) = self._last
         coefficients, walls = (
@@ -183,7 +183,7 @@ class Run:
         def values(y: Array) -> Array:
             return self.elements.function(coefficients, (y - low) / (high - low))
 
-        return Profile(edges, values, edges[[0, -1]][walls], state[None, -2:][:, walls])
+        return Marginal(edges, values, edges[[0, -1]][walls], state[None, -2:][:, walls])
 
     def _counted(self, ends: Array) -> Array | float:
         """What a unit of mass counts for, if it sticks at these ends."""
@@ -217,9 +217,9 @@ class Run:
         return self.elements.values(np.arange(2.0))
 
     @cached_property
-    def _jumps(self) -> Jumps:
+    def _jumps(self) -> JumpTables:
         events, moving = self.events, self.plan.domain.moves
         ends = self.plan.ends(events.time[self._is_jump]) if moving else self._fixed_ends
         width = np.maximum(np.diff(ends)[:, 0], math.ulp(1))
         shift, variance = events.shift[self._is_jump], events.variance[self._is_jump]
-        return Jumps(self.elements, shift / width, np.sqrt(variance) / width)
+        return JumpTables(self.elements, shift / width, np.sqrt(variance) / width)

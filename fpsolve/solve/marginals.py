@@ -22,7 +22,7 @@ _FAINT = 1e-6  # of the mass: the histogram's even cells leave out so much on ea
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
+class Marginal:
     """A density that is smooth between `edges`, and atoms.
 
     Attributes
@@ -56,25 +56,23 @@ class Profile:
         ends = np.searchsorted(edges, levels).clip(0, len(edges) - 1)
         return np.asarray(masses + np.pad(sums, ((0, 0), (1, 0)))[:, ends])
 
-    def scaled(self, factors: Array) -> "Profile":
-        """With each row multiplied."""
+    def mixed(self, matrix: Array) -> "Marginal":
+        """With the rows combined by a (new, old) `matrix`."""
         values = self.values
         return replace(
-            self,
-            values=lambda y: factors[:, None] * values(y),
-            atom_masses=factors[:, None] * self.atom_masses,
+            self, values=lambda y: matrix @ values(y), atom_masses=matrix @ self.atom_masses
         )
 
 
 def resolved_density(
-    methods: Iterable[Iterator[Profile]], tol: float, rough: bool = False, logarithm: Any = None
+    methods: Iterable[Iterator[Marginal]], tol: float, rough: bool = False, logarithm: Any = None
 ) -> Density:
     """The first profile that agrees with the one before it, by the first method that has one.
 
     A density that is `rough`, or that turns out to be, is given as the means over cells. Its error
     is then that of the probability below any belief.
     """
-    found: list[tuple[float, Profile]] = []
+    found: list[tuple[float, Marginal]] = []
     for profiles in methods:
         with contextlib.suppress(WorkLimitError):
             for coarse, fine in pairwise(profiles):
@@ -93,7 +91,7 @@ def resolved_density(
     return _density(best, midpoints(cells), np.diff(cells), means, error, logarithm)
 
 
-def _difference(coarse: Profile, fine: Profile) -> float:
+def _difference(coarse: Marginal, fine: Marginal) -> float:
     """Between the densities, relative to the peak; or between the masses, if that is more."""
     y, cells = fine.rule[0], _cells(fine)
     masses = float(np.abs(fine.below(cells) - coarse.below(cells)).max())
@@ -104,7 +102,7 @@ def _difference(coarse: Profile, fine: Profile) -> float:
     return max(masses, float(np.abs(values - coarse.values(y)).max() / peak))
 
 
-def _cells(profile: Profile) -> Array:
+def _cells(profile: Marginal) -> Array:
     """Even edges where the mass is, and none exactly on an atom of a lattice."""
     ends = np.append(profile.edges, profile.atoms) if len(profile.edges) else profile.atoms
     if not ends.size:
@@ -124,7 +122,7 @@ def _quadrature(edges: Array) -> tuple[Array, Array]:
 
 
 def _density(
-    profile: Profile, y: Array, weights: Array, p: Array, error: float, logarithm: Any
+    profile: Marginal, y: Array, weights: Array, p: Array, error: float, logarithm: Any
 ) -> Density:
     """Each atom is one more point, with the weight 1."""
     rows = max(len(p), len(profile.atom_masses))

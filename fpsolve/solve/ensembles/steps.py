@@ -1,0 +1,282 @@
+"""The ensemble of a `Discrete` world, one step at a time."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import count
+
+import numpy as np
+from scipy.special import expit
+
+from ...model.pulse_dynamics import TIE
+from ...model.readout import chance_if_stuck, chance_of_upper
+from ...model.reports import likelihood
+from ...numerics.arrays import TINY, Array, log
+from ...numerics.refinement import Budget, WorkLimitError
+from ...results.law import TabulatedLaw
+from .chain import UNFINISHED, Chain, Setting
+from .observations import PulseLaw
+
+_WORK, _STEP_OVERHEAD = 2e8, 1500  # points in all the steps of one solve: some ten seconds
+_FIRST_REVIEW, _REVIEWS = 24, 1.5  # the step at which a state is first kept, and then how often
+_TEST_SCALES = 3.0 ** np.arange(-1, 7)  # times a pulse: for the functions that tell states apart
+_LEAST_RATE = 1e-13  # of responding in a step: less is rounding
+_MAX_ATOMS = 300_000  # in a geometric tail. A longer one is all but an exponential density
+_KNOTS_PER_E_FOLD = 2
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Masses at the beliefs `y`, of which a share is `inside` the thresholds and walls.
+
+    Attributes
+    ----------
+    masses : (2, points)
+    upper : (points, quantities), the shares that are inside and choose upper
+    stuck : (2, sides), weighted by the chance of upper if that changes with time
+    """
+
+    y: Array
+    masses: Array
+    inside: Array
+    upper: Array
+    stuck: Array
+
+    @property
+    def free(self) -> Array:
+        return np.asarray(self.masses @ self.inside)
+
+    def mixed(self, matrix: Array) -> "State":
+        """With the world's states exchanged by a (new, old) `matrix`."""
+        return State(self.y, matrix @ self.masses, self.inside, self.upper, matrix @ self.stuck)
+
+
+class Steps(Chain[State]):
+    """A subclass holds the beliefs, and takes them through one observation."""
+
+    #: A change in the state, over a third of all the steps so far, that counts as none.
+    stillness: float
+
+    def __init__(self, setting: Setting, pulse: PulseLaw) -> None:
+        super().__init__(setting)
+        self.pulse, self.interval = pulse, self.dynamics.world.interval
+        self._budget, self._pending_step = Budget(_WORK), False
+
+    @abstractmethod
+    def _observed(self, state: State, t: float, levels: Array) -> tuple[State, Array]:
+        """After the discounting and the pulse that end at `t`; and the (2, sides) that stick."""
+
+    @abstractmethod
+    def _at_points(self, y: Array, masses: Array, stuck: Array) -> State:
+        """The state whose masses are all inside, at exactly these beliefs."""
+
+    def first(self) -> State:
+        y, masses, stuck = self.setting.first_points(np.zeros(0), self.setting.level + 2)
+        shares = self.dynamics.occupancy(0.0)
+        return self._at_points(
+            y, np.outer(shares, masses), np.outer(shares, stuck * self._counted(0.0))
+        )
+
+    def run(self, state: State, start: float, times: Array) -> tuple[Array, State]:
+        step, last = int(self.dynamics.steps(start)), self.dynamics.steps(times[-1])
+        steps, which = np.unique(self.dynamics.steps(times), return_inverse=True)
+        readings, still, states = [], False, self._march(state, step, last)
+        for wanted in steps:
+            while step < wanted and not still:
+                step, state, _, still = next(states)
+                still &= self._stays(state, last)
+            readings.append(self._read(state))
+        return np.array(readings)[which], state
+
+    def conditioned(self, state: State, t: float, report: int) -> State:
+        rule, chances = self.rule, self._chances
+        lower, upper = likelihood(rule, np.arange(2), report)
+        inside = lower * state.inside + (upper - lower) * state.upper[:, 0]
+        stuck = state.stuck * likelihood(rule, chances, report)
+        probability = (state.masses @ inside).sum() + stuck.sum()
+        again = likelihood(rule, chance_of_upper(rule, state.y[:, None]), report)
+        weighed = state.upper * (again if rule.noise else upper)
+        return State(state.y, state.masses / probability, inside, weighed, stuck / probability)
+
+    def settled(self) -> State:
+        return next(state for _, state, _, still in self._march(self.first(), 0, math.inf) if still)
+
+    def switched(self, state: State) -> State:
+        """That includes the observation of the step in which the switch comes."""
+        swapped = state.mixed(np.eye(2)[::-1] / state.free)
+        return self._observed(swapped, 0.0, self.problem.levels(np.zeros(1))[0])[0]
+
+    def responses(self) -> TabulatedLaw:
+        last = float(self.dynamics.steps(self.problem.horizon))
+        state, exits, rates = self.first(), [], None
+        negligible, reviewed, before = (
+            UNFINISHED * self.problem.tol,
+            _FIRST_REVIEW,
+            np.full(4, np.nan),
+        )
+        for step, state, stuck, _ in self._march(state, 0, last, review=False):
+            exits.append(stuck.T.ravel())
+            if (free := state.free.sum()) <= negligible:
+                break
+            if step >= reviewed and self._is_steady(step):
+                now = exits[-1] / (free + exits[-1].sum())
+                if self._is_geometric(before, now, exits[round(step / _REVIEWS) :]):
+                    rates = now * (now > _LEAST_RATE)
+                    break
+                reviewed, before = _REVIEWS * step, now
+        law, error = _law(
+            np.reshape(exits, (-1, 4)),
+            max(state.free.sum(), 0),
+            rates,
+            last,
+            self.interval,
+            negligible,
+        )
+        self.omitted += error
+        return law
+
+    def _jumped(
+        self, y: Array, masses: Array, shifts: Array, chances: Array, t: float, levels: Array
+    ) -> tuple[Array, Array, Array]:
+        """Atoms after a step with one of some `shifts`, exactly; and the (2, sides) that stick."""
+        rest, wall = np.full(1, self.interval), self.dynamics.observer.wall
+        y = self.dynamics.flow(y[None], t - rest, rest) if len(y) else y[None]
+        y = self.problem.jumped(y, shifts, levels[None]).clip(-wall, wall).ravel()
+        masses = (chances[:, :, None] * masses[:, None]).reshape(2, -1)
+        if not self.problem.sticks:
+            return y, masses, np.zeros((2, 2))
+        upper = y >= levels[1]
+        lower = (y <= levels[0]) & ~upper
+        free = ~(lower | upper)
+        return y[free], masses[:, free], masses @ np.column_stack([lower, upper])
+
+    @property
+    def _tie(self) -> float:
+        """Sums of the same pulses differ by rounding, but what a leak has shrunk is distinct."""
+        return TIE * self.pulse.unit * (self.dynamics.linear_leak == 0)
+
+    def _is_geometric(self, before: Array, now: Array, recent: list[Array]) -> bool:
+        """Whether each channel's rate has come to rest."""
+        if now.sum() <= _LEAST_RATE:
+            return bool(np.abs(recent).max() <= _LEAST_RATE and len(recent) > _FIRST_REVIEW**2)
+        return bool(np.abs(now - before).max() <= self.stillness * now.sum() + _LEAST_RATE / 100)
+
+    def _march(
+        self, state: State, step: int, last: float, review: bool = True
+    ) -> Iterator[tuple[int, State, Array, bool]]:
+        """Each further step's number, its state, what stuck in it, and whether all is still."""
+        first, kept, due = step, np.inf, _FIRST_REVIEW
+        for step in count(first + 1):
+            if step > last:
+                return
+            try:
+                self._budget.spend(len(state.y) + _STEP_OVERHEAD)
+            except WorkLimitError:
+                raise WorkLimitError(
+                    f"the limit on work was reached after {step:,} steps"
+                ) from None
+            t, previous = step * self.interval, state
+            levels = self.problem.levels(np.array([t]))[0]
+            state, exits = self._observed(state.mixed(self._switch(step)), t, levels)
+            if self.problem.sticks:
+                state = replace(state, stuck=state.stuck + exits * self._counted(t))
+            still = False
+            if review and step - first >= due and self._is_steady(step):
+                now, due = self._signature(state), _REVIEWS * (step - first)
+                change = max(
+                    np.abs(now - kept).max(), np.abs(now - self._signature(previous)).max()
+                )
+                still, kept = change <= self.stillness, now
+                self.omitted = max(self.omitted, change * still)
+            yield step, state, exits, still
+
+    def _stays(self, state: State, last: float) -> bool:
+        """Whether a state that seems still will be so at a far later step."""
+        if self.problem.sticks and state.free.sum() > self.stillness:
+            return False
+        if not self.setting.switching:
+            return True
+        shares = self.dynamics.occupancy(last * self.interval)
+        return bool(np.abs(state.free + state.stuck.sum(axis=1) - shares).max() <= self.stillness)
+
+    def _is_steady(self, step: int) -> bool:
+        """Whether all the steps from well before this one are alike."""
+        given, problem = self.dynamics.given, self.problem
+        if problem.thresholds.moving or self.dynamics.observer.timed:
+            return False
+        return given is None or max(given.switches, default=0) < step * self.interval / _REVIEWS**2
+
+    def _switch(self, step: int) -> Array:
+        """The (new, old) probabilities of the world's state."""
+        if self.dynamics.given is None:
+            return self._switching
+        return np.outer(np.arange(2) == self.dynamics.state_in_step(step), [1.0, 1.0])
+
+    @cached_property
+    def _switching(self) -> Array:
+        plus, minus = (
+            np.minimum(np.multiply(self.dynamics.world.hazard, self.interval), 1)
+            * self.setting.switching
+        )
+        return np.array([[1 - plus, minus], [plus, 1 - minus]])
+
+    def _read(self, state: State) -> Array:
+        return np.asarray(state.masses @ state.upper + (state.stuck @ self._chances)[:, None])
+
+    def _signature(self, state: State) -> Array:
+        """The means of smooth functions of the belief, on every scale."""
+        scales = _TEST_SCALES * (self.pulse.unit + self.pulse.sigma)
+        tests = expit((state.y[:, None] - self.rule.criterion) / scales - 1)
+        return np.hstack([state.masses * state.inside @ tests, state.stuck, self._read(state)])
+
+    @cached_property
+    def _chances(self) -> Array:
+        return np.ones(2) if self.problem.chances is None else self.problem.chances
+
+    def _counted(self, t: float) -> Array | float:
+        """What a unit of mass counts for, if it sticks at `t`."""
+        if self.problem.chances is not None:
+            return 1.0
+        return chance_if_stuck(self.rule, self.problem.levels(np.array([t]))[0])
+
+
+def _law(
+    exits: Array, free: float, rates: Array | None, last: float, interval: float, negligible: float
+) -> tuple[TabulatedLaw, float]:
+    """From each step's `exits`, and the `rates` at which what is `free` goes on; and its error."""
+    done, rate = len(exits), 0.0 if rates is None else float(rates.sum())
+    decay, density, error = -math.log1p(-min(rate, 1 - TINY**0.05)), np.zeros(4), 0.0
+    further = min(math.ceil(math.log(free / negligible) / decay), last - done) if rate else 0
+    knots = np.arange(done + 1.0)
+    if rates is not None and further > _MAX_ATOMS:
+        # Each atom is spread over the step around it.
+        density, error = free * rates / rate * decay / interval, free * rate / 2
+        knots = np.append(
+            knots,
+            done + 1 / 2 + np.linspace(0, further, 2 + int(_KNOTS_PER_E_FOLD * decay * further)),
+        )
+    elif rates is not None:
+        exits = np.vstack([exits, free * np.outer(np.exp(-decay * np.arange(further)), rates)])
+        knots = np.arange(len(exits) + 1.0)
+    left = free * math.exp(-decay * further)
+    tail = _Tail(log(density), (done + 1 / 2) * interval, decay / interval)
+    knots, times = interval * np.union1d(knots, [1]), interval * np.arange(1, len(exits) + 1)
+    return TabulatedLaw(
+        tail, knots, knots[-1], times, exits.clip(0), left * (left > negligible)
+    ), error
+
+
+@dataclass(frozen=True, eq=False)
+class _Tail:
+    """Log densities that fall from `first` at a `rate`, from the time `start` on."""
+
+    first: Array
+    start: float
+    rate: float
+
+    def __call__(self, t: Array) -> Array:
+        return np.where(
+            t[:, None] > self.start, self.first - self.rate * (t[:, None] - self.start), -np.inf
+        )
