@@ -4,6 +4,8 @@ A path can cross and come back within a step, and missing that biases times by �
 ends the path is a Brownian bridge, whose chance and time of crossing a line are known.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..numerics.arrays import Array
@@ -13,6 +15,13 @@ from .limits import HUGE
 # a crossing is at an end of the step, or its time is all but certain.
 _MEAN_RANGE = 1e-12, 1e6
 _SHAPE_RANGE = 1e-12, 1e30
+_OUT_OF_REACH = 12  # gap × rest / variance, past which a bridge crosses with a chance under e⁻²⁴
+
+
+def within_reach(gap: Array, rest: Array, variance: Any) -> Array:
+    """The indices of the bridges that have any chance of crossing."""
+    with np.errstate(invalid="ignore"):  # a belief may start at infinity
+        return np.flatnonzero((gap * rest <= _OUT_OF_REACH * variance) | (gap <= 0))
 
 
 def bridge_crossing(

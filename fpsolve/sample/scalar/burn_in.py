@@ -1,5 +1,7 @@
 """How long a scalar belief takes to forget its start."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...model.dynamics import Dynamics
@@ -9,7 +11,7 @@ from ..draws import Draws, Stream
 from ..limits import HUGE
 from .timed import TimedEnsemble
 
-_PILOT_TRIALS = 2000  # which measure a correlation, or a mean in units of the spread, to about 0.02
+PILOT_TRIALS = 2000  # which measure a correlation, or a mean in units of the spread, to about 0.02
 # Several times that noise, so that a settled pilot passes. What is left is squared twice over, as
 # the run lasts four times the lag that was tested.
 _MAX_CORRELATION = 0.12
@@ -17,34 +19,49 @@ _MAX_SHIFT = 0.15
 _FIRST_TIME = 1 / 64  # of the time to move by 1; too early a guess costs only a few doublings
 # A belief that is still moving after this much is taken never to settle.
 _MAX_DOUBLINGS = 60
-_MAX_STEPS = 16_384
+MAX_PILOT_STEPS = 16_384
 
 
 def burn_in(dynamics: Dynamics, seed: int) -> float:
-    """A time by which the belief has forgotten its start.
-
-    A pilot doubles the time until the beliefs hardly correlate with those at half that time, and
-    have ceased to move and to spread.
-    """
+    """A time by which the belief has forgotten its start."""
     leak = dynamics.observer.linear_leak
     if np.isinf(dynamics.wall) and leak is not None and leak <= 0:
         raise dynamics.unsettled()
     forever = Segment(0.0, np.inf, constant=True)
-    pilot = TimedEnsemble([dynamics], [forever], Draws([seed, Stream.BURN_IN]), _PILOT_TRIALS)
-    t, earlier = _FIRST_TIME * dynamics.time_scale(np.array([-1.0, 1.0])), None
-    for _ in range(_MAX_DOUBLINGS):
+    pilot = TimedEnsemble([dynamics], [forever], Draws([seed, Stream.BURN_IN]), PILOT_TRIALS)
+
+    def run(t: float) -> tuple[Array, Array, int]:
         pilot.advance(t)
-        if pilot.steps > _MAX_STEPS or not np.abs(pilot.y).max() < HUGE:
+        return pilot.y[0], pilot.states, pilot.steps
+
+    first = _FIRST_TIME * dynamics.time_scale(np.array([-1.0, 1.0]))
+    if (t := mixing_time(run, first, any(dynamics.world.hazard))) is None:
+        raise dynamics.unsettled()
+    return t
+
+
+def mixing_time(
+    run: Callable[[float], tuple[Array, Array, int]], t: float, forgets_state: bool
+) -> float | None:
+    """A time by which a pilot has mixed, from a first guess `t`; None if it does not.
+
+    The time is doubled until the beliefs hardly correlate with those at half that time, and have
+    ceased to move and to spread. `run` gives the beliefs, the states and the steps so far.
+    """
+    earlier = None
+    for _ in range(_MAX_DOUBLINGS):
+        y, states, steps = run(t)
+        if steps > MAX_PILOT_STEPS or not np.abs(y).max() < HUGE:
             break
-        # A state that never switches is never forgotten: mirror the two, and compare within each.
-        groups = np.zeros_like(pilot.states) if any(dynamics.world.hazard) else pilot.states
-        y = pilot.y[0] * (1 - 2 * groups)
+        # If the state is never forgotten, mirror the two, and compare within each.
+        groups = np.zeros_like(states) if forgets_state else states
+        y = y * (1 - 2 * groups)
         if y.std() == 0:
             return t
-        if earlier is not None and _has_mixed(earlier, y, groups):
+        if earlier is not None and (np.array_equal(earlier, y) or _has_mixed(earlier, y, groups)):
             return 2 * t
         t, earlier = 2 * t, y
-    raise dynamics.unsettled()
+    return None
 
 
 def _has_mixed(earlier: Array, y: Array, groups: Array) -> bool:

@@ -92,37 +92,47 @@ class ScalarEnsemble:
             variance = (spread**2 + own) * dt
             after = _split(dynamics, before, change, middle, dt, move.short)
             if np.isfinite(dynamics.wall):  # last, or discounting would leave a gap at the wall
-                after = self._reflected(dynamics, before, after, variance, middle, dt)
+                free = before, after, variance, middle, dt
+                after = reflect(dynamics, *free, self.reflects, self.draws.rng)
             self._watch(move, before, after, variance)
             y[move.who] = after
 
     def _watch(self, move: Move, before: Array, after: Array, variance: Any) -> None:
         """Called at each move, for a subclass that looks between the steps."""
 
-    def _reflected(
-        self, dynamics: Dynamics, before: Array, after: Array, variance: Any, t: float, dt: Any
-    ) -> Array:
-        """Exact for one wall and f = 0: take off as much as the free path's extreme went past it.
 
-        The slope of f shrinks, by the end of the move, both the gap to the wall and the variance.
-        """
-        walls = dynamics.wall * np.array([-1.0, 1.0])
-        upper = before + after > 0
-        side = np.where(upper, 1.0, -1.0)
-        if dynamics.informed.linear_leak != 0:
-            inside = dynamics.discounting((1 - _INSIDE) * walls, t)
-            slopes = (dynamics.discounting(walls, t) - inside) / (_INSIDE * walls)
-            shrinkage = np.exp(slopes[upper.astype(int)] * dt)
-            before = side * dynamics.wall + shrinkage * (before - side * dynamics.wall)
-            variance = shrinkage * variance
-        swing = 2 * variance * self.draws.rng.standard_exponential(len(side))
-        swing += (after - before) ** 2
-        extreme = np.sqrt(swing, out=swing)  # in place, as large temporaries cost more than sums
-        extreme += side * (before + after)
-        extreme /= 2
-        low, high = np.where(self.reflects, dynamics.wall, np.inf)
-        extreme -= np.where(upper, high, low)
-        return np.asarray(np.clip(after - side * np.maximum(extreme, 0), -low, high))
+def reflect(
+    dynamics: Dynamics,
+    before: Array,
+    after: Array,
+    variance: Any,
+    t: float,
+    dt: Any,
+    reflects: Array,
+    rng: np.random.Generator,
+) -> Array:
+    """Exact for one wall and f = 0: take off as much as the free path's extreme went past it.
+
+    The slope of f shrinks, by the end of the move, both the gap to the wall and the variance.
+    `reflects` says whether the lower and the upper wall act, for all trials or for each.
+    """
+    walls = dynamics.wall * np.array([-1.0, 1.0])
+    upper = before + after > 0
+    side = np.where(upper, 1.0, -1.0)
+    if dynamics.informed.linear_leak != 0:
+        inside = dynamics.discounting((1 - _INSIDE) * walls, t)
+        slopes = (dynamics.discounting(walls, t) - inside) / (_INSIDE * walls)
+        shrinkage = np.exp(slopes[upper.astype(int)] * dt)
+        before = side * dynamics.wall + shrinkage * (before - side * dynamics.wall)
+        variance = shrinkage * variance
+    swing = 2 * variance * rng.standard_exponential(len(side))
+    swing += (after - before) ** 2
+    extreme = np.sqrt(swing, out=swing)  # in place, as large temporaries cost more than sums
+    extreme += side * (before + after)
+    extreme /= 2
+    low, high = np.where(reflects, dynamics.wall, np.inf)
+    extreme -= np.where(upper, high, low)
+    return np.asarray(np.clip(after - side * np.maximum(extreme, 0), -low, high))
 
 
 def _rms(values: Array) -> Array:

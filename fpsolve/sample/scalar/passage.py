@@ -9,14 +9,13 @@ from ...model.dynamics import Dynamics
 from ...model.thresholds import NO_THRESHOLDS, Thresholds
 from ...model.timeline import FIRST_HORIZON, Segment, timeline
 from ...numerics.arrays import Array
-from ..bridge import bridge_crossing
+from ..bridge import bridge_crossing, within_reach
 from ..draws import Draws
 from ..limits import HUGE
 from .ensemble import Move, ScalarEnsemble
 from .step_size import StepControl
 from .switches import Switches
 
-_OUT_OF_REACH = 12  # gap × rest / variance, past which a bridge crosses with a chance under e⁻²⁴
 _HORIZON_GROWTH = 16  # when the scan for breaks has been caught up with; a far one is less fine
 
 
@@ -47,7 +46,8 @@ class ScalarPassage(ScalarEnsemble):
 
     def steps(self, deadline: float) -> Iterator[tuple[float, Array, Array]]:
         """The channel is 2 for an upper response, plus the index of the true state."""
-        for segment, closes in self._segments(deadline):
+        scale = self.dynamics.time_scale(self.thresholds.at(0.0))
+        for segment, closes in segments_until(self.dynamics, self.thresholds, deadline, scale):
             while self.t < segment.end:
                 self._step_and_watch(segment)
                 yield self.t, self._times, self._channels
@@ -55,20 +55,6 @@ class ScalarPassage(ScalarEnsemble):
                 self.levels = self.y[0]
                 upper = self.y[0] > self.thresholds.meeting(segment.end)
                 yield self.t, np.full(len(upper), segment.end), 2 * upper + self.states
-
-    def _segments(self, deadline: float) -> Iterator[tuple[Segment, bool]]:
-        """Segments until the deadline, each with whether the thresholds meet at its end."""
-        scale = self.dynamics.time_scale(self.thresholds.at(0.0))
-        varies = self.dynamics.varies or self.thresholds.moving
-        reached, horizon = 0.0, min(FIRST_HORIZON * scale, deadline) if varies else deadline
-        while reached < deadline:
-            line = timeline(self.dynamics, horizon, self.thresholds, scale=scale)
-            for segment in line.segments:
-                if segment.end > reached:
-                    yield segment, line.closed and segment.end == line.end
-            if line.failure is not None:
-                raise line.failure
-            reached, horizon = horizon, min(_HORIZON_GROWTH * horizon, deadline)
 
     def _step_and_watch(self, segment: Segment) -> None:
         end = self._control.next_time(self, segment, min(self.pause, segment.end))
@@ -94,8 +80,7 @@ class ScalarPassage(ScalarEnsemble):
                 first = level + slope * (move.start - self.t)
                 last = first + slope * move.dt
             gap, rest = side * (first - before), side * (last - after)
-            with np.errstate(invalid="ignore"):  # a belief may start at infinity
-                near = np.flatnonzero((gap * rest <= _OUT_OF_REACH * variance) | (gap <= 0))
+            near = within_reach(gap, rest, variance)
             if not near.size:
                 continue
             start, dt, spread = (_pick(x, near) for x in (move.start, move.dt, variance))
@@ -111,6 +96,25 @@ class ScalarPassage(ScalarEnsemble):
             on_line = np.nextafter(level + slope * (times - self.t), side * np.inf)
             self.levels[trial] = np.where(gap[crossed] < 0, before[crossed], on_line)
             self._channels[trial] = 2 * upper + self.states[trial]
+
+
+def segments_until(
+    dynamics: Dynamics, thresholds: Thresholds, deadline: float, scale: float
+) -> Iterator[tuple[Segment, bool]]:
+    """Segments until the deadline, each with whether the thresholds meet at its end.
+
+    `scale` is a guess at the time of a response.
+    """
+    varies = dynamics.varies or thresholds.moving
+    reached, horizon = 0.0, min(FIRST_HORIZON * scale, deadline) if varies else deadline
+    while reached < deadline:
+        line = timeline(dynamics, horizon, thresholds, scale=scale)
+        for segment in line.segments:
+            if segment.end > reached:
+                yield segment, line.closed and segment.end == line.end
+        if line.failure is not None:
+            raise line.failure
+        reached, horizon = horizon, min(_HORIZON_GROWTH * horizon, deadline)
 
 
 def _pick(values: Any, trials: Array) -> Array:

@@ -5,6 +5,8 @@ shrinks as the fourth root of the number of trials. The limits on a step are emp
 cost time and higher ones add bias, which `validation/simulated.py` measures.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...model.dynamics import Dynamics
@@ -20,11 +22,11 @@ from .ensemble import ScalarEnsemble
 _TOLERANCE = 0.12  # on |f′|·dt, at the default number of trials
 _MAX_LOOSENING = 10  # the step is that of a tenth of those trials, however few there are
 _MAX_SWITCHES = 0.5  # expected in a step, as each costs a pass over the trials that switch
-_MOVES_TO_WALL = 3  # from 0, since reflection is exact for one wall at a time
-_MOVES_BETWEEN_THRESHOLDS = 7  # likewise for a bridge
-_NEAR = 3  # moves, within which a threshold's shape matters
-_THRESHOLD_SHARE = 0.3  # of the bias, for errors in a threshold's position
-_MAX_PECLET = 3  # (drift/noise)² of a step, past which the drift sets the crossings alone
+MOVES_TO_WALL = 3  # from 0, since reflection is exact for one wall at a time
+MOVES_BETWEEN_THRESHOLDS = 7  # likewise for a bridge
+NEAR = 3  # moves, within which a threshold's shape matters
+THRESHOLD_SHARE = 0.3  # of the bias, for errors in a threshold's position
+MAX_PECLET = 3  # (drift/noise)² of a step, past which the drift sets the crossings alone
 _BELIEF_SHARE = 0.1  # of the beliefs' size, which with the move sets the scale of their errors
 # While coefficients vary, a step is no coarser than a pulse that the scan for breaks takes for
 # smooth: this share of the time, or of the early part of the segment.
@@ -37,11 +39,21 @@ _GROWTH, _SHRINKAGE = 1.5, 0.8
 _FIRST_STEP = 1 / 20  # the trials start at one point, which says little of where they are going
 _SETTLED = 0.02  # a step this share of the time has stopped growing
 _STRIDE = 8  # and is then kept for so many steps
-_STRETCH = 1.05  # a step is lengthened by this much rather than leave a sliver
+STRETCH = 1.05  # a step is lengthened by this much rather than leave a sliver
 
 # Rounding
-_LEAST_STEP = 1e-12  # of the time
-_LEAST_DIFFERENCE = 1e-9  # relative, for a slope of f, and for giving up where f is undefined
+LEAST_STEP = 1e-12  # of the time
+LEAST_DIFFERENCE = 1e-9  # relative, for a slope of f, and for giving up where f is undefined
+
+
+def tolerance(trials: int) -> float:
+    """The limit on |f′|·dt that suits so many `trials`."""
+    return float(_TOLERANCE * allowed_bias(trials, _MAX_LOOSENING) ** 0.5)
+
+
+def smooth_step(t: Any, segment: Segment) -> Array:
+    """The longest step from `t` that misses no feature of a `segment` that is not constant."""
+    return np.asarray(_SMOOTH_PULSE * np.maximum(t, _EARLY * segment.end))
 
 
 class StepControl:
@@ -50,7 +62,7 @@ class StepControl:
     def __init__(
         self, trials: int, thresholds: Thresholds | None = None, first_guess: float = HUGE
     ) -> None:
-        self.tol = _TOLERANCE * allowed_bias(trials, _MAX_LOOSENING) ** 0.5
+        self.tol = tolerance(trials)
         self.thresholds, self._first_guess = thresholds, first_guess
         self.dt, self._steps_left = 0.0, 0
         self._segment: Segment | None = None
@@ -63,7 +75,7 @@ class StepControl:
             self.dt = dt if self.dt else _FIRST_STEP * dt
             self._segment = segment
             self._steps_left = _STRIDE if dt < _SETTLED * t else 0
-        return end if t + _STRETCH * self.dt >= end else t + self.dt
+        return end if t + STRETCH * self.dt >= end else t + self.dt
 
     def _longest(self, ensemble: ScalarEnsemble, segment: Segment, end: float) -> float:
         """Try a longer step than the last, and shorten it until it is acceptable."""
@@ -72,8 +84,8 @@ class StepControl:
         if hazard := max(ensemble.switches.hazard):
             dt = min(dt, _MAX_SWITCHES / hazard)
         if not segment.constant:
-            dt = min(dt, _SMOOTH_PULSE * max(t, _EARLY * segment.end))
-        while dt > _LEAST_STEP * t and not self._suits_all(ensemble, segment, min(dt, left)):
+            dt = min(dt, float(smooth_step(t, segment)))
+        while dt > LEAST_STEP * t and not self._suits_all(ensemble, segment, min(dt, left)):
             dt = _SHRINKAGE * min(dt, left)
         return dt
 
@@ -115,7 +127,7 @@ class _TrialStep:
 
     def acceptable(self) -> bool:
         return bool(
-            self.move <= self.dynamics.wall / _MOVES_TO_WALL
+            self.move <= self.dynamics.wall / MOVES_TO_WALL
             and self._evidence_is_steady()
             and self._thresholds_are_apart_and_straight()
             and (self._discounting_is_resolved() if self.probes.size else self._leaves_infinity())
@@ -136,11 +148,11 @@ class _TrialStep:
         levels = np.clip(self.thresholds.at(self.times), -FAR, FAR)
         lower, upper = levels.T
         gaps = np.array([self.y.min() - lower.max(), upper.min() - self.y.max()])
-        close = gaps < _NEAR * self.move
+        close = gaps < NEAR * self.move
         self.near = levels[1, close]
         curvature = np.abs(np.diff(levels, 2, axis=0))[0, close]
-        apart = self.move <= (upper - lower).min() / _MOVES_BETWEEN_THRESHOLDS
-        return apart and (curvature <= _THRESHOLD_SHARE * self.tol**2 * self.move).all()
+        apart = self.move <= (upper - lower).min() / MOVES_BETWEEN_THRESHOLDS
+        return apart and (curvature <= THRESHOLD_SHARE * self.tol**2 * self.move).all()
 
     def _leaves_infinity(self) -> bool:
         """From infinity the flow is exact, and there is no slope of f to measure."""
@@ -160,16 +172,16 @@ class _TrialStep:
         # changes the rate of crossing by that much in units of D/a.
         near = len(self.near)
         peclet = ((pull[:near] + self.drift) / max(self.noise, 1 / HUGE)) ** 2
-        shift = slope[:near] * np.minimum(peclet, _MAX_PECLET) / 4
-        return typical <= self.tol and (shift <= _THRESHOLD_SHARE * self.tol**2).all()
+        shift = slope[:near] * np.minimum(peclet, MAX_PECLET) / 4
+        return typical <= self.tol and (shift <= THRESHOLD_SHARE * self.tol**2).all()
 
     def _slope(self, points: Array) -> Array:
         """|f′|, as a difference over one move to each side; infinite where f is undefined."""
-        reach = max(self.move, _LEAST_DIFFERENCE * np.abs(points).max(), 1 / HUGE)
+        reach = max(self.move, LEAST_DIFFERENCE * np.abs(points).max(), 1 / HUGE)
         try:
             f = self.dynamics.discounting(np.append(points - reach, points + reach), self.times[1])
         except UndefinedError:
-            if self.dt < _LEAST_DIFFERENCE * self.last_dt:  # shorter steps do not avoid it
+            if self.dt < LEAST_DIFFERENCE * self.last_dt:  # shorter steps do not avoid it
                 raise
             return np.full(len(points), np.inf)
         return np.asarray(np.abs(f[len(points) :] - f[: len(points)]) / (2 * reach))
