@@ -1,5 +1,6 @@
 """Single trials."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -26,21 +27,26 @@ class Paths(Answer, Posterior):
     ----------
     times : (times,)
     states : (trials, times)
-        The true state.
+        The true state. Given pulses have none.
     evidence : (trials, times)
-        For a `TwoState`, the log-likelihood ratio of all the evidence so far, undiscounted.
+        For two states, the log-likelihood ratio of all the evidence so far, undiscounted.
     y : (trials, times), or (observers, trials, times) for a list of observers
-        For a `TwoState`, the beliefs.
+        For two states, the beliefs.
     log_posterior, posterior : (trials, times, states)
     log_ratios : (trials, times, states, states)
         For a `MultiState`, in place of `evidence` and `y`.
     """
 
     times: Array
-    states: Array
+    states: Array = only_for("evidence that a world draws")  # noqa: RUF009
     evidence: Array = only_for("a TwoState or a Continuum")  # noqa: RUF009
     y: Array = only_for("a TwoState or a Continuum")  # noqa: RUF009
     log_posterior: Array = only_for("a MultiState or a Continuum")  # noqa: RUF009
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        """(trials, times)."""
+        return (self.states if hasattr(self, "states") else self.evidence).shape
 
     def _by_observer(self, values: Array) -> list[tuple[str, Array]]:
         """Each observer's name, with its (trials, times) part of `values`."""
@@ -50,27 +56,31 @@ class Paths(Answer, Posterior):
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each trial and time, and for each observer if there is a `y`."""
-        columns = trial_columns(self.times, self.states)
+        shape = self._shape
+        columns = trial_columns(self.times, getattr(self, "states", np.zeros(shape)))
+        if not hasattr(self, "states"):
+            del columns["state"]
         if not hasattr(self, "y"):
-            posterior = self.posterior.reshape(self.states.size, -1).T
+            posterior = self.posterior.reshape(math.prod(shape), -1).T
             columns.update(zip(column_names(self.world.states), posterior, strict=True))
             return table(columns)
         names = [name for name, _ in self._by_observer(self.y)]
         columns["evidence"] = self.evidence.ravel()
         columns = {name: np.tile(column, len(names)) for name, column in columns.items()}
-        observers = np.repeat(names, self.states.size)
+        observers = np.repeat(names, math.prod(shape))
         return table({"observer": observers, **columns, "y": self.y.ravel()})
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw the first trial's beliefs, with its true state."""
+        """Draw the first trial's beliefs, with its true state if it has one."""
         if not hasattr(self, "y"):
             posterior = np.exp(self.log_posterior[0])
             return draw_probabilities(ax, self.times, posterior, self.states[0], style)
         lines = [(name, y[0]) for name, y in self._by_observer(self.y)]
-        return draw_log_odds(ax, self.times, lines, self.states[0], style, linewidth=1)
+        truth = self.states[0] if hasattr(self, "states") else None
+        return draw_log_odds(ax, self.times, lines, truth, style, linewidth=1)
 
     def __repr__(self) -> str:
-        return self._describe(trials=len(self.states), times=self.times)
+        return self._describe(trials=self._shape[0], times=self.times)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -1,4 +1,4 @@
-"""Counts of sampled choices between two states.
+"""Counts of sampled choices between two states, and of the beliefs behind them.
 
 A tally has the shape (…, 2, 3): the true state, +1 first, against a lower choice, a tie and an
 upper choice.
@@ -7,9 +7,13 @@ upper choice.
 import numpy as np
 
 from ..model.readout import Readout
+from ..model.thresholds import FAR
 from ..numerics.arrays import Array
+from .density import Density
+from .labels import SIGNS, UNKNOWN
 
 _LOWER, _TIE, _UPPER = range(3)
+_ONE_POINT = 1e-12  # relative: beliefs that differ by the order of their sums, and fill no bins
 
 
 def tally(y: Array, states: Array, criterion: float = 0.0) -> Array:
@@ -42,6 +46,18 @@ def with_guesses(counts: Array, chance: float | Array, rng: np.random.Generator)
 def without_ties(counts: Array, rng: np.random.Generator) -> Array:
     """Decide each tie by a fair guess."""
     return with_guesses(counts, np.eye(3)[_TIE], rng)
+
+
+def histogram(y: Array, states: Array | None, trials: int) -> Density:
+    """The density of some beliefs out of all the `trials`; with no `states`, in one row."""
+    labels, rows = (UNKNOWN, 1) if states is None else (SIGNS, 2)
+    if not len(y):
+        return Density(np.zeros(1), np.zeros((rows, 1)), np.ones(1), _trials=trials, _labels=labels)
+    if np.ptp(y.clip(-FAR, FAR)) <= _ONE_POINT * min(abs(y[0]), FAR):
+        y = np.full(len(y), y[0])
+    whole = Density.of(y, np.zeros(len(y), int) if states is None else states)
+    p = whole.p[:rows] if len(y) == trials else whole.p[:rows] * len(y) / trials
+    return Density(whole.y, p, whole.weights, _trials=trials, _labels=labels)
 
 
 def right_and_upper(counts: Array) -> Array:

@@ -10,11 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..numerics.arrays import Array
-from .answer import Answer, two_states_only
+from ..model.events import SAME_TIME
+from ..model.pulse_dynamics import in_pulses
+from ..model.pulse_worlds import Discrete
+from ..model.pulses import has_pulses
+from ..numerics.arrays import Array, midpoints
+from .answer import Answer, NoTruthError, two_states_only
 from .estimate import Estimate, proportion, sample_mean
 from .labels import outcomes_of
-from .law import Outcome, select
+from .law import SIDE_OUTCOMES, Outcome, select
 from .overlays import check_delay, check_lapses, guesses
 from .style import axes, draw, table
 
@@ -34,7 +38,7 @@ class SampledResponse(Answer):
     times : (trials,)
         Each trial's response time; NaN if it was undecided.
     standard_error : float
-        That of the accuracy.
+        That of the accuracy; given pulses, which have none, that of `p_upper`.
     """
 
     threshold: Any
@@ -44,7 +48,16 @@ class SampledResponse(Answer):
 
     @cached_property
     def _outcomes(self) -> Mapping[Outcome, tuple[int, ...]]:
-        return outcomes_of(self.world.states)
+        return outcomes_of(self.world.states) if self._judged else SIDE_OUTCOMES
+
+    @cached_property
+    def _judged(self) -> bool:
+        return not has_pulses(self.given)
+
+    @property
+    def outcomes(self) -> tuple[Outcome, ...]:
+        """The names that the methods take, besides None."""
+        return tuple(name for name in self._outcomes if name is not None)
 
     @property
     def trials(self) -> int:
@@ -52,11 +65,13 @@ class SampledResponse(Answer):
 
     @property
     def accuracy(self) -> Estimate:
+        if not self._judged:
+            raise NoTruthError
         return self.probability("correct")
 
     @property
     def standard_error(self) -> float:
-        return self.accuracy.standard_error
+        return (self.accuracy if self._judged else self.p_upper).standard_error
 
     @property
     def p_upper(self) -> Estimate:
@@ -76,7 +91,7 @@ class SampledResponse(Answer):
     def cdf(self, t: ArrayLike, outcome: Outcome = None) -> Any:
         """The share of trials that had responded by `t` with `outcome`."""
         times = np.sort(self.times[self._ended_in(outcome)])
-        count = np.searchsorted(times, checks.floats("t", t), "right")
+        count = np.searchsorted(times, including(self, checks.floats("t", t)), "right")
         return proportion(count / self.trials, self.trials)
 
     def pdf(self, t: ArrayLike, outcome: Outcome = None) -> Any:
@@ -89,7 +104,10 @@ class SampledResponse(Answer):
 
     def ppf(self, q: ArrayLike, outcome: Outcome = None) -> Any:
         """The quantiles of the response time, given `outcome`."""
-        return np.quantile(self._times_of(outcome), checks.floats("q", q))
+        times, q = self._times_of(outcome), checks.floats("q", q)
+        if in_pulses(self.world, self.given):  # no response comes between two atoms
+            return np.quantile(times, q, method="inverted_cdf")
+        return np.quantile(times, q)
 
     def median(self, outcome: Outcome = None) -> float:
         return float(self.ppf(0.5, outcome))
@@ -147,29 +165,53 @@ class SampledResponse(Answer):
     def to_frame(self) -> "pd.DataFrame":
         """One row for each trial: rt, choice (+1, −1 or an index) and correct (1 or 0).
 
-        All three are NaN for an undecided trial.
+        All three are NaN for an undecided trial. Given pulses, there is no column correct.
         """
         choice = np.full(self.trials, np.nan)
         states = self.world.states
         choices = ("upper", "lower") if len(states) == 2 else states
         for state, outcome in zip(states, choices, strict=True):
             choice[self._ended_in(outcome)] = state
+        if not self._judged:
+            return table({"rt": self.times, "choice": choice})
         correct = np.where(self._channels < 0, np.nan, self._ended_in("correct"))
         return table({"rt": self.times, "choice": choice, "correct": correct})
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw histograms of the correct responses and the errors, scaled as joint densities."""
+        """Draw histograms of the correct responses and the errors, scaled as joint densities.
+
+        Given pulses, they are those of the upper and the lower responses.
+        """
         ax = axes(ax, "response time", "probability density")
-        edges = np.linspace(0, self.ppf(0.995), int(np.clip(np.cbrt(self.trials) * 1.5, 10, 80)))
+        edges = self._edges()
         prefix = style.pop("label", "sampled")
-        for outcome in ("correct", "error"):
+        for outcome in ("correct", "error") if self._judged else ("upper", "lower"):
             counts = np.histogram(self.times[self._ended_in(outcome)], edges)[0]
-            middles, heights = edges[1:] - edges[1] / 2, counts / (self.trials * edges[1])
+            middles, heights = midpoints(edges), counts / (self.trials * np.diff(edges))
             label = f"{prefix}, {outcome}"
             draw(ax, middles, heights, label, style, drawstyle="steps-mid", linewidth=1)
         return ax
 
+    def _edges(self) -> Array:
+        """Equal bins. In a `Discrete` world each holds the same number of steps."""
+        end, count = self.ppf(0.995), int(np.clip(np.cbrt(self.trials) * 1.5, 10, 80))
+        if not isinstance(self.world, Discrete):
+            return np.linspace(0, end, count)
+        interval = self.world.interval
+        width = interval * max(np.ceil(end / interval / count), 1)
+        return np.asarray(interval / 2 + width * np.arange(np.ceil(end / width) + 1))
+
     def __repr__(self) -> str:
-        return self._describe(
-            accuracy=self.accuracy, standard_error=self.standard_error, trials=self.trials
-        )
+        return described(self)
+
+
+def including(answer: Any, t: Array) -> Array:
+    """The times up to which a cdf counts, so that rounding loses no response at a pulse."""
+    return t * (1 + SAME_TIME) if in_pulses(answer.world, answer.given) else t
+
+
+def described(answer: Any) -> str:
+    """The repr of sampled responses."""
+    name = "accuracy" if hasattr(answer, "accuracy") else "p_upper"
+    shown = {name: getattr(answer, name), "standard_error": answer.standard_error}
+    return str(answer._describe(**shown, trials=answer.trials))

@@ -9,13 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
+from ..model.pulse_dynamics import CERTAIN
+from ..model.pulses import PulseTrains, has_pulses
 from ..model.stimuli import Stimuli, one_each
 from ..numerics.arrays import Array
-from .answer import Answer
+from .answer import Answer, NoTruthError
 from .estimate import binomial_error
+from .law import Outcome
 from .sampled_choices import right_and_upper
 from .sampled_interrogation import SampledInterrogation, shares_of
-from .sampled_response import SampledResponse
+from .sampled_response import SampledResponse, described, including
 from .style import axes, draw
 from .trial_responses import OUTCOME_MASKS, outcome_codes
 
@@ -24,6 +27,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _GROUPS = 12  # of stimuli in a plot: enough for a curve, with bars that are still short
+_DIGITS = 9  # of a sum of pulses, so that rounding does not part equal ones
+_BY_LAG, _BY_SUM = ("time since the last switch", "accuracy"), ("sum of the pulses", "p upper")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +52,7 @@ class SampledTrialInterrogation(SampledInterrogation):
     def __getitem__(self, index: Any) -> Any:
         picked = np.arange(len(self))[index]
         given, counts = self.given[picked], self._tally[picked]
-        shares = shares_of(right_and_upper(counts), self.trials)
+        shares = shares_of(right_and_upper(counts), self.trials, self._accuracy is not None)
         parts = self.world, self.observer, given, self.times[picked], *shares, self.trials
         named = {name: getattr(self, name) for name in ("threshold", "readout", "_pinned")}
         named |= {"_tally": counts, "_entropy": (*self._entropy, zlib.crc32(picked.tobytes()))}
@@ -59,32 +64,49 @@ class SampledTrialInterrogation(SampledInterrogation):
         raise ValueError("each stimulus has its own density; pick one, as in result[0].density(t)")
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each stimulus. With one run of each, also its choice and correct, 1 or 0."""
+        """One row for each stimulus. With one run of each, also its choice and correct, 1 or 0.
+
+        Given pulses, nothing is correct and there are no switches.
+        """
         frame = super().to_frame()
+        if self._accuracy is None:
+            return frame
         frame.insert(1, "since_switch", Stimuli.of(self.given).since_switch(self.times))
         if self.trials > 1:
             return frame
         return frame.assign(choice=self.p_upper.astype(int), correct=self.accuracy.astype(int))
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw the accuracy in groups of like times since the last switch, ± 2 standard errors."""
-        ax = axes(ax, "time since the last switch", "accuracy")
+        """Draw the accuracy in groups of like times since the last switch, ± 2 standard errors.
+
+        Given pulses, draw `p_upper` in groups of like sums of the pulses.
+        """
+        ax = axes(ax, *(_BY_LAG if self._accuracy is not None else _BY_SUM))
         if not len(self):
             return ax
-        x, y, sizes = accuracy_by_lag(self)
+        x, y, sizes = in_groups(self)
         colour = draw(ax, x, y, self._legend, style, linestyle="", marker="o", markersize=3)
         bars = np.minimum(2 * binomial_error(y, sizes * self.trials), [y, 1 - y])
         ax.errorbar(x, y, bars, fmt="none", ecolor=colour, linewidth=1)
         return ax
 
 
-def accuracy_by_lag(answer: Any) -> tuple[Array, Array, Array]:
-    """The mean time since the last switch, the accuracy and the size, of groups of like times."""
-    lags = Stimuli.of(answer.given).since_switch(answer.times)
-    edges = np.quantile(lags, np.arange(1, _GROUPS) / _GROUPS, method="lower")
-    groups = np.unique(np.searchsorted(edges, lags), return_inverse=True)[1]
+def in_groups(answer: Any) -> tuple[Array, Array, Array]:
+    """The mean time since the last switch, the accuracy and the size, of groups of like times.
+
+    Given pulses, the first two are the mean sum of the pulses until the question, and `p_upper`.
+    """
+    if has_pulses(answer.given):
+        trains, y = PulseTrains.of(answer.given), answer.p_upper
+        felt = (trains.times > 0) & (trains.times <= including(answer, answer.times)[trains.trial])
+        sizes = np.nan_to_num(trains.sizes, posinf=CERTAIN, neginf=-CERTAIN)
+        x = np.bincount(trains.trial, sizes * felt, len(trains)).round(_DIGITS)
+    else:
+        x, y = Stimuli.of(answer.given).since_switch(answer.times), answer.accuracy
+    edges = np.quantile(x, np.arange(1, _GROUPS) / _GROUPS, method="lower")
+    groups = np.unique(np.searchsorted(edges, x), return_inverse=True)[1]
     sizes = np.bincount(groups)
-    return np.bincount(groups, lags) / sizes, np.bincount(groups, answer.accuracy) / sizes, sizes
+    return np.bincount(groups, x) / sizes, np.bincount(groups, y) / sizes, sizes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,7 +120,7 @@ class SampledTrialResponses(Answer):
     ----------
     given, accuracy, p_upper, p_undecided : (stimuli,)
     standard_error : (stimuli,)
-        That of the accuracy.
+        That of the accuracy; given pulses, which have none, that of `p_upper`.
     times : (stimuli, trials)
         Each run's response time; NaN if it was undecided.
     trials : int
@@ -122,7 +144,7 @@ class SampledTrialResponses(Answer):
     @cached_property
     def _pooled(self) -> SampledResponse:
         """The runs of all stimuli, one stimulus after another."""
-        asked = self.world, self.observer, None, self.threshold, self.deadline
+        asked = self.world, self.observer, self.given, self.threshold, self.deadline
         return SampledResponse(*asked, self.times.ravel(), self._channels.ravel())
 
     def _unpooled(self, runs: SampledResponse) -> "SampledTrialResponses":
@@ -134,12 +156,20 @@ class SampledTrialResponses(Answer):
         return int(self.times.shape[1])
 
     @property
+    def outcomes(self) -> tuple[Outcome, ...]:
+        """The names that the methods take, besides None."""
+        return self._pooled.outcomes
+
+    @property
     def accuracy(self) -> Array:
+        if has_pulses(self.given):
+            raise NoTruthError
         return self.probability("correct")
 
     @property
     def standard_error(self) -> Array:
-        return np.asarray(binomial_error(self.accuracy, self.trials))
+        share = self.p_upper if has_pulses(self.given) else self.accuracy
+        return np.asarray(binomial_error(share, self.trials))
 
     @property
     def p_upper(self) -> Array:
@@ -155,7 +185,7 @@ class SampledTrialResponses(Answer):
 
     def cdf(self, t: ArrayLike, outcome: Any = None) -> Array:
         """The share of each stimulus' runs that had responded by `t` with `outcome`."""
-        t = one_each("t", checks.floats("t", t), len(self))
+        t = one_each("t", including(self, checks.floats("t", t)), len(self))
         return np.asarray((self._ended_in(outcome) & (self.times <= t[:, None])).mean(axis=1))
 
     def mean(self, outcome: Any = None) -> Array:
@@ -174,12 +204,16 @@ class SampledTrialResponses(Answer):
 
     def _ended_in(self, outcome: Any) -> Array:
         masks = OUTCOME_MASKS[one_each("outcome", outcome_codes(outcome), len(self))]
+        # The channels of one side differ only in the true state.
+        if has_pulses(self.given) and (masks[:, 0] != masks[:, 1]).any():
+            raise NoTruthError("the outcome 'correct' or 'error'")
         return np.asarray(np.take_along_axis(masks, self._channels, axis=1) & (self._channels >= 0))
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each run: rt, choice (+1 or −1) and correct (1 or 0), or NaN if undecided.
 
-        With several runs of each stimulus, the column trial is its position in `given`.
+        With several runs of each stimulus, the column trial is its position in `given`. Given
+        pulses, there is no column correct.
         """
         frame = self._pooled.to_frame()
         if self.trials == 1:
@@ -187,12 +221,10 @@ class SampledTrialResponses(Answer):
         return frame.assign(trial=np.repeat(np.arange(len(self)), self.trials))
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw histograms of the correct responses and the errors, over all stimuli."""
+        """Draw the histograms of a single response, over all stimuli."""
         if not len(self):
             return axes(ax, "response time", "probability density")
         return self._pooled.plot(ax, **style)
 
     def __repr__(self) -> str:
-        return self._describe(
-            accuracy=self.accuracy, standard_error=self.standard_error, trials=self.trials
-        )
+        return described(self)

@@ -1,4 +1,4 @@
-"""The same questions, answered by simulating the stochastic differential equation.
+"""The same questions, answered by simulating the stochastic differential equation or the pulses.
 
 The sampler shares the model with the solver (coefficients, breaks in time, the observer's flow)
 and the classes of results. It shares no grid or integrator, so each checks the other's numerics.
@@ -6,13 +6,15 @@ and the classes of results. It shares no grid or integrator, so each checks the 
 
 from .continuum.questions import track
 from .histories import schedules
+from .pulsed.stimuli import pulses
 from .questions import free_response, interrogate, paths, stationary
-from .scalar.since_switch import since_switch
+from .since_switch import since_switch
 
 __all__ = [
     "free_response",
     "interrogate",
     "paths",
+    "pulses",
     "schedules",
     "since_switch",
     "stationary",

@@ -17,6 +17,8 @@ class Stream(IntEnum):
     SCHEDULES = 4  # so that one seed can both draw an experiment and run it
     READOUT = 5  # so that a readout changes no belief
     CHECK = 6
+    PULSES = 7
+    RESAMPLING = 8
 
 
 class Draws:

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from ..model import checks
 from ..model.dynamics import Dynamics
+from ..model.pulse_dynamics import ON_STEP, PulseDynamics
+from ..model.pulse_worlds import Discrete, PulseWorld
 from ..model.schedule import Schedule
 from ..model.state_dynamics import StateDynamics
 from ..model.stimuli import MAX_EPOCHS, MAX_TRIALS
@@ -16,8 +18,11 @@ from ..model.world import Belief, belief_kind
 from ..numerics.arrays import Array
 from .arguments import check_seed
 from .draws import Draws, Stream
-from .scalar.switches import WorldSwitches
+from .scalar.switches import StepSwitches, WorldSwitches
 from .states.ensemble import Switching
+
+# In a world of pulses a switch is no segment of time to a solver. So many take seconds to draw.
+_MAX_PULSE_EPOCHS = 100_000
 
 
 def schedules(
@@ -27,7 +32,8 @@ def schedules(
 
     Parameters
     ----------
-    world : TwoState or MultiState
+    world : TwoState, Poisson, Discrete or MultiState
+        A `Discrete` world switches at its steps.
     duration : float, or one for each trial
         The time up to which switches are drawn. The last state holds from then on.
     trials : int, default 1
@@ -42,35 +48,49 @@ def schedules(
     >>> fp.sample.interrogate(world, 2, given=stimuli, trials=1, seed=1).to_frame().choice.size
     100
     """
-    ends = _check_durations(duration, trials)
+    offsets, starts, states = random_epochs(world, check_durations(duration, trials), seed)
+    labels = np.array(world.states)[states]
+    return [Schedule(labels[a:b], starts[a + 1 : b]) for a, b in pairwise(offsets.tolist())]
+
+
+def random_epochs(world: Any, ends: Array, seed: Any) -> tuple[Array, Array, Array]:
+    """Where each trial's epochs begin among all, and each epoch's start and index of its state."""
     hidden = _switches(world, len(ends), Draws([check_seed(seed), Stream.SCHEDULES]))
+    most = _MAX_PULSE_EPOCHS if isinstance(world, PulseWorld) else MAX_SEGMENTS
+    # A step at the very end is within the trial, whatever the rounding.
+    stops = ends + ON_STEP * world.interval if isinstance(world, Discrete) else ends
     who, when = np.arange(len(ends)), np.zeros(len(ends))
     epochs, total = [(who, when, hidden.states.copy())], len(ends)
-    while (who := who[hidden.next_at[who] < ends[who]]).size:
+    while (who := who[hidden.next_at[who] < stops[who]]).size:
         total += who.size
-        if len(epochs) == MAX_SEGMENTS or total > MAX_EPOCHS:
+        if len(epochs) == most or total > MAX_EPOCHS:
             raise ValueError(
                 f"duration = {ends[who[0]]:g} holds too many switches, as the limits are "
-                f"{MAX_SEGMENTS:,} epochs in a trial and {MAX_EPOCHS:,} in all; give the duration "
+                f"{most:,} epochs in a trial and {MAX_EPOCHS:,} in all; give the duration "
                 "in the hazard's unit of time, or draw fewer trials"
             )
         epochs.append((*hidden.switch(who), hidden.states[who]))
     trial, starts, states = map(np.concatenate, zip(*epochs, strict=True))
     order = np.argsort(trial, kind="stable")
-    starts, labels = starts[order], np.array(world.states)[states[order]]
-    offsets = np.append(0, np.cumsum(np.bincount(trial))).tolist()
-    return [Schedule(labels[a:b], starts[a + 1 : b]) for a, b in pairwise(offsets)]
+    return np.append(0, np.cumsum(np.bincount(trial))), starts[order], states[order]
 
 
 def _switches(world: Any, trials: int, draws: Draws) -> WorldSwitches | Switching:
+    if isinstance(world, Discrete):
+        return StepSwitches(PulseDynamics.of(world).resting, world.interval, trials, draws)
+    if isinstance(world, PulseWorld):
+        return WorldSwitches(PulseDynamics.of(world).resting, trials, draws)
     if belief_kind(world) is Belief.SCALAR:
         return WorldSwitches(Dynamics.of(world), trials, draws)
     if belief_kind(world) is Belief.VECTOR:
         return Switching(StateDynamics.of(world), trials, draws.rng)
-    raise TypeError(f"world must be a TwoState or a MultiState to draw schedules, not {world!r}")
+    raise TypeError(
+        "world must be a Poisson, a Discrete, a TwoState or a MultiState to draw schedules, "
+        f"not {world!r}"
+    )
 
 
-def _check_durations(duration: ArrayLike, trials: Any) -> Array:
+def check_durations(duration: ArrayLike, trials: Any) -> Array:
     """One duration for each trial."""
     trials = checks.count("trials", trials, maximum=MAX_TRIALS)
     if not checks.is_sequence(duration):

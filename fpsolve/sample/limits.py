@@ -6,6 +6,7 @@ MAX_WORK = 2e10  # trials × steps: about a quarter of an hour
 MAX_STEPS = 5_000_000  # as a step takes time however few the trials
 MAX_VALUES = 50_000_000  # that `paths` stores: 400 MB
 HUGE = 1e100  # a time or a belief that counts as infinite, yet can be squared
+SHORTER = "use fewer trials or a shorter time"  # the remedy for too much work until a set time
 
 
 def check_work(steps: float, trials: float, remedy: str) -> None:

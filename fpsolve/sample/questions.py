@@ -10,9 +10,12 @@ from numpy.typing import ArrayLike
 from ..model import checks
 from ..model.dynamics import Dynamics
 from ..model.observer import Observer
+from ..model.pulse_dynamics import in_pulses
+from ..model.pulses import Pulses, has_pulses
 from ..model.question import question
 from ..model.readout import Readout, check_readout
 from ..model.reduction import simplest_dynamics
+from ..model.reports import check_reported
 from ..model.schedule import Schedule
 from ..model.stimuli import Stimuli, is_per_trial
 from ..model.world import Belief, belief_kind, check_scalar
@@ -20,30 +23,42 @@ from ..numerics.arrays import Array
 from ..results.paths import Paths
 from ..results.sampled_interrogation import SampledInterrogation, shares_of
 from ..results.sampled_response import SampledResponse
+from ..results.sampled_stationary import SampledPulseStationary
 from ..results.sampled_trials import SampledTrialResponses
 from ..results.stationary import SampledStationary
+from . import choices
 from .arguments import as_given, check_runs, check_seed, check_trials, each_observer
 from .continuum import questions as continuum
 from .limits import check_values
-from .scalar import choices
-from .scalar.experiment import ExperimentSampler
+from .pulsed.paths import pulse_paths
+from .pulsed.sampler import experiment_of, sampler_of
+from .samplers import Experiment, TwoStateSampler
+from .scalar.experiment import ScalarExperiment
 from .scalar.sampler import ScalarSampler
 from .states.sampler import StateSampler
 
+_Given = Schedule | Pulses | Sequence[Schedule] | Sequence[Pulses] | None
 _SAMPLERS: dict[Belief, Any] = {Belief.SCALAR: ScalarSampler, Belief.VECTOR: StateSampler}
 
 
 def _sampler(
-    world: Any, observer: Any, given: Any, trials: Any, seed: Any
-) -> ScalarSampler | StateSampler:
+    world: Any, observer: Any, given: Any, trials: Any, seed: Any, criterion: float = 0.0
+) -> Any:
+    if in_pulses(world, given):
+        return sampler_of(world, observer, check_trials(trials), check_seed(seed), criterion, given)
     dynamics = simplest_dynamics(world, observer, given)
     sampler = _SAMPLERS[belief_kind(dynamics.world)]
     return sampler(dynamics, check_trials(trials), check_seed(seed))
 
 
-def _experiment(world: Any, observer: Any, given: Any, trials: Any, seed: Any) -> ExperimentSampler:
+def _experiment(
+    world: Any, observer: Any, given: Any, trials: Any, seed: Any, criterion: float = 0.0
+) -> Experiment:
+    if in_pulses(world, given):
+        runs = check_runs(trials, len(given))
+        return experiment_of(world, observer, given, runs, check_seed(seed), criterion)
     dynamics, stimuli = Dynamics.of(world, observer), Stimuli.of(given)
-    return ExperimentSampler(dynamics, stimuli, check_runs(trials, len(stimuli)), check_seed(seed))
+    return ScalarExperiment(dynamics, stimuli, check_runs(trials, len(stimuli)), check_seed(seed))
 
 
 @question
@@ -52,9 +67,10 @@ def interrogate(
     times: ArrayLike,
     *,
     observer: Observer | None = None,
-    given: Schedule | Sequence[Schedule] | None = None,
+    given: _Given = None,
     threshold: Any = None,
     readout: Readout | None = None,
+    reported: ArrayLike | None = None,
     trials: int | None = None,
     seed: Any = None,
 ) -> SampledInterrogation:
@@ -62,27 +78,39 @@ def interrogate(
 
     Parameters
     ----------
-    given : Schedule, or for a TwoState one for each trial of an experiment, optional
+    given : Schedule or Pulses, or for two states one for each trial of an experiment, optional
         With a list, `times` is one time or one for each, and the answer has an entry for each.
+        Given pulses there is no accuracy, and the standard error is that of `p_upper`.
     threshold : as in `free_response`, optional
-        For a TwoState. A belief that reaches it stays where it did so until it is asked.
+        For two states. A belief that reaches it stays where it did so until it is asked.
     readout : Readout, optional
-        For a TwoState. Its noise and lapses are drawn for each run and time.
+        For two states. Its noise and lapses are drawn for each run and time.
+    reported : one choice for each of the increasing `times`, optional
+        1 for upper, 0 or −1 for lower, NaN for none. Each answer is conditional on the earlier
+        choices, and the `trials` are the particles of a filter.
     trials : int, default 100,000
-        With a list, the runs of each stimulus; by default 100,000 are shared among them. A tie
-        counts half, but a single run with a list, a threshold or a readout decides it by a guess.
+        With a list, the runs of each stimulus; by default 100,000 are shared among them. Each run
+        is asked at all the `times`, so ``trials=1`` gives one run's choices as its `p_upper`. A tie
+        counts half, but a single run with pulses, a list, a threshold or a readout decides it by a
+        guess.
     seed : int, Generator or None
         None gives a fresh run.
     """
     rule = check_readout(readout)
     if threshold is not None or rule.criterion or rule.noise:
         check_scalar(world, "readout" if threshold is None else "threshold")
+    if reported is not None:
+        check_scalar(world, "reported")
+        t = checks.times("times", times)
+        reports = check_reported(reported, t, given)
+        sampler = _sampler(world, observer, given, check_runs(trials), seed, rule.criterion)
+        return choices.along_reports(sampler, t, reports, threshold, rule)
     if is_per_trial(world, given):
-        experiment = _experiment(world, observer, given, trials, seed)
+        experiment = _experiment(world, observer, given, trials, seed, rule.criterion)
         return choices.for_each_stimulus(experiment, times, threshold, readout)
-    sampler = _sampler(world, observer, given, check_runs(trials), seed)
+    sampler = _sampler(world, observer, given, check_runs(trials), seed, rule.criterion)
     t, trials = checks.times("times", times), sampler.trials
-    if isinstance(sampler, ScalarSampler):
+    if isinstance(sampler, TwoStateSampler):
         return replace(choices.at_times(sampler, t, threshold, readout), world=world, given=given)
     unique, inverse = np.unique(t, return_inverse=True)
     counts = np.zeros((len(unique), 2))
@@ -106,19 +134,19 @@ def free_response(
     threshold: Any,
     *,
     observer: Observer | None = None,
-    given: Schedule | Sequence[Schedule] | None = None,
+    given: _Given = None,
     deadline: float | None = None,
     trials: int | None = None,
     seed: Any = None,
 ) -> Any:
     """`fpsolve.free_response` by simulation; ``.to_frame()`` of the answer lists the trials.
 
-    If some trials never respond, a `deadline` is needed. `given`, `trials` and `seed` are as for
-    `interrogate`.
+    If some trials never respond, a `deadline` is needed, unless their given pulses are over and
+    nothing can move them any more. `given`, `trials` and `seed` are as for `interrogate`.
     """
     if is_per_trial(world, given):
         experiment = _experiment(world, observer, given, trials, seed)
-        listed = world, experiment.dynamics.observer, experiment.stimuli.schedules
+        listed = world, experiment.dynamics.observer, experiment.given
         runs = experiment.respond(threshold, deadline)
         return SampledTrialResponses(*listed, threshold, deadline, *runs)
     sampler = _sampler(world, observer, given, check_runs(trials), seed)
@@ -136,10 +164,15 @@ def stationary(
     seed: Any = None,
 ) -> SampledStationary:
     """`fpsolve.stationary` by simulation: independent trials, each run until it has mixed."""
+    if has_pulses(given):
+        raise TypeError("given pulses come to an end, so they have no long run; use interrogate()")
     sampler = _sampler(world, observer, given, trials, seed)
-    counts, density = sampler.stationary()
+    counts, density, *beliefs = sampler.stationary()
     asked, trials = (world, sampler.dynamics.observer, given), sampler.trials
-    return SampledStationary(*asked, *_shares(world, counts, trials), density, trials)
+    answer = *asked, *_shares(world, counts, trials), density, trials
+    if in_pulses(world, given):
+        return SampledPulseStationary(*answer, *beliefs)
+    return SampledStationary(*answer)
 
 
 @question
@@ -148,7 +181,7 @@ def paths(
     times: ArrayLike,
     *,
     observer: Observer | Sequence[Observer] | None = None,
-    given: Schedule | None = None,
+    given: Schedule | Pulses | None = None,
     trials: int = 1,
     seed: Any = None,
 ) -> Paths:
@@ -156,7 +189,8 @@ def paths(
 
     A list of observers all see the same switches and the same evidence, each with its own internal
     noise. So do separate calls with the same `times`, `trials` and `seed`. A `MultiState` takes
-    one observer, and gives its posterior.
+    one observer, and gives its posterior. A `Poisson` or a `Discrete` world shows the stimuli that
+    `pulses` draws until the last of `times`, with the same `given`, `trials` and `seed`.
 
     Examples
     --------
@@ -170,7 +204,7 @@ def paths(
         Belief.VECTOR: _posterior_paths,
         Belief.FUNCTION: continuum.paths,
     }
-    sample = samplers[belief_kind(world)]
+    sample = pulse_paths if in_pulses(world, given) else samplers[belief_kind(world)]
     t = np.atleast_1d(checks.times("times", times))
     return sample(world, t, observer, given, check_trials(trials), check_seed(seed))
 

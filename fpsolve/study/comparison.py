@@ -9,7 +9,7 @@ from scipy.special import betainc, ndtri
 from ..numerics.arrays import Array
 from ..results.estimate import binomial_error
 from ..results.interrogation import Interrogation
-from ..results.sampled_trials import accuracy_by_lag
+from ..results.sampled_trials import in_groups
 from ..results.style import COLOURS, axes, draw, legend_above, table
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ class CrossCheck:
         if isinstance(self.solved, Interrogation):
             if np.ndim(self.solved.given):  # in the groups that the sampled points stand for
                 ax = axes(ax, "", "")
-                draw(ax, *accuracy_by_lag(self.solved)[:2], "solver", {}, marker="_", markersize=12)
+                draw(ax, *in_groups(self.solved)[:2], "solver", {}, marker="_", markersize=12)
             else:
                 ax = self.solved.plot(ax, label="solver", marker="")
             drawn: Axes = self.sampled.plot(ax, label="sampler", color=COLOURS[6])

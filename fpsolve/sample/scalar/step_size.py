@@ -173,7 +173,7 @@ class _TrialStep:
         near = len(self.near)
         peclet = ((pull[:near] + self.drift) / max(self.noise, 1 / HUGE)) ** 2
         shift = slope[:near] * np.minimum(peclet, MAX_PECLET) / 4
-        return typical <= self.tol and (shift <= THRESHOLD_SHARE * self.tol**2).all()
+        return bool(typical <= self.tol and (shift <= THRESHOLD_SHARE * self.tol**2).all())
 
     def _slope(self, points: Array) -> Array:
         """|f′|, as a difference over one move to each side; infinite where f is undefined."""

@@ -7,10 +7,9 @@ from ...model.thresholds import Thresholds
 from ...numerics.arrays import Array
 from ..draws import Draws
 from ..driver import Forecast
+from ..limits import SHORTER
 from .passage import ScalarPassage
-from .switches import Switches
-
-_REMEDY = "use fewer trials or a shorter time"
+from .switches import Switches, WorldSwitches
 
 
 class StoppedEnsemble(ScalarPassage):
@@ -39,7 +38,7 @@ class StoppedEnsemble(ScalarPassage):
         self.last_times = np.zeros(size)
         self._running, self._ends = np.arange(size), np.broadcast_to(ends, size)
         self._steps = self.steps(latest)
-        self._forecast = Forecast(size, latest, trials, remedy=_REMEDY)
+        self._forecast = Forecast(size, latest, trials, remedy=SHORTER)
         self._stop(self._ends == 0)
 
     def advance(self, end: float) -> None:
@@ -63,3 +62,28 @@ class StoppedEnsemble(ScalarPassage):
             self._note(stopped)
             self._running = self._running[~stopped]
             self.keep(~stopped)
+
+
+class ScalarParticles(StoppedEnsemble):
+    """Trials that are all asked at the same times, and whose world goes on once they have stuck."""
+
+    switches: WorldSwitches
+
+    @property
+    def free(self) -> Array:
+        return np.bincount(self._running, minlength=len(self.last_y)) > 0
+
+    def at(self, t: float) -> tuple[Array, Array]:
+        """Each trial's belief at `t`, and the index of its state."""
+        self.advance(t)
+        states, since = self.last_states, self.last_times
+        states[:], since[:] = self.switches.states_later(states, since, t), t
+        return self.last_y, states
+
+    def resample(self, parents: Array) -> None:
+        free = self.free
+        self._running = np.flatnonzero(free[parents])
+        self.keep((np.cumsum(free) - 1)[parents[self._running]])
+        self.last_y, self.last_states = self.last_y[parents], self.last_states[parents]
+        self.last_times = self.last_times[parents]
+        self.switches.redraw(self.t)

@@ -72,6 +72,10 @@ class WorldSwitches(Switches):
         if self._given is not None:
             self.states[:] = self._given.state_at(t * _JUST_AFTER) < 0
 
+    def redraw(self, t: float) -> None:
+        """Draw the next switches after `t` afresh, so that copies of a trial part."""
+        self.next_at = t + self._waits(np.arange(len(self.states)))
+
     def states_later(self, states: Array, since: Array, t: float) -> Array:
         """The states at `t` of trials that are no longer stepped, and had `states` at `since`.
 
@@ -83,6 +87,25 @@ class WorldSwitches(Switches):
         rng, total = self._draws.rng, self.hazard.sum()
         forgotten = rng.standard_exponential(len(states)) < total * (t - since)
         return np.where(forgotten, total * rng.random(len(states)) < self.hazard[0], states)
+
+
+class StepSwitches(WorldSwitches):
+    """Those of a `Discrete` world, which has one chance of a switch in each `interval`."""
+
+    def __init__(self, dynamics: Dynamics, interval: float, trials: int, draws: Draws) -> None:
+        self._interval = interval
+        super().__init__(dynamics, trials, draws)
+
+    def _waits(self, who: Array) -> Array:
+        chance = np.minimum(self.hazard * self._interval, 1)[self.states[who]]
+        with np.errstate(divide="ignore"):
+            stays = np.floor(self._draws.waits(who) / np.abs(np.log1p(-chance)))
+        return np.asarray((stays + 1) * self._interval)
+
+    def switch(self, who: Array) -> tuple[Array, Array]:
+        who, when = super().switch(who)
+        self.next_at[who] = np.round(self.next_at[who] / self._interval) * self._interval
+        return who, when
 
 
 class StimulusSwitches(Switches):

@@ -9,7 +9,7 @@ from ...model.dynamics import Dynamics
 from ...model.timeline import Segment, smooth_segments
 from ...numerics.arrays import Array
 from ..draws import Draws
-from ..limits import check_work
+from ..limits import SHORTER, check_work
 from .ensemble import ScalarEnsemble
 from .step_size import StepControl
 from .switches import WorldSwitches
@@ -44,7 +44,7 @@ class TimedEnsemble(ScalarEnsemble):
     def _forecast(self, end: float) -> None:
         dt = self.control.dt
         if dt < _SETTLED_STEP * self.t and 2 * self.t < end < np.inf:  # past halfway, finish
-            check_work((end - self.t) / dt, len(self.states), "use fewer trials or a shorter time")
+            check_work((end - self.t) / dt, len(self.states), SHORTER)
 
 
 def common_segments(observers: Sequence[Dynamics], times: Array) -> Sequence[Segment]:

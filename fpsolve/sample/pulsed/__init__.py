@@ -1,0 +1,1 @@
+"""Trials of a scalar belief whose evidence comes in pulses, run from event to event."""
