@@ -28,7 +28,10 @@ if TYPE_CHECKING:
 
 _GROUPS = 12  # of stimuli in a plot: enough for a curve, with bars that are still short
 _DIGITS = 9  # of a sum of pulses, so that rounding does not part equal ones
-_BY_LAG, _BY_SUM = ("time since the last switch", "accuracy"), ("sum of the pulses", "p upper")
+_BY_LAG, _BY_SUM = (
+    ("time since the last switch", "accuracy"),
+    ("sum of the pulses", "probability of upper"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,10 +69,11 @@ class SampledTrialInterrogation(SampledInterrogation):
     def to_frame(self) -> "pd.DataFrame":
         """One row for each stimulus. With one run of each, also its choice and correct, 1 or 0.
 
-        Given pulses, nothing is correct and there are no switches.
+        Given pulses nothing is correct, and their sum, evidence, stands in for since_switch.
         """
         frame = super().to_frame()
         if self._accuracy is None:
+            frame.insert(1, "evidence", _evidence(self))
             return frame
         frame.insert(1, "since_switch", Stimuli.of(self.given).since_switch(self.times))
         if self.trials > 1:
@@ -91,16 +95,21 @@ class SampledTrialInterrogation(SampledInterrogation):
         return ax
 
 
+def _evidence(answer: Any) -> Array:
+    """The sum of each stimulus' pulses until its question."""
+    trains = PulseTrains.of(answer.given)
+    felt = (trains.times > 0) & (trains.times <= including(answer, answer.times)[trains.trial])
+    return np.bincount(trains.trial[felt], trains.sizes[felt], len(trains))
+
+
 def in_groups(answer: Any) -> tuple[Array, Array, Array]:
     """The mean time since the last switch, the accuracy and the size, of groups of like times.
 
     Given pulses, the first two are the mean sum of the pulses until the question, and `p_upper`.
     """
     if has_pulses(answer.given):
-        trains, y = PulseTrains.of(answer.given), answer.p_upper
-        felt = (trains.times > 0) & (trains.times <= including(answer, answer.times)[trains.trial])
-        sizes = np.nan_to_num(trains.sizes, posinf=CERTAIN, neginf=-CERTAIN)
-        x = np.bincount(trains.trial, sizes * felt, len(trains)).round(_DIGITS)
+        x = np.nan_to_num(_evidence(answer), posinf=CERTAIN, neginf=-CERTAIN).round(_DIGITS)
+        y = answer.p_upper
     else:
         x, y = Stimuli.of(answer.given).since_switch(answer.times), answer.accuracy
     edges = np.quantile(x, np.arange(1, _GROUPS) / _GROUPS, method="lower")

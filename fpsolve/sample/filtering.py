@@ -98,9 +98,8 @@ class ParticleFilter:
         self._log_weights = _MEMORY * self._log_weights + log(means)
         self._effective = float(weights.sum() ** 2 / (weights @ weights))
         shares = np.divide(weights, means[group], out=np.ones(len(group)), where=means[group] > 0)
-        ends = np.cumsum(shares) - self._rng.random(len(means))[group]
-        ends = (
-            np.ceil(ends).astype(int).clip(self._firsts[group], (self._firsts + self._sizes)[group])
-        )
-        ends[self._firsts + self._sizes - 1] = self._firsts + self._sizes
-        self._particles.resample(np.repeat(np.arange(len(group)), np.diff(ends, prepend=0)))
+        points = np.ceil(np.cumsum(shares) - self._rng.random(len(means))[group]).astype(int)
+        stops = self._firsts + self._sizes
+        points = points.clip(self._firsts[group], stops[group])  # whatever the rounding
+        points[stops - 1] = stops
+        self._particles.resample(np.repeat(np.arange(len(group)), np.diff(points, prepend=0)))

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import betainc, ndtri
+from scipy.special import betainc, ndtri, stdtr
 
 from ..numerics.arrays import Array
 from ..results.estimate import binomial_error
 from ..results.interrogation import Interrogation
 from ..results.sampled_trials import in_groups
 from ..results.style import COLOURS, axes, draw, legend_above, table
+from ..results.time_course import TimeCourse
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,9 +21,10 @@ if TYPE_CHECKING:
 FALSE_ALARMS = 1e-3
 ENOUGH = 1000  # trials for the mean of a skewed time to be nearly normal
 HEAVY_SHARE = 0.9  # of the responses that a simulation waits for, if their mean time is infinite
+PAST_ATOM = 1 + 1e-4  # a quantile may lie on a jump of the cdf, or just short of one
 
 
-def binomial_tails(solved: Any, seen: Any, trials: int, slack: Any) -> tuple[Array, Array]:
+def binomial_tails(solved: Any, seen: Any, trials: float, slack: Any) -> tuple[Array, Array]:
     """The chances of a share of at most, and of at least, what was `seen`.
 
     The probability is the one within `slack` of the `solved` that is nearest to that share.
@@ -30,6 +32,16 @@ def binomial_tails(solved: Any, seen: Any, trials: int, slack: Any) -> tuple[Arr
     p, count = np.clip(np.clip(seen, solved - slack, solved + slack), 0, 1), seen * trials
     below = np.where(count < trials, betainc(trials - count, count + 1, 1 - p), 1)
     return below, np.where(count > 0, betainc(count, trials - count + 1, p), 1)
+
+
+def trials_worth(share: float, error: float) -> float:
+    """The number of trials at which a `share` has this binomial error."""
+    return max(share * (1 - share) / error**2, 1 / error)
+
+
+def judged_or_sides(result: Any) -> tuple[str, str]:
+    """The two outcomes to compare: right and wrong, unless given pulses leave only the sides."""
+    return ("correct", "error") if "correct" in result.outcomes else ("upper", "lower")
 
 
 @dataclass(frozen=True)
@@ -41,7 +53,7 @@ class Row:
     z: float
 
     @classmethod
-    def share(cls, quantity: str, solved: float, seen: float, trials: int, slack: float) -> "Row":
+    def share(cls, quantity: str, solved: float, seen: float, trials: float, slack: float) -> "Row":
         """Compare a probability by the exact binomial test, which holds for rare events too."""
         below, above = binomial_tails(solved, seen, trials, slack)
         gap = seen - np.clip(seen, solved - slack, solved + slack)
@@ -51,10 +63,34 @@ class Row:
         )
 
     @classmethod
+    def filtered(
+        cls, quantity: str, solved: float, seen: float, error: float, degrees: float, slack: float
+    ) -> "Row":
+        """Compare a probability whose `error` is itself an estimate, with so many `degrees`.
+
+        It is tested as a share of as many trials as would have that error, and Student's
+        distribution then widens the tails.
+        """
+        z = cls.share(quantity, solved, seen, trials_worth(seen, error), slack).z
+        if np.isfinite(z):
+            z = float(-np.sign(z) * ndtri(stdtr(degrees, -abs(z))))
+        return cls(quantity, float(solved), float(seen), float(error), z + 0.0)
+
+    @classmethod
     def moment(cls, quantity: str, solved: float, seen: Any, error: float, slack: float) -> "Row":
         """Compare a mean, whose solved value is good to the relative error `slack`."""
         gap = np.sign(seen - solved) * max(abs(seen - solved) - slack * abs(solved), 0)
         return cls(quantity, float(solved), float(seen), float(error), gap / max(error, 1e-300))
+
+
+def atomic_mean(
+    quantity: str, solved: float, seen: Any, error: float, count: float, slack: float
+) -> Row:
+    """Compare a mean of `count` times that may all sit on one atom, and so show no spread.
+
+    Its error is at least that of one trial in so many that took twice as long.
+    """
+    return Row.moment(quantity, solved, seen, max(error, abs(solved) / count), slack)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,7 +136,9 @@ class CrossCheck:
                 ax = axes(ax, "", "")
                 draw(ax, *in_groups(self.solved)[:2], "solver", {}, marker="_", markersize=12)
             else:
-                ax = self.solved.plot(ax, label="solver", marker="")
+                # Given pulses, the answer's own plot is of the belief.
+                marker = "_" if np.size(self.sampled.times) == 1 else ""
+                ax = TimeCourse.plot(self.solved, ax, label="solver", marker=marker, markersize=12)
             drawn: Axes = self.sampled.plot(ax, label="sampler", color=COLOURS[6])
             return drawn
         drawn = self.solved.plot(ax)

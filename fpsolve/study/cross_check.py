@@ -1,24 +1,42 @@
 """Put a solved answer beside a simulation of the very same problem."""
 
 from collections.abc import Iterator
-from functools import singledispatch
+from functools import partial, singledispatch
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from .. import sample
+from ..model.pulse_dynamics import in_pulses
+from ..model.pulses import Pulses
 from ..model.question import as_asked, shown_like
 from ..numerics.arrays import Array
 from ..results.free_response import FreeResponse, overlays_of
 from ..results.interrogation import Interrogation, SinceSwitch
 from ..results.optimum import Optimum
+from ..results.sampled_interrogation import filter_error
+from ..results.sampled_stationary import mean_of
 from ..results.stationary import Stationary
 from ..results.trial_interrogation import TrialInterrogation
 from ..results.trial_responses import TrialResponses
 from . import pooled_check
-from .comparison import ENOUGH, HEAVY_SHARE, CrossCheck, Row
+from .comparison import (
+    ENOUGH,
+    HEAVY_SHARE,
+    PAST_ATOM,
+    CrossCheck,
+    Row,
+    atomic_mean,
+    judged_or_sides,
+)
 
 _MOST_TIMES, _MOST_OUTCOMES = 20, 11  # rows of a table that can still be read
+_MOST_REPORTS = 1000  # of a long run, as the filter has to pass them all: some twenty seconds
+_LEVELS = 0.1, 0.3, 0.7, 0.9  # the quantiles of the belief at which a density is compared
+_DENSITY_SLACK = 3e-5  # for the quadrature of a solved density
+# A step blurred by this share of the belief's standard deviation is smooth on any solver's points.
+_BLUR = 0.25
 
 
 def cross_check(result: Any, *, trials: int = 100_000, seed: Any = 0) -> CrossCheck:
@@ -29,7 +47,8 @@ def cross_check(result: Any, *, trials: int = 100_000, seed: Any = 0) -> CrossCh
     result : what `interrogate`, `free_response`, `stationary`, `since_switch` or `track` gave
     trials : int, default 100,000
         With one stimulus for each trial this is the total, shared evenly among them. If there are
-        more stimuli than that, so many are picked at random.
+        more stimuli than that, so many are picked at random. With reported choices they are the
+        particles of a filter, which checks the first 1,000 times of a longer run.
     seed : int, Generator or None, default 0
 
     Returns
@@ -81,17 +100,27 @@ def curve_rows(result: Any, sampled: Any, picked: Array, name: str) -> list[Row]
 
 @compare.register
 def _(result: Interrogation, options: dict[str, Any]) -> tuple[Any, list[Row]]:
-    picked = some_times(result.times)
-    sampled = sample.interrogate(
-        result.world,
-        np.ravel(result.times)[picked],
-        observer=result.observer,
-        given=result.given,
-        threshold=result.threshold,
-        readout=result.readout,
-        **options,
-    )
+    asked = {name: getattr(result, name) for name in ("observer", "given", "threshold", "readout")}
+    times = np.ravel(result.times)
+    if result.reported is not None:
+        times, reported = times[:_MOST_REPORTS], np.ravel(result.reported)[:_MOST_REPORTS]
+        sampled = sample.interrogate(result.world, times, reported=reported, **asked, **options)
+        return sampled, list(_filtered_rows(result, sampled))
+    picked = some_times(times)
+    sampled = sample.interrogate(result.world, times[picked], **asked, **options)
     return sampled, curve_rows(result, sampled, picked, "t")
+
+
+def _filtered_rows(result: Any, sampled: Any) -> Iterator[Row]:
+    for quantity in ("accuracy", "p_upper"):
+        if hasattr(result, quantity):
+            solved, seen = np.ravel(getattr(result, quantity)), getattr(sampled, quantity)
+            errors, degrees = filter_error(sampled, quantity)
+            for k in some_times(sampled.times):
+                name = f"{quantity}, t = {sampled.times[k]:.4g}"
+                yield Row.filtered(
+                    name, solved[k], seen[k], errors[k], degrees[k], result.error_estimate
+                )
 
 
 @compare.register
@@ -123,7 +152,9 @@ def _(result: Stationary, options: dict[str, Any]) -> tuple[Any, list[Row]]:
         for name in ("accuracy", "p_upper")
         if hasattr(result, name)
     ]
-    if hasattr(result, "p_upper") and len(result.density.y) > 1:
+    if in_pulses(result.world, None):
+        rows += _blurred_rows(result, sampled)
+    elif hasattr(result, "p_upper") and len(result.density.y) > 1:
         rows += _density_rows(result.density, sampled.density)
     return sampled, rows
 
@@ -133,22 +164,38 @@ def _density_rows(density: Any, histogram: Any) -> Iterator[Row]:
     marginal = density.p.sum(axis=0)
     below = np.append(0, np.cumsum(np.diff(density.y) * (marginal[1:] + marginal[:-1]) / 2))
     seen = np.cumsum(histogram.p.sum(axis=0) * histogram.weights)
-    for i in np.unique(np.searchsorted(seen, [0.1, 0.3, 0.7, 0.9])):
+    for i in np.unique(np.searchsorted(seen, _LEVELS)):
         edge = histogram.y[i] + histogram.weights[i] / 2
         solved = float(np.interp(edge, density.y, below))
-        yield Row.share(f"P(y < {edge:.3g})", solved, min(seen[i], 1), histogram.trials, 3e-5)
+        yield Row.share(
+            f"P(y < {edge:.3g})", solved, min(seen[i], 1), histogram.trials, _DENSITY_SLACK
+        )
+
+
+def _blurred_rows(result: Any, sampled: Any) -> Iterator[Row]:
+    """The mass below a few blurred edges, which the weights give for atoms and densities alike."""
+    y, masses = result.density.y, result.density.p.sum(axis=0) * result.density.weights
+    histogram, slack = sampled.density, max(result.error_estimate, _DENSITY_SLACK)
+    seen = histogram.p.sum(axis=0) * histogram.weights
+    blur = _BLUR * (np.sqrt(seen @ (histogram.y - seen @ histogram.y) ** 2) or 1.0)
+    for edge in histogram.y[np.unique(np.searchsorted(np.cumsum(seen), _LEVELS))]:
+        below = partial(_below, edge, blur)
+        mean, name = mean_of(sampled, below), f"P(y < {edge:.3g} ± {blur:.2g})"
+        solved, error = masses @ below(y), max(mean.standard_error, 1 / sampled.trials)
+        yield Row.moment(name, solved, mean, error, slack / max(solved, slack))
+
+
+def _below(edge: float, blur: float, y: Array) -> Array:
+    return np.asarray(ndtr((edge - y) / blur))
 
 
 @compare.register
 def _(result: FreeResponse, options: dict[str, Any]) -> tuple[Any, list[Row]]:
-    deadline, responds = result.deadline, result.cdf(np.inf) > 1e-9
+    responds, atoms = result.cdf(np.inf) > 1e-9, in_pulses(result.world, result.given)
     heavy = responds and np.isinf(result.mean())
     if heavy and overlays_of(result):
         raise ValueError("with an infinite mean, check the response before its delay and lapses")
-    if deadline is None and (
-        heavy or 1 - result.cdf(np.inf) > max(1e-9, result.error_estimate)
-    ):  # a simulation has to stop
-        deadline = float(result.ppf(HEAVY_SHARE if heavy else 1 - 1e-7))
+    deadline = _deadline(result, responds, heavy)
     sampled = sample.free_response(
         result.world, result.threshold, observer=result.observer, given=result.given,
         deadline=deadline, **options,
@@ -167,19 +214,43 @@ def _(result: FreeResponse, options: dict[str, Any]) -> tuple[Any, list[Row]]:
         rows.append(
             Row.share("P(undecided)", 1 - result.cdf(end), sampled.p_undecided, trials, slack)
         )
-    common = [o for o in (None, "correct", "error") if sampled.probability(o) * trials >= ENOUGH]
-    for outcome in [] if heavy else common:
-        label, seen = f", {outcome}" if outcome else "", sampled.mean(outcome)
-        rows.append(
-            Row.moment(f"mean{label}", result.mean(outcome), seen, seen.standard_error, slack)
-        )
-    if not heavy and sampled.probability() * trials >= 10 * ENOUGH:
+    pair = judged_or_sides(result)
+    common = [o for o in (None, *pair) if sampled.probability(o) * trials >= ENOUGH]
+    rows += [_mean_row(result, sampled, outcome, atoms) for outcome in ([] if heavy else common)]
+    # The error of a spread is set by its outliers, which among atoms a sample may lack altogether.
+    if not (heavy or atoms) and sampled.probability() * trials >= 10 * ENOUGH:
         seen = sampled.std()
         rows.append(Row.moment("std", result.std(), seen, seen.standard_error, slack))
-    for t in np.unique(result.ppf([0.1, 0.3, 0.5, 0.7, 0.85])) * (1 + 1e-9) if responds else []:
-        for outcome in ("correct", "error"):
+    past = PAST_ATOM if atoms else 1 + 1e-9
+    for t in np.unique(result.ppf([0.1, 0.3, 0.5, 0.7, 0.85])) * past if responds else []:
+        for outcome in pair:
             seen = sampled.cdf(t, outcome)
             rows.append(
                 Row.share(f"cdf({t:.4g}), {outcome}", result.cdf(t, outcome), seen, trials, slack)
             )
     return sampled, rows
+
+
+def _deadline(result: Any, responds: bool, heavy: bool) -> float | None:
+    """The result's own, or one by which a simulation that has to stop has seen enough."""
+    undecided = 1 - result.cdf(np.inf) > max(1e-9, result.error_estimate)
+    if result.deadline is not None or not (heavy or undecided):
+        return result.deadline  # type: ignore[no-any-return]
+    share = HEAVY_SHARE if heavy else 1 - 1e-7
+    if not in_pulses(result.world, result.given):
+        return float(result.ppf(share))
+    # A response that the solver has missed may come as late as the last pulse.
+    last = result.given.times.max(initial=0) if isinstance(result.given, Pulses) else 0.0
+    return float(max(result.ppf(share) if responds else 0.0, last) * PAST_ATOM) or None
+
+
+def _mean_row(result: Any, sampled: Any, outcome: str | None, atoms: bool) -> Row:
+    name, slack = f"mean, {outcome}" if outcome else "mean", result.error_estimate
+    solved, seen = result.mean(outcome), sampled.mean(outcome)
+    if not atoms:
+        return Row.moment(name, solved, seen, seen.standard_error, slack)
+    count = sampled.probability(outcome) * sampled.trials
+    spread = np.nan_to_num(result.std(outcome), posinf=0)  # which knows of atoms too rare to see
+    return atomic_mean(
+        name, solved, seen, max(seen.standard_error, spread / count**0.5), count, slack
+    )

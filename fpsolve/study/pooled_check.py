@@ -14,20 +14,28 @@ import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from .. import sample
+from ..model.pulse_dynamics import in_pulses
 from ..numerics.arrays import TINY, Array
 from ..results.estimate import sample_mean
 from ..results.free_response import overlays_of
 from ..results.trial_interrogation import errors_of
 from ..sample.arguments import check_seed, check_trials, even_share
 from ..sample.draws import Stream
-from .comparison import ENOUGH, HEAVY_SHARE, Row, binomial_tails
+from .comparison import (
+    ENOUGH,
+    HEAVY_SHARE,
+    PAST_ATOM,
+    Row,
+    atomic_mean,
+    binomial_tails,
+    judged_or_sides,
+)
 
 _GROUPS = 4  # each has half the power of the total, and more would make a long table
 _QUANTILES = 0.1, 0.5, 0.9  # of the response time: its onset, its bulk and its tail
 _TYPICAL = 16  # stimuli whose quantiles set the times that all are compared at
 _RARE = 1e-3  # a stimulus that is answered less often adds next to nothing to a test of times
 _WAITED_SHARE = 0.999  # of the responses that a simulation waits for, if some trials give none
-_PAST_ATOM = 1 + 1e-4  # a quantile may lie on a jump of the cdf, or just short of one
 
 
 def choices(result: Any, options: dict[str, Any]) -> tuple[Any, list[Row]]:
@@ -38,8 +46,9 @@ def choices(result: Any, options: dict[str, Any]) -> tuple[Any, list[Row]]:
         **pool.arguments(result),
     )  # fmt: skip
     slack = errors_of(result)
+    judged = hasattr(result, "accuracy")
     return sampled, [
-        *pool.grouped("accuracy", result.accuracy, sampled.accuracy, slack),
+        *(pool.grouped("accuracy", result.accuracy, sampled.accuracy, slack) if judged else ()),
         *pool.grouped("p_upper", result.p_upper, sampled.p_upper, slack),
         *pool.singly("p_upper", result.p_upper, sampled.p_upper, slack),
     ]
@@ -57,7 +66,7 @@ def responses(result: Any, options: dict[str, Any]) -> tuple[Any, list[Row]]:
     end, heavy = np.inf, np.isinf(means).any()
     unending = heavy or 1 - responds.min() > result.error_estimate
     if result.deadline is None and unending and timed.size:
-        end = float(typical.ppf(HEAVY_SHARE if heavy else _WAITED_SHARE).max()) * _PAST_ATOM
+        end = float(typical.ppf(HEAVY_SHARE if heavy else _WAITED_SHARE).max()) * PAST_ATOM
     deadline = end if end < np.inf else result.deadline
     sampled = sample.free_response(
         result.world, result.threshold, deadline=deadline, **pool.arguments(result)
@@ -69,8 +78,9 @@ def responses(result: Any, options: dict[str, Any]) -> tuple[Any, list[Row]]:
         return result.cdf(t, outcome), sampled.cdf(t, outcome), result.error_estimate
 
     by_end, upper = f" by {end:.4g}" * (end < np.inf), cdf(end, "upper")
+    pair = judged_or_sides(result)
     rows = [
-        *pool.grouped(f"P(correct{by_end})", *cdf(end, "correct")),
+        *(pool.grouped(f"P(correct{by_end})", *cdf(end, "correct")) if "correct" in pair else ()),
         *pool.grouped(f"P(upper{by_end})", *upper),
         *pool.singly(f"P(upper{by_end})", *upper),
     ]
@@ -78,13 +88,14 @@ def responses(result: Any, options: dict[str, Any]) -> tuple[Any, list[Row]]:
         rows.append(pool.total(f"P(response{by_end})", *cdf(end, None)))
     if not timed.size:
         return sampled, rows
-    times = np.median(typical.ppf(np.array(_QUANTILES)[:, None]), axis=1) * _PAST_ATOM
+    times = np.median(typical.ppf(np.array(_QUANTILES)[:, None]), axis=1) * PAST_ATOM
     for t in np.unique(times):
-        rows += [pool.total(f"cdf({t:.4g}), {o}", *cdf(t, o)) for o in ("correct", "error")]
+        rows += [pool.total(f"cdf({t:.4g}), {o}", *cdf(t, o)) for o in pair]
     name, halfway = f"cdf({np.median(times):.4g})", cdf(np.median(times), None)
     rows += [*pool.grouped(name, *halfway), *pool.singly(name, *halfway)]
     if end == np.inf:
-        rows += _mean_rows(means, sampled.times[timed], result.error_estimate)
+        atoms = in_pulses(result.world, result.given)
+        rows += _mean_rows(means, sampled.times[timed], result.error_estimate, atoms)
     return sampled, rows
 
 
@@ -156,10 +167,11 @@ def _groups(name: str, predicted: Array) -> Iterator[tuple[str, Array]]:
         yield f"{name}, {predicted[group[0]]:.3g} to {predicted[group[-1]]:.3g}", group
 
 
-def _mean_rows(means: Array, times: Array, slack: float) -> Iterator[Row]:
+def _mean_rows(means: Array, times: Array, slack: float, atoms: bool) -> Iterator[Row]:
     """Each time is taken over its stimulus' mean, so that slow stimuli do not drown the rest."""
     for label, group in _groups("time/mean", means):
         ratios = times[group] / means[group, None]
         if len(ratios := ratios[~np.isnan(ratios)]) >= ENOUGH:
             seen = sample_mean(ratios)
-            yield Row.moment(label, 1.0, seen, seen.standard_error, slack)
+            row = label, 1.0, seen, seen.standard_error
+            yield atomic_mean(*row, len(ratios), slack) if atoms else Row.moment(*row, slack)

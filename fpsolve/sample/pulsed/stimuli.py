@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ...model import checks
 from ...model.pulse_dynamics import PulseDynamics
 from ...model.pulse_worlds import PulseWorld
-from ...model.pulses import MAX_PULSES, Pulses, PulseTrains
+from ...model.pulses import MAX_PULSES, Pulses, PulseTrains, has_pulses
 from ...model.schedule import Schedule
 from ...model.stimuli import Stimuli, trial_times
 from ...numerics.arrays import Array
@@ -48,6 +48,8 @@ def pulses(
     if not isinstance(world, PulseWorld):
         raise TypeError(f"world must be a Poisson or a Discrete to draw pulses, not {world!r}")
     listed, ends = checks.is_sequence(given), check_durations(duration, trials)
+    if has_pulses(given):
+        raise TypeError("given must be a Schedule, or one for each trial, to draw pulses along it")
     dynamics, seed = PulseDynamics.of(world, None, None if listed else given), check_seed(seed)
     if listed and trials not in (1, len(given)):
         raise ValueError(
