@@ -93,9 +93,8 @@ class DiffusingRest(Rest):
         dynamics, finite = self.dynamics, np.isfinite(y)
         nudge = step_size.LEAST_DIFFERENCE * (np.where(finite, np.abs(y), 0) + 1)
         slope = np.abs(discounting(dynamics, y + nudge, t) - drift) / nudge
-        dt = _SAFETY * self.tol / np.maximum(slope, TINY)
-        if dynamics.linear_leak is None:
-            dt = np.maximum(dt * finite, free)
+        slope = np.where(finite, slope, np.abs(drift))  # Bayes' f is exponential at infinity
+        dt = np.maximum(_SAFETY * self.tol / np.maximum(slope, TINY), free)
         noise = np.asarray(dynamics.observer.wall / step_size.MOVES_TO_WALL)
         if self.bounded:
             noise = np.minimum(noise, self._width(self.levels(t)))
