@@ -20,6 +20,9 @@ from .flow import discounting, short_flow
 from .rests import Rest, Rested, stretched
 
 _SAFETY = 0.8  # on the step that the local slope allows, so that most pass at the first try
+# On the limit to |f′|·dt. A common step takes only its worst trials to the limit, and these steps
+# take all, which left a cubic f a bias of 0.7 standard errors. This halves it.
+_TIGHTER = 0.7
 _HALVINGS = 80  # from any first guess down to rounding
 
 
@@ -94,7 +97,7 @@ class DiffusingRest(Rest):
         nudge = step_size.LEAST_DIFFERENCE * (np.where(finite, np.abs(y), 0) + 1)
         slope = np.abs(discounting(dynamics, y + nudge, t) - drift) / nudge
         slope = np.where(finite, slope, np.abs(drift))  # Bayes' f is exponential at infinity
-        dt = np.maximum(_SAFETY * self.tol / np.maximum(slope, TINY), free)
+        dt = np.maximum(_SAFETY * _TIGHTER * self.tol / np.maximum(slope, TINY), free)
         noise = np.asarray(dynamics.observer.wall / step_size.MOVES_TO_WALL)
         if self.bounded:
             noise = np.minimum(noise, self._width(self.levels(t)))
@@ -115,7 +118,7 @@ class DiffusingRest(Rest):
             pull = drift * dt
             move = noise + np.abs(pull)
             slope = self._slope(y, t, drift, move) * dt
-            fine = (slope <= self.tol) | (dt <= free)
+            fine = (slope <= _TIGHTER * self.tol) | (dt <= free)
             if dynamics.observer.timed:
                 later = discounting(dynamics, y, segment.inside(t + dt))
                 fine &= np.abs(later - drift) * dt <= self.tol**2 * move
