@@ -86,8 +86,8 @@ def interrogate(
     readout : Readout, optional
         For two states. Its noise and lapses are drawn for each run and time.
     reported : one choice for each of the increasing `times`, optional
-        1 for upper, 0 or −1 for lower, NaN for none. Each answer is conditional on the earlier
-        choices, and the `trials` are the particles of a filter.
+        For one `given` stimulus: 1 for upper, 0 or −1 for lower, NaN for none. Each answer is
+        conditional on the earlier choices, and the `trials` are the particles of a filter.
     trials : int, default 100,000
         With a list, the runs of each stimulus; by default 100,000 are shared among them. Each run
         is asked at all the `times`, so ``trials=1`` gives one run's choices as its `p_upper`. A tie

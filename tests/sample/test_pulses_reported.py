@@ -1,7 +1,5 @@
 """The sampler's choices along one run, and those that are conditional on earlier reports."""
 
-from itertools import product
-
 import numpy as np
 import pytest
 from scipy.stats import bernoulli, norm
@@ -17,6 +15,7 @@ ASKED = {
 }
 ALONE = [0.87723172, 0.84311791, 0.49431218, 0.13510584, 0.29056785, 0.58252372]
 CONDITIONAL = [0.87723172, 0.88595495, 0.57429025, 0.24546000, 0.30709123, 0.49339172]
+HELD = fp.Schedule(+1)
 RUN = {"trials": 20_000, "seed": 1}
 
 
@@ -50,26 +49,22 @@ def test_a_diffusion_along_a_schedule(threshold):
 
 
 def test_a_stuck_belief_repeats_its_report():
-    world, asked = fp.TwoState(0, noise=1), {"observer": fp.Leaky(0), "threshold": 1}
+    world, asked = fp.TwoState(0, noise=1), {"observer": fp.Leaky(0), "threshold": 1, "given": HELD}
     found = fp.sample.interrogate(
         world, [0.3, 20, 21], reported=[np.nan, 0, 0], **asked, trials=500
     )
     assert found.p_upper[2] == 0
 
 
-def test_reports_tell_of_a_random_world():
-    world, reports = fp.Discrete(bernoulli(0.8), bernoulli(0.2), 1, hazard=0.1), [1, 1, 0]
-    # This observer repeats the last bead, so the truth is a sum over the histories of the state.
-    weights = {}
-    for states in product((1, 0), repeat=3):
-        stays = np.equal(states[1:], states[:-1])
-        weights[states] = np.where(stays, 0.9, 0.1).prod() * np.where(states[:2], 0.8, 0.2).prod()
-    plus = sum(w for states, w in weights.items() if states[2]) / sum(weights.values())
-    found = fp.sample.interrogate(
-        world, [1, 2, 3], observer=fp.Bounded(0.5), reported=reports, **RUN
-    )
-    assert found.p_upper[2] == pytest.approx(0.2 + 0.6 * plus, abs=0.015)
-    assert agrees(found, 0.8, "accuracy") and found.reported.tolist() == reports
+def test_worlds_of_pulses_along_a_schedule():
+    # A lower choice after two beads was a guess at a tie, as the first was upper.
+    urns = fp.Discrete(bernoulli(0.8), bernoulli(0.2), 1, hazard=0)
+    beads = fp.sample.interrogate(urns, [1, 2, 3], given=HELD, reported=[1, 0, 0], **RUN)
+    assert agrees(beads, [0.8, 0.9, 0.8]) and beads.reported.tolist() == [1, 0, 0]
+    # This observer repeats the last click, and so its report until there is another.
+    asked = {"observer": fp.Bounded(0.5), "given": HELD, "reported": [0, 1]}
+    clicks = fp.sample.interrogate(fp.Poisson(6, 2), [2, 2.1], **asked, **RUN)
+    assert agrees(clicks, [0.75, -0.75 * np.expm1(-0.8)])
 
 
 def test_one_trial_is_one_run():
@@ -84,10 +79,10 @@ def test_refusals():
     with pytest.raises(ValueError, match=r"reported\[0\].*lapses"):
         fp.sample.interrogate(BEADS, [1, 2], given=ASKED["given"], reported=[0, 1])
     with pytest.raises(ValueError, match="particles"):
-        fp.sample.interrogate(BEADS, 1, reported=1, trials=1)
+        fp.sample.interrogate(BEADS, 1, given=HELD, reported=1, trials=1)
     with pytest.raises(ValueError, match="one long run"):
         fp.sample.interrogate(BEADS, 1, given=[ASKED["given"]], reported=[1])
     with pytest.raises(TypeError, match="reported="):
         fp.sample.interrogate(fp.MultiState.symmetric(3, 5), 1, reported=1)
     with pytest.raises(ValueError, match="sample again"):
-        fp.sample.interrogate(BEADS, 1, reported=1, trials=100).with_lapses(0.1)
+        fp.sample.interrogate(BEADS, 1, given=HELD, reported=1, trials=100).with_lapses(0.1)

@@ -14,7 +14,7 @@ from ..arguments import as_given, each_observer
 from ..draws import Draws
 from ..limits import check_values
 from .sampler import sampler_of, starter
-from .stimuli import History
+from .stimuli import TrueStates
 
 
 def pulse_paths(
@@ -27,7 +27,7 @@ def pulse_paths(
     states: Any = None
     if samplers[0].judged:
         history, shown = (
-            History(dynamics, given, np.full(trials, unique[-1]), seed),
+            TrueStates(dynamics, given, np.full(trials, unique[-1]), seed),
             np.arange(trials),
         )
         trains = history.pulses()

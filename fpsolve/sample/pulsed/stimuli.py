@@ -57,13 +57,13 @@ def pulses(
         )
     if listed:
         ends = trial_times("duration", duration, len(given))
-    history = History(dynamics, given, ends, seed)
+    history = TrueStates(dynamics, given, ends, seed)
     trains = history.pulses()
     offsets = np.searchsorted(trains.trial, np.arange(len(ends) + 1)).tolist()
     return [Pulses(trains.times[a:b], trains.sizes[a:b]) for a, b in pairwise(offsets)]
 
 
-class History:
+class TrueStates:
     """The true states of trials that last until `ends`: as `given`, or drawn at random."""
 
     def __init__(self, dynamics: PulseDynamics, given: Any, ends: Array, seed: int) -> None:
