@@ -106,7 +106,7 @@ def warn_of_corners(known: Tails, t: Array, mask: Array, peak: float, tol: float
     errors = (bounds[:, MOST] - bounds[:, VALUE]) / peak
     if errors.max(initial=0) > tol:
         warn_tolerance(
-            f"pdf has corners, as the pulses have no noise, and its error at t = "
+            f"pdf has corners, as no noise acts between pulses, and its error at t = "
             f"{t[errors.argmax()]:g} is estimated at {errors.max():.1e} of its peak, above tol = "
             f"{tol:g}. The cdf, the probabilities and the moments hold to tol"
         )

@@ -67,15 +67,15 @@ class Marginal:
 def resolved_density(
     methods: Iterable[Iterator[Marginal]], tol: float, rough: bool = False, logarithm: Any = None
 ) -> Density:
-    """The first profile that agrees with the one before it, by the first method that has one.
+    """The first marginal that agrees with the one before it, by the first method that has one.
 
     A density that is `rough`, or that turns out to be, is given as the means over cells. Its error
     is then that of the probability below any belief.
     """
     found: list[tuple[float, Marginal]] = []
-    for profiles in methods:
+    for marginals in methods:
         with contextlib.suppress(WorkLimitError):
-            for coarse, fine in pairwise(profiles):
+            for coarse, fine in pairwise(marginals):
                 if not rough and (error := _difference(coarse, fine)) <= tol:
                     return _density(fine, *fine.rule, fine.values(fine.rule[0]), error, logarithm)
                 cells = _cells(fine)
@@ -102,13 +102,13 @@ def _difference(coarse: Marginal, fine: Marginal) -> float:
     return max(masses, float(np.abs(values - coarse.values(y)).max() / peak))
 
 
-def _cells(profile: Marginal) -> Array:
+def _cells(marginal: Marginal) -> Array:
     """Even edges where the mass is, and none exactly on an atom of a lattice."""
-    ends = np.append(profile.edges, profile.atoms) if len(profile.edges) else profile.atoms
+    ends = np.append(marginal.edges, marginal.atoms) if len(marginal.edges) else marginal.atoms
     if not ends.size:
         return np.zeros(1)
     ends = np.append(np.unique(ends)[:: max(len(ends) // _CELLS, 1)], ends.max())
-    share = profile.below(ends).sum(axis=0)
+    share = marginal.below(ends).sum(axis=0)
     first, last = np.searchsorted(
         np.maximum.accumulate(share), share[-1] * np.array([_FAINT, 1 - _FAINT])
     )
@@ -122,16 +122,16 @@ def _quadrature(edges: Array) -> tuple[Array, Array]:
 
 
 def _density(
-    profile: Marginal, y: Array, weights: Array, p: Array, error: float, logarithm: Any
+    marginal: Marginal, y: Array, weights: Array, p: Array, error: float, logarithm: Any
 ) -> Density:
     """Each atom is one more point, with the weight 1."""
-    rows = max(len(p), len(profile.atom_masses))
-    p, masses = (np.broadcast_to(a, (rows, a.shape[1])) for a in (p, profile.atom_masses))
+    rows = max(len(p), len(marginal.atom_masses))
+    p, masses = (np.broadcast_to(a, (rows, a.shape[1])) for a in (p, marginal.atom_masses))
     kept = masses.sum(axis=0) > 0
     if not (y.size or kept.any()):
         return Density(np.zeros(1), np.zeros((rows, 1)), np.ones(1), error, _labels=_labels(rows))
     is_atom = np.append(np.zeros(len(y), bool), kept[kept])
-    y, weights = np.append(y, profile.atoms[kept]), np.append(weights, np.ones(kept.sum()))
+    y, weights = np.append(y, marginal.atoms[kept]), np.append(weights, np.ones(kept.sum()))
     order, p = np.argsort(y, kind="stable"), np.hstack([p, masses[:, kept]]).clip(0)
     marks: dict[str, Any] = {"_labels": _labels(rows), "_atoms": is_atom[order]}
     return Density(y[order], p[:, order], weights[order], error, logarithm, **marks)

@@ -23,7 +23,7 @@ from ..model.world import Belief, belief_kind
 from ..numerics.arrays import TINY
 from ..numerics.search.maximum import NoMaximumError, maximise
 from ..results.optimum import Optimum, SpeedAccuracy
-from ..solve.ensembles.resolution import default_tolerance
+from ..solve.ensembles.resolution import ROUGH_TOLERANCE, default_tolerance
 from ..solve.questions import free_response, interrogate, stationary
 
 _TIGHTER = 10  # than `tol`, for each solve, as the search takes differences of their answers
@@ -84,13 +84,13 @@ def best_leak(
     (3.459, 0.75274)
     """
     dynamics = Dynamics.of(diffusion_like(world), Leaky(0), given)
-    tol = tolerance(tol, default_tolerance(world, None))
+    tol = _inner_tolerance(tol, default_tolerance(world, None))
     if time is not None and mean_time is not None:
         raise ValueError("give time (interrogation) or mean_time (free response), not both")
     name, duration = ("time", time) if mean_time is None else ("mean_time", mean_time)
     if duration is not None:
         duration = checks.number(name, duration, positive=True, infinite=mean_time is None)
-    duration, tol = duration or math.inf, _inner_tolerance(tol)
+    duration = duration or math.inf
     hazard, diffusion = sum(world.hazard), dynamics.diffusion(0.0).max()
     typical = hazard * max(1.0, diffusion / (hazard or 1)) ** _LEAK_EXPONENT
     threshold = math.sqrt(2 * diffusion * duration) or 1.0
@@ -121,8 +121,9 @@ def best_leak(
     return search(lambda u: typical * math.exp(u), 0.0, (-_RANGE, _RANGE))
 
 
-def _inner_tolerance(tol: float | None) -> float:
-    return max(tolerance(tol) / _TIGHTER, _LEAST_TOL)
+def _inner_tolerance(tol: float | None, default: float) -> float:
+    """Where the default is loose, as the belief is rough, a further digit would be dear."""
+    return max(tolerance(tol, default) / (_TIGHTER if default < ROUGH_TOLERANCE else 1), _LEAST_TOL)
 
 
 def _with_mean_time(solve: Callable[[float], Any], wanted: float, guess: float, tol: float) -> Any:
@@ -183,7 +184,6 @@ def best_threshold(
     delay = checks.number("delay", delay, positive=True)
     penalty = checks.number("penalty", penalty, minimum=0)
     if isinstance(world, PulseWorld):
-        tol = tolerance(tol, default_tolerance(world, observer))
         resting = PulseDynamics.of(world, observer, given).resting
         dynamics: Any = replace(resting, world=diffusion_like(world))
     else:
@@ -192,7 +192,7 @@ def best_threshold(
     if belief_kind(dynamics.world) is Belief.SCALAR:
         floor, top = abs(dynamics.start), dynamics.wall
         unit = min(_typical_threshold(dynamics, delay), _WALL_SHARE * (top - floor))
-        tol = noise = _inner_tolerance(tol)
+        tol = noise = _inner_tolerance(tol, default_tolerance(world, observer))
     else:
         floor, top, unit = log_odds(dynamics.start.max()), math.inf, 1.0
         noise = _ERROR_SHARE * tolerance(tol, _LATTICE_TOL)

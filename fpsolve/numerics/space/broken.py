@@ -29,7 +29,7 @@ class BrokenElements:
     that each end has absorbed. An end that is not `absorbing` reflects.
     """
 
-    def __init__(self, edges: Array, order: int, absorbing: tuple[bool, bool]) -> None:
+    def __init__(self, edges: Array, order: int, absorbing: tuple[bool, ...]) -> None:
         self.edges, self.order, self.absorbing = edges, order, np.array(absorbing)
         self.widths, self.rule = np.diff(edges), gauss(order + order // 2 + 1)
         self.size = len(self.widths) * order

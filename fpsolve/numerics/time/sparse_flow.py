@@ -46,6 +46,11 @@ _UNSTABLE = 100  # the sum of |masses|, which should be about 1
 Allowance = Callable[[Array, Array], Any]
 
 
+def partial_sums(masses: Array) -> Array:
+    """Kolmogorov's norm of masses along a line: all that any monotonic function of them feels."""
+    return np.asarray(np.abs(np.cumsum(masses, axis=-1)).max(axis=-1))
+
+
 @dataclass(frozen=True)
 class SparseFlow:
     """A generator's implicit steps, the rows that are observed of it, and the errors allowed."""
@@ -54,6 +59,7 @@ class SparseFlow:
     outputs: Array
     tol: float
     allowed: Allowance
+    norm: Callable[[Array], Array] = lambda masses: np.abs(masses).sum(axis=-1)
 
     def advance(
         self, masses: Array, start: float, end: float, first: float, rough: bool
@@ -135,7 +141,7 @@ class _SparseWindow(KrylovWindow):
         return int(faded[0]) + 1 if faded.size else len(left)
 
     def _mass_errors(self, change: Array) -> Array:
-        return np.asarray(np.abs(change @ self.space.vectors).sum(axis=-1) / self.total)
+        return np.asarray(self.flow.norm(change @ self.space.vectors) / self.total)
 
     def masses_hold(self) -> Array:
         return self._mass_errors(self.change) <= _MASS_SHARE * self.flow.tol

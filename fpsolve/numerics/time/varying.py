@@ -10,9 +10,10 @@ from ..chebyshev import chebyshev_rule
 from ..refinement import Budget, WorkLimitError
 from .curve import Curve, sample_times
 
-_RELATIVE = 30.0  # times tol: SciPy's estimate is of a lower order than its step
-_STEP_WORK = 300  # multiplications for each entry of A, with a share of the factorisations
-_STEP_OVERHEAD = 3e6
+# SciPy's estimate is of order 3 where the step is of order 5, so it is allowed this power of tol.
+_POWER = 0.7
+_DENSE = 0.1  # the share of entries above which dense products are quicker
+_STEP_WORK, _STEP_OVERHEAD = 300, 3e6  # multiplications for each entry of A, and for any A
 
 
 def varying_flow(
@@ -29,32 +30,26 @@ def varying_flow(
     `matrices` and the (nodes, outputs, entries) `outputs` are at Chebyshev's points of the time.
     """
     from scipy.integrate import Radau
-    from scipy.sparse import vstack
 
-    rule, stacked = chebyshev_rule(len(matrices)), vstack(matrices, "csr")
+    rule, entries = chebyshev_rule(len(matrices)), matrices[0].nnz
+    if entries > _DENSE * len(masses) ** 2:
+        matrices = [matrix.toarray() for matrix in matrices]
 
     def weights(t: Any) -> Array:
         return rule.weights((np.atleast_1d(t) - start) / (end - start))
 
     def slope(t: float, w: Array) -> Array:
-        return np.asarray(weights(t)[0] @ (stacked @ w).reshape(len(matrices), -1))
+        return np.asarray(weights(t)[0] @ [matrix @ w for matrix in matrices])
 
     def generator(t: float, _: Array) -> Any:
         return sum(share * matrix for share, matrix in zip(weights(t)[0], matrices, strict=True))
 
-    scale = _RELATIVE * tol
-    solver = Radau(
-        slope,
-        start,
-        masses,
-        end,
-        rtol=scale,
-        atol=scale * np.abs(masses).sum() / len(masses),
-        jac=generator,
-    )
+    rtol = tol**_POWER
+    atol = rtol * np.abs(masses).sum() / len(masses)
+    solver = Radau(slope, start, masses, end, rtol=rtol, atol=atol, jac=generator)
     edges, values = [start], []
     while solver.status == "running":
-        budget.spend(_STEP_WORK * matrices[0].nnz + _STEP_OVERHEAD)
+        budget.spend(_STEP_WORK * entries + _STEP_OVERHEAD)
         if solver.step() is not None:
             raise WorkLimitError("the time steps became too short")
         edges.append(solver.t)

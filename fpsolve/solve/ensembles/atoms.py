@@ -44,7 +44,7 @@ class Atoms(Steps):
         if len(shifts) * self.most > _MAX_POINTS:
             raise WorkLimitError("the belief has too many atoms")
 
-    def profile(self, state: State, t: float) -> Marginal:
+    def marginal(self, state: State, t: float) -> Marginal:
         atoms = merged(state.y, state.masses * state.inside, 2 * self.most, self._tie)
         return Marginal(np.zeros(0), np.zeros_like, *atoms)
 

@@ -103,7 +103,7 @@ class Chain(ABC, Generic[S]):
         """At the moment of a switch from the `settled` state, given each new state of the world."""
 
     @abstractmethod
-    def profile(self, state: S, t: float) -> Marginal:
+    def marginal(self, state: S, t: float) -> Marginal:
         """The beliefs that have not stuck."""
 
     @abstractmethod

@@ -1,19 +1,20 @@
 """The elements for a `Poisson` world, in units of a click from the criterion.
 
-With little noise the density has steps, poles and atoms at whole clicks from a few beliefs: the
-start, the criterion, the fixed points of f, the thresholds and the walls. Edges at all of those
-make a click an exact shift from element to element. With more noise, elements only close in on them.
+With little noise the density has steps, poles and atoms at a few beliefs (the start, the criterion,
+the fixed points of f, the thresholds and the walls) and at whole clicks from them. Elements close
+in on those beliefs, and repeat from click to click for as long as nothing smooths the pattern.
 """
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ...model.distributions import DiscreteLaw
 from ...model.pulse_worlds import click_size
-from ...numerics.arrays import Array
+from ...numerics.arrays import SMALL, Array
 from ...numerics.refinement import WorkLimitError
 from ...numerics.space.broken import BrokenElements, graded
 from ..scalar.equation import Equation
@@ -21,38 +22,39 @@ from ..scalar.planning.profile import find_kinks
 from ..scalar.planning.samples import CoefficientSamples
 from .chain import Setting
 
-#: Half the width of an element that holds an atom, at level 0.
-ATOM = 2.0**-21
+
+class _Bulk(NamedTuple):
+    """At level 0: the `width` near the criterion, its `growth` with distance, and the `order`."""
+
+    width: float
+    growth: float
+    order: int
+    finer: float  # the factor on the first two, for each level
+
+
+# Empirical: for no noise, for a little, and for more, where the width is in its deviations.
+_ROUGH, _SHARP, _SMOOTH = _Bulk(0.4, 0.1, 4, 2), _Bulk(0.6, 0.25, 7, 1.4), _Bulk(2, 0.5, 7, 1.4)
+_SMOOTHED = 0.3  # noise of so many clicks leaves no trace of single ones
+_ATOM = 2.0**-21  # the width of each of the two elements that hold an atom, at level 0
 _EXACT = 2.0**-36  # edges are multiples of this, so that adding a click to them does not round
-_SMOOTHED = 0.3  # noise of so many clicks between two of them leaves no trace of single ones
-_GRADING = 4.0
-_MAX_UNKNOWNS, _MAX_COUPLED = 60_000, 2_500  # in a state; and if noise couples many elements
-_MAX_CLICKS = 400  # on each side, over which the edges repeat, unless f = 0
-_FEW_CLICKS = 24  # a domain of more needs fewer elements for each
+_GRADING, _OUTERMOST = 4.0, 0.25
+_NEIGHBOURS = np.array([-2, -1, 1, 2])  # clicks from a break in the density, where it breaks too
+_MAX_ENTRIES = 3e6  # in one state's generator
 _MAX_MARKS = 12  # fixed points, kinks and first beliefs
-_SCAN, _BISECTIONS = 513, 60
-# Empirical, for a smooth density at level 0: the widest element near the criterion, in the noise's
-# deviations; and further out, as a share of the distance.
-_NEAR, _FAR = 2.0, 0.5
-_ORDER, _ROUGH_ORDER = 7, 4
+_SCAN, _BISECTIONS = 513, 60  # for the fixed points
+_PROBE = 1 / 16  # for the slope of f
 _POLE = 3.0  # the density near a fixed point is as |y|^(α − 1), and is mild for an α above this
+_RESOLVED = 20  # times finer than the way that the flow has moved a belief
+_DEVIATIONS = 4.0  # of the count of clicks
 
 
 @dataclass(frozen=True)
 class ClickMesh:
-    """x = (y − criterion)/unit, at time 0."""
+    """x = (y − criterion)/unit, between the `ends` that the domain has at time 0."""
 
     setting: Setting
     ends: Array
-    absorbing: tuple[bool, bool]
-
-    @cached_property
-    def unit(self) -> float:
-        dynamics = self.setting.problem.dynamics
-        return (
-            abs(dynamics.observer.gain) * click_size(dynamics.world)
-            or float(np.ptp(self.ends)) / _FEW_CLICKS
-        )
+    absorbing: Array
 
     def x(self, y: Array | float) -> Array:
         return np.asarray((y - self.setting.problem.rule.criterion) / self.unit)
@@ -60,12 +62,18 @@ class ClickMesh:
     def y(self, x: Array) -> Array:
         return np.asarray(self.setting.problem.rule.criterion + self.unit * x)
 
+    @cached_property
+    def unit(self) -> float:
+        dynamics = self.setting.problem.dynamics
+        return (abs(dynamics.observer.gain) or 1) * click_size(dynamics.world)
+
     @property
     def atom(self) -> float:
-        return float(ATOM / _GRADING**self.setting.level)
+        return float(_ATOM / 2**self.setting.level)
 
-    @cached_property
+    @property
     def rate(self) -> float:
+        """Of the clicks."""
         world = self.setting.problem.dynamics.world
         return float(world.high + world.low)
 
@@ -73,145 +81,148 @@ class ClickMesh:
     def noise(self) -> float:
         """The deviation that a click and the wait for it add."""
         observer = self.setting.problem.dynamics.observer
-        return (
-            math.hypot(observer.pulse_noise, observer.internal_noise / math.sqrt(self.rate))
-            / self.unit
-        )
+        waiting = observer.internal_noise / math.sqrt(self.rate)
+        return math.hypot(observer.pulse_noise, waiting) / self.unit
 
     @property
     def on_lattice(self) -> bool:
         """Whether every belief is a whole number of clicks from a start or a wall."""
         problem = self.setting.problem
-        return (
-            problem.dynamics.linear_leak == 0 and not self.noise and not problem.thresholds.moving
-        )
+        return problem.dynamics.linear_leak == 0 and not (self.noise or problem.thresholds.moving)
+
+    @property
+    def only_atoms(self) -> bool:
+        return self.on_lattice and len(self._starts) > 0
 
     @cached_property
     def elements(self) -> BrokenElements:
-        problem, level = self.setting.problem, self.setting.level
-        repeats = (
-            self.noise < _SMOOTHED
-            and problem.dynamics.observer.gain
-            and not problem.thresholds.moving
+        problem, (low, high) = self.setting.problem, self._limits
+        marks = np.unique(_exact(np.append(self._features(), self._repeated())))
+        bulk, widths = self._bulk()
+        nearest = np.searchsorted(marks, bulk + widths / _GRADING) - np.searchsorted(
+            marks, bulk - widths / _GRADING
         )
-        low, high = self._limits
-        edges = np.unique(_exact(self._repeating() if repeats else self._smooth()))
-        edges = np.concatenate(
-            [[low], edges[(edges > low + self.atom / 2) & (edges < high - self.atom / 2)], [high]]
-        )
-        order = _ORDER + level if self.noise else _ROUGH_ORDER + level
-        if self.on_lattice and not problem.rule.noise and not self._spread_start:
+        edges = np.union1d(marks, _exact(bulk[(nearest == 0) & (not self.only_atoms)]))
+        apart = np.diff(edges, append=np.inf) > self.atom / _GRADING**3
+        edges = edges[apart & (low + self.atom / 2 < edges) & (edges < high - self.atom / 2)]
+        order = self._kind.order + self.setting.level
+        if self.only_atoms:
             order = 1
-        coupled = problem.dynamics.observer.pulse_noise > _SMOOTHED * self.unit / 10
-        if len(edges) * order > (_MAX_COUPLED if coupled else _MAX_UNKNOWNS):
+        blur = 2 * _DEVIATIONS * problem.dynamics.observer.pulse_noise / self.unit
+        coupled = np.searchsorted(edges, edges + blur) - np.searchsorted(edges, edges - blur) + 3
+        if coupled.sum() * order**2 > _MAX_ENTRIES:
             raise WorkLimitError("the belief's range is too wide for the detail of a click")
-        return BrokenElements(edges, order, self.absorbing)
+        return BrokenElements(np.concatenate([[low], edges, [high]]), order, tuple(self.absorbing))
 
     @property
+    def _kind(self) -> _Bulk:
+        if self.noise < _SMOOTHED:
+            return _SHARP if self.noise else _ROUGH
+        return _SMOOTH._replace(width=_SMOOTH.width * self.noise)
+
+    @cached_property
     def _limits(self) -> Array:
-        """A belief that lands exactly on a threshold has reached it, so that is drawn in a little."""
+        """A belief that lands exactly on a threshold has reached it, so that is drawn in."""
         drawn_in = self.atom * np.array([1, -1]) * self.absorbing * (not self.noise)
-        return _exact(self.x(self.ends)) + drawn_in
+        return np.asarray(_exact(self.x(self.ends)) + drawn_in)
 
-    def _repeating(self) -> Array:
-        low, high = self._limits
-        reach = _MAX_UNKNOWNS if self.on_lattice else _MAX_CLICKS
-        if self.on_lattice and high - low > reach:
-            raise WorkLimitError("the belief's range is too many clicks wide")
-        clicks = np.arange(math.floor(max(low, -reach)), math.ceil(min(high, reach)) + 1)
-        parts = (
-            0
-            if self.on_lattice
-            else math.ceil(min(2, _FEW_CLICKS / len(clicks)) * 2.0 ** (self.setting.level + 1))
-        )
-        pattern = np.concatenate(
-            [np.arange(parts) / max(parts, 1), self._features(1 / 4, clicks_apart=False)]
-        )
-        pattern = np.unique(_exact(pattern % 1))
-        pattern = pattern[np.diff(pattern, append=pattern[0] + 1) > self.atom / 64]
-        far = self._stretched(1.0)
-        return np.append(np.add.outer(clicks, pattern), far[np.abs(far) > reach + 1])
-
-    def _smooth(self) -> Array:
-        width = _NEAR * max(self.noise, _SMOOTHED) / 1.4**self.setting.level
-        if not self.noise:
-            width = 1 / 2.0 ** (self.setting.level + 2)
-        features = self._features(width / 2, clicks_apart=True)
-        bulk = self._stretched(min(width, np.ptp(self._limits) / 4))
-        clear = np.abs(bulk[:, None] - features).min(axis=1) > width / 10
-        return np.append(bulk[clear], features)
-
-    def _stretched(self, width: float) -> Array:
-        """Edges that are `width` apart near the criterion, and in proportion far from it."""
-        growth = _FAR / (1.4 if self.noise else 2) ** (self.setting.level + (not self.noise))
+    def _bulk(self) -> tuple[Array, Array]:
+        """Edges that are even near the criterion, and in proportion far from it; and their gaps."""
+        kind = self._kind
+        width, growth = min(kind.width, np.ptp(self._limits) / 4), kind.growth
+        width, growth = (value / kind.finer**self.setting.level for value in (width, growth))
         first, last = np.arcsinh(self._limits * growth / width) / growth
-        return np.asarray(width / growth * np.sinh(growth * np.arange(math.floor(first), last + 1)))
+        u = growth * np.arange(math.floor(first), last + 1)
+        return width / growth * np.sinh(u), width * np.cosh(u)
 
-    def _features(self, largest: float, clicks_apart: bool) -> Array:
-        """Edges at each belief where the density breaks, and closing in on it where it is sharp."""
-        problem, setting = self.setting.problem, self.setting
-        variance, around = problem.dynamics.rest_variance, self.atom * np.arange(-1, 2)
-        layer = math.sqrt(variance * min(setting.earliest, 1 / self.rate)) / self.unit
-        is_bound = np.array(self.absorbing) | (np.abs(self.ends) >= problem.dynamics.observer.wall)
-        bounds = self._limits[is_bound]
-        points = np.append(self._starts, self._limits[is_bound & ~np.array(self.absorbing)])
-        edges = [
-            np.zeros(1),
-            bounds,
-            self._kinks,
-            self.x(setting.marks) * (problem.rule.noise < self.unit),
-        ]
-        if variance:
-            speed = np.abs(self._drift(bounds)).max(initial=0)
-            thinnest = min(layer, variance / self.unit**2 / speed) if speed else layer
-            edges += [
-                graded(x, max(layer / 2, self.atom), largest, _GRADING)
-                for x in (0, *self._starts, *self._fixed_points)
-            ]
-            edges += [graded(x, max(thinnest / 8, self.atom), largest, _GRADING) for x in bounds]
+    def _features(self) -> Array:
+        """Edges at each belief where the density breaks, closing in on it where it is sharp."""
+        setting, dynamics = self.setting, self.setting.problem.dynamics
+        sharp, bounds = np.append(0, self._fixed_points), self._limits[self._is_bound]
+        edges = [sharp, self._kinks, np.add.outer(bounds, _NEIGHBOURS)]
+        if setting.problem.rule.noise < self.unit * self._kind.width:
+            edges.append(self.x(setting.marks))
+        if variance := dynamics.rest_variance / self.unit**2:
+            layer = math.sqrt(variance * min(setting.earliest, 1 / self.rate))
+            thinnest = min(layer, variance / (np.abs(self._drift(bounds)).max(initial=0) + SMALL))
+            edges += [self._graded(x, layer) for x in (*sharp, *self._starts)]
+            edges += [self._graded(x, thinnest / _GRADING) for x in bounds]
         else:
-            edges += [np.add.outer(points, around).ravel(), around * self.on_lattice]
+            edges.append(np.add.outer(self._atoms, self.atom * np.arange(-1, 2)))
             edges += [
-                graded(x, self._finest(x), largest, _GRADING)
-                for x in (0, *self._fixed_points)
+                self._graded(x, self._shaped(x) * (self.rate > _POLE * self._pace(x)))
+                for x in sharp
                 if not self.on_lattice
             ]
-        if problem.dynamics.observer.pulse_noise and self.noise < _SMOOTHED:
-            edges += [graded(x, self.noise, largest, 2.5) for x in (0, *self._starts, *bounds)]
-        if clicks_apart:
-            edges.append(np.add.outer(bounds, [-2, -1, 1, 2]).ravel())
-        return np.concatenate(edges)
+        if not self.noise:  # the first click from an atom may be a tie
+            edges.append(
+                np.add.outer(np.add.outer(self._atoms, [-1, 1]), self.atom * np.arange(-1, 2))
+            )
+        return np.concatenate([part.ravel() for part in edges])
 
-    def _finest(self, x: float) -> float:
-        """The scale on which the flow shapes the density near `x`, without noise."""
-        drifts = self._drift(x + np.array([-1, 0, 1]) / 16)
-        rate = max(np.abs(np.diff(drifts)).max() * 16, abs(drifts[1]))
-        if not rate or self.rate < _POLE * rate:
-            return _GRADING**2 * self.atom
-        moved = rate * min(max(self.setting.earliest, 1 / self.rate), 1 / rate)
-        return float(max(moved / 20 / 2.0**self.setting.level, _GRADING**2 * self.atom))
+    def _repeated(self) -> Array:
+        """One pattern for each click, as far as the beliefs get before it is smeared."""
+        problem, (low, high) = self.setting.problem, self._limits
+        if self.noise >= _SMOOTHED or problem.thresholds.moving:
+            return np.zeros(0)
+        pattern = [self._limits[self._is_bound], self._fixed_points]
+        if self.on_lattice:
+            pattern.append(
+                np.add.outer(np.append(0, self._atoms), self.atom * np.arange(-1, 2)).ravel()
+            )
+        else:
+            pattern.append(self._graded(0, max(self._shaped(0), self.noise)))
+            # The flow spreads the beliefs of n clicks by pace·t·√n, and the noise by noise·√n.
+            by_flow = 2 * (self.rate / (self._pace(0) + SMALL**0.5)) ** (2 / 3)
+            count = min(
+                by_flow,
+                (2 * _SMOOTHED / (self.noise + SMALL**0.5)) ** 2,
+                self.rate * problem.horizon,
+            )
+            lead = count * (problem.dynamics.world.high - problem.dynamics.world.low) / self.rate
+            reach = lead + _DEVIATIONS * math.sqrt(count) + np.abs(self._starts).max(initial=0)
+            low, high = max(low, -reach), min(high, reach)
+        if high - low > _MAX_ENTRIES / _RESOLVED:
+            raise WorkLimitError("the belief's range is too many clicks wide")
+        clicks = np.arange(math.floor(low), math.ceil(high) + 1)
+        return np.add.outer(clicks, _exact(np.concatenate(pattern) % 1)).ravel()
+
+    def _graded(self, x: float, finest: float) -> Array:
+        finest = max(finest, _GRADING**2 * self.atom)
+        return graded(x, finest, _OUTERMOST, _GRADING) if finest < _OUTERMOST else np.array([x])
+
+    def _pace(self, x: float) -> float:
+        """The rate at which the flow stretches or moves the beliefs near `x`."""
+        drifts = self._drift(x + _PROBE * np.arange(-1, 2))
+        return float(max(np.abs(np.diff(drifts)).max() / _PROBE, abs(drifts[1])))
+
+    def _shaped(self, x: float) -> float:
+        """The scale on which the flow has shaped the density near `x`, by the first question."""
+        moved = min(self._pace(x) * max(min(self.setting.earliest, 1 / SMALL), 1 / self.rate), 1)
+        return float(moved / _RESOLVED / 2.0**self.setting.level)
 
     def _drift(self, x: Array) -> Array:
         return np.asarray(self.setting.problem.dynamics.resting.discounting(self.y(x)) / self.unit)
 
     @property
-    def _spread_start(self) -> bool:
-        law = self.setting.problem.dynamics.start_law
-        return law is not None and not (isinstance(law, DiscreteLaw) and len(self._starts))
+    def _is_bound(self) -> Array:
+        return np.asarray(
+            self.absorbing | (np.abs(self.ends) >= self.setting.problem.dynamics.observer.wall)
+        )
+
+    @property
+    def _atoms(self) -> Array:
+        return np.append(self._starts, self._limits[self._is_bound & ~self.absorbing])
 
     @cached_property
     def _starts(self) -> Array:
-        """The first beliefs, if they are few points."""
-        problem = self.setting.problem
-        law = problem.dynamics.start_law
-        points = (
-            np.array([problem.start])
-            if law is None
-            else law.atoms()[0]
-            if isinstance(law, DiscreteLaw)
-            else np.zeros(0)
-        )
-        return _exact(self.x(points.clip(*self.ends))) if len(points) <= _MAX_MARKS else np.zeros(0)
+        """The first beliefs, if they are a few points."""
+        problem, points = self.setting.problem, np.zeros(0)
+        if problem.dynamics.start_law is None:
+            points = np.array([problem.start])
+        elif isinstance(problem.dynamics.start_law, DiscreteLaw):
+            points = problem.dynamics.start_law.atoms()[0]
+        return _exact(self.x(points.clip(*self.ends)))[: _MAX_MARKS * (len(points) <= _MAX_MARKS)]
 
     @cached_property
     def _kinks(self) -> Array:
@@ -222,15 +233,16 @@ class ClickMesh:
     @cached_property
     def _fixed_points(self) -> Array:
         """Where the flow gathers beliefs, by bisection."""
-        x = np.sinh(np.linspace(*np.arcsinh(self._limits), _SCAN))
+        low, high = np.arcsinh(self._limits)
+        x = np.sinh(np.linspace(low, high, _SCAN))
         rising = self._drift(x) > 0
-        (before,) = np.nonzero(rising[:-1] & ~rising[1:])
-        low, high = x[before[:_MAX_MARKS]], x[before[:_MAX_MARKS] + 1]
-        for _ in range(_BISECTIONS * bool(len(low))):
-            middle = (low + high) / 2
+        before = np.flatnonzero(rising[:-1] & ~rising[1:])[:_MAX_MARKS]
+        below, above = x[before], x[before + 1]
+        for _ in range(_BISECTIONS * bool(len(before))):
+            middle = (below + above) / 2
             rising = self._drift(middle) > 0
-            low, high = np.where(rising, middle, low), np.where(rising, high, middle)
-        return _exact(high)
+            below, above = np.where(rising, middle, below), np.where(rising, above, middle)
+        return _exact(above)
 
 
 def _exact(x: Array) -> Array:

@@ -17,7 +17,6 @@ from ...model.readout import chance_of_upper
 from ...numerics.arrays import Array
 from ...numerics.polynomials import gauss, lagrange
 from ...numerics.refinement import WorkLimitError
-from ...numerics.space.broken import DEVIATIONS
 from ...numerics.space.measures import ORDER, Measures
 from ...numerics.space.merging import merged
 from ..marginals import Marginal
@@ -26,8 +25,9 @@ from .observations import PulseLaw, between_multiples
 from .steps import State, Steps
 
 _STENCIL = np.arange(-3, 5)  # the nodes that share a mass which lies between 0 and 1
-_MARGIN = len(_STENCIL)  # nodes beyond the interval
+_MARGIN = len(_STENCIL) + 2  # nodes beyond the interval
 _RULE = gauss(5)  # exact for those weights, and with room for a smooth factor
+_DEVIATIONS = 8.0  # of the noise
 MAX_NODES = 2**15
 # The spacing at level 0: this share of the pulse's spread, and no more than that of the beliefs over
 # which a nonlinear discounting bends.
@@ -69,16 +69,19 @@ class Lattice(Steps):
         )
         self.nodes = self.rule.criterion + h * (first + np.arange(self.size))
         self.y = np.append(self.nodes, setting.interval)
-        self.is_open = np.abs(setting.interval) < self.dynamics.observer.wall
+        self.is_wall = np.abs(setting.interval) >= self.dynamics.observer.wall
+        self.is_open = ~self.is_wall & (setting.interval != self.problem.levels(np.zeros(1))[0])
 
         # The transform's period has room for a jump off either end.
-        blur = DEVIATIONS * pulse.sigma
+        blur = _DEVIATIONS * pulse.sigma
         reach = min(np.abs(pulse.extent).max(), h * self.size + blur)
         self._room = math.ceil((reach + blur) / h) + _MARGIN
         self._period = next_fast_len(self.size + 2 * self._room, real=True)
         if self._period > 8 * MAX_NODES:
             raise WorkLimitError("the noise is too wide for the belief's range")
         self._spectra = self._transform(pulse.shifts, reach)
+        if pulse.sigma:  # shared out like any mass, as its own transform would ripple if narrow
+            self._spectra *= self._transform(pulse.noise(), blur)
         self._cut: tuple[Array, Any] = np.full(2, np.nan), None
         self._exact = pulse.has_atoms and not pulse.sigma
         if self._exact:
@@ -88,24 +91,22 @@ class Lattice(Steps):
             )
 
     def _transform(self, shifts: Measures, reach: float) -> Array:
-        """(states, frequencies): of the jump by these `shifts` and the noise."""
+        """(states, frequencies): of a jump by these `shifts`."""
         shifts = between_multiples(shifts, self.h, reach)
         (y, masses), states = shifts.quadrature(), shifts.owner.repeat(ORDER)
         nodes, weights = _shared(y / self.h)
         places = states[:, None] * self._period + nodes % self._period
         kernels = np.bincount(places.ravel(), (weights * masses[:, None]).ravel(), 2 * self._period)
-        omega = math.tau * np.fft.rfftfreq(self._period, self.h)
-        damping = np.exp(-(np.minimum(self.pulse.sigma * omega, 2 * DEVIATIONS) ** 2) / 2)
-        return np.asarray(np.fft.rfft(kernels.reshape(2, -1)) * damping)
+        return np.fft.rfft(kernels.reshape(2, -1))
 
-    def profile(self, state: State, t: float) -> Marginal:
+    def marginal(self, state: State, t: float) -> Marginal:
         low, high = self._bounds(self.problem.levels(self.dynamics.steps([t]) * self.interval)[0])
         if not np.array_equal(
             state.inside[: self.size], self._cuts(np.array([low, high]))[0][:-2]
         ) and self.dynamics.steps(t):
             raise WorkLimitError("a report since the last step has cut the density")
         values = partial(self._density, state.masses[:, : self.size] / self.h, low, high)
-        is_atom = np.append(~self.is_open, np.ones(len(state.y) - len(self.y), bool))
+        is_atom = np.append(self.is_wall, np.ones(len(state.y) - len(self.y), bool))
         atoms = merged(
             state.y[self.size :][is_atom], state.masses[:, self.size :][:, is_atom], len(state.y), 0
         )

@@ -10,6 +10,7 @@ from ...model.pulse_dynamics import CERTAIN, TIE, PulseDynamics
 from ...model.pulse_worlds import laws_of, log_ratio
 from ...model.thresholds import Thresholds
 from ...numerics.arrays import Array
+from ...numerics.space.blur import blur
 from ...numerics.space.measures import MAX_HALVINGS, Measures, check_size
 from ...numerics.space.merging import merged
 from ..pulses.start import by_quantiles
@@ -74,6 +75,11 @@ class PulseLaw:
         """The size of a usual pulse."""
         sizes = np.abs(self.quantiles(np.array([0.16, 0.5, 0.84])))
         return float(sizes[(sizes > _FLAT) & (sizes < CERTAIN)].max(initial=0)) or 1.0
+
+    def noise(self) -> Measures:
+        """Its distribution, for each state."""
+        found = blur(Measures.atoms(np.zeros(1), np.ones(1)), np.array([self.sigma]), _ERROR)[0]
+        return found.times(1 / found.masses.sum()).copies(2)
 
     def atoms(self) -> tuple[Array, Array]:
         """The shifts that have a probability of their own, and those (states, shifts)."""

@@ -76,9 +76,9 @@ class Course:
                 state = chain.conditioned(state, now, report)
         return chain, np.concatenate(readings), state
 
-    def profile(self, t: float, make: Maker) -> Marginal:
+    def marginal(self, t: float, make: Maker) -> Marginal:
         chain, _, state = self._run(make, np.append(self.times[self.times < t], t))
-        return chain.profile(state, t)
+        return chain.marginal(state, t)
 
 
 def interrogate(
@@ -232,4 +232,4 @@ def _density(course: Course, t: float, matrix: Array) -> Density:
 
 
 def _marginal(course: Course, t: float, matrix: Array, level: int) -> Marginal:
-    return course.ensemble.at_level(level, partial(course.profile, t)).mixed(matrix)
+    return course.ensemble.at_level(level, partial(course.marginal, t)).mixed(matrix)

@@ -17,6 +17,7 @@ from ...results.free_response import FreeResponse, absolute_doubts
 from ...results.law import TWO_STATE_OUTCOMES, TabulatedLaw, pool, quantiles
 from ...results.tails import AbsoluteErrors
 from ...results.trial_responses import TrialResponses
+from ..pulses.passage import crosses_at_rest
 from ..trials.resolution import Reading
 from .questions import Course, Maker, density_at, from_the_start
 from .resolution import Ensemble
@@ -62,7 +63,7 @@ def solve(world: Any, threshold: Any, observer: Any, given: Any, deadline: Any, 
         doubts,
         tol,
         later,
-        _peak=_peak(law) if ensemble.is_rough else None,
+        _peak=_peak(law) if _has_corners(ensemble) else None,
     )
 
 
@@ -86,7 +87,7 @@ def _resolved(ensemble: Ensemble) -> tuple[TabulatedLaw, float, float]:
             np.exp(law.log_density(t))
             @ _MASKS.T
             / max(_peak(laws[0]), TINY)
-            * (not ensemble.is_rough)
+            * (not _has_corners(ensemble))
         )
         values = [law.cumulative(np.append(t, np.inf)) @ _MASKS.T, logs, density]
         defect = abs(1 - law.mass.sum() - law.undecided)
@@ -115,6 +116,14 @@ class _DensityError:
         around = np.outer(t, _AROUND).ravel()
         coarse, fine = (np.exp(law.log_density(around)) for law in (self.coarse, self.fine))
         return np.asarray(np.abs(fine - coarse).reshape(len(t), len(_AROUND), 4).max(axis=1))
+
+
+def _has_corners(ensemble: Ensemble) -> bool:
+    """Whether a step in the belief's density may reach a threshold, with no noise to round it."""
+    problem = ensemble.problem
+    if problem.dynamics.interval or problem.dynamics.rest_variance:
+        return False
+    return ensemble.is_rough or crosses_at_rest(problem)
 
 
 def _peak(law: TabulatedLaw) -> float:

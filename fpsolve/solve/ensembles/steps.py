@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from ...model.pulse_dynamics import TIE
-from ...model.readout import chance_if_stuck, chance_of_upper
+from ...model.readout import chance_of_upper
 from ...model.reports import likelihood
 from ...numerics.arrays import TINY, Array, log
 from ...numerics.refinement import Budget, WorkLimitError
@@ -76,7 +76,7 @@ class Steps(Chain[State]):
         y, masses, stuck = self.setting.first_points(np.zeros(0), self.setting.level + 2)
         shares = self.dynamics.occupancy(0.0)
         return self._at_points(
-            y, np.outer(shares, masses), np.outer(shares, stuck * self._counted(0.0))
+            y, np.outer(shares, masses), np.outer(shares, stuck * self.problem.counted(np.zeros(1)))
         )
 
     def run(self, state: State, start: float, times: Array) -> tuple[Array, State]:
@@ -91,7 +91,7 @@ class Steps(Chain[State]):
         return np.array(readings)[which], state
 
     def conditioned(self, state: State, t: float, report: int) -> State:
-        rule, chances = self.rule, self._chances
+        rule, chances = self.rule, self.problem.stuck_chances
         lower, upper = likelihood(rule, np.arange(2), report)
         inside = lower * state.inside + (upper - lower) * state.upper[:, 0]
         stuck = state.stuck * likelihood(rule, chances, report)
@@ -181,7 +181,9 @@ class Steps(Chain[State]):
             levels = self.problem.levels(np.array([t]))[0]
             state, exits = self._observed(state.mixed(self._switch(step)), t, levels)
             if self.problem.sticks:
-                state = replace(state, stuck=state.stuck + exits * self._counted(t))
+                state = replace(
+                    state, stuck=state.stuck + exits * self.problem.counted(np.array([t]))
+                )
             still = False
             if review and step - first >= due and self._is_steady(step):
                 now, due = self._signature(state), _REVIEWS * (step - first)
@@ -223,23 +225,15 @@ class Steps(Chain[State]):
         return np.array([[1 - plus, minus], [plus, 1 - minus]])
 
     def _read(self, state: State) -> Array:
-        return np.asarray(state.masses @ state.upper + (state.stuck @ self._chances)[:, None])
+        return np.asarray(
+            state.masses @ state.upper + (state.stuck @ self.problem.stuck_chances)[:, None]
+        )
 
     def _signature(self, state: State) -> Array:
         """The means of smooth functions of the belief, on every scale."""
         scales = _TEST_SCALES * (self.pulse.unit + self.pulse.sigma)
         tests = expit((state.y[:, None] - self.rule.criterion) / scales - 1)
         return np.hstack([state.masses * state.inside @ tests, state.stuck, self._read(state)])
-
-    @cached_property
-    def _chances(self) -> Array:
-        return np.ones(2) if self.problem.chances is None else self.problem.chances
-
-    def _counted(self, t: float) -> Array | float:
-        """What a unit of mass counts for, if it sticks at `t`."""
-        if self.problem.chances is not None:
-            return 1.0
-        return chance_if_stuck(self.rule, self.problem.levels(np.array([t]))[0])
 
 
 def _law(

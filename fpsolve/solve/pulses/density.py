@@ -15,7 +15,7 @@ from ...numerics.space.measures import Measures
 from ...results.density import Density
 from ..marginals import Marginal, resolved_density
 from .carried import ImpossibleError, Pass, Romberg, allowance, is_split
-from .diffusing import profiles
+from .diffusing import marginals
 from .problem import PulseProblem
 
 _FIRST_SHARE, _FINER = 1e-2, 0.03  # of tol: a density errs far more than its integral
@@ -39,7 +39,7 @@ class PulseTrial:
         events = self._events(
             np.append(self.times[earlier], t), np.append(self.reports[earlier], 0)
         )
-        methods = [profiles(problem, events)] * is_split(problem) + [_profiles(problem, events)]
+        methods = [marginals(problem, events)] * is_split(problem) + [_marginals(problem, events)]
         return resolved_density(methods, problem.tol)
 
     def history(self, end: float) -> tuple[Array, Array, Array, Array]:
@@ -83,7 +83,7 @@ def _free_beliefs(run: Pass) -> Iterator[tuple[int, Measures]]:
         raise impossible_report(*error.args) from None
 
 
-def _profiles(problem: PulseProblem, events: Events) -> Iterator[Marginal]:
+def _marginals(problem: PulseProblem, events: Events) -> Iterator[Marginal]:
     """From ever finer passes of the carried nodes."""
     split, budget, passes = is_split(problem), allowance(events), []
     for k in range(_SPLIT_PASSES if split else _PASSES):

@@ -51,11 +51,11 @@ def diffusing(problem: PulseProblem, events: Events) -> Solved | None:
     return values.reshape(events.trials, events.questions, -1)[..., :READINGS], errors
 
 
-def profiles(problem: PulseProblem, events: Events) -> Iterator[Marginal]:
+def marginals(problem: PulseProblem, events: Events) -> Iterator[Marginal]:
     """Ever finer ones, of a single trial's free beliefs at its last question."""
     if _applies(problem, events) and (batch := Batch(problem, events)).suited.all():
         for degree in degrees(problem.tol):
-            yield batch.run(np.zeros(1, int), degree)[0].profile()
+            yield batch.run(np.zeros(1, int), degree)[0].marginal()
 
 
 def _applies(problem: PulseProblem, events: Events) -> bool:

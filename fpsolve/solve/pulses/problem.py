@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ...model.pulse_dynamics import TIE, PulseDynamics
-from ...model.readout import Readout
+from ...model.readout import Readout, chance_if_stuck
 from ...model.sticking import steady_chances
 from ...model.thresholds import FAR, NO_THRESHOLDS, Thresholds
 from ...model.timeline import Timeline, scanned_times, timeline
@@ -99,6 +99,17 @@ class PulseProblem:
         if self.readout is None or not self.sticks:
             return np.arange(2.0)
         return steady_chances(self.dynamics.resting, self.thresholds, self.readout, self.line.end)
+
+    @property
+    def stuck_chances(self) -> Array:
+        """From the masses that are `counted` at each side to the mass that chooses upper."""
+        return np.ones(2) if self.chances is None else self.chances
+
+    def counted(self, t: Array) -> Array:
+        """(times, 2): what a mass counts for if it sticks then. It is 1 if the chances are steady."""
+        if self.chances is not None:
+            return np.ones((len(t), 2))
+        return chance_if_stuck(self.rule, self.levels(t))
 
     @cached_property
     def pauses(self) -> Array:

@@ -108,10 +108,12 @@ class ReportedRun:
         if not t:
             start = np.array([self.equation.dynamics.start])
             return Density(start, shares[:, None], np.ones(1), 0.0)
-        return resolved_density([(one.mixed(shares[:, None]) for one in run._profiles())], self.tol)
+        return resolved_density(
+            [(one.mixed(shares[:, None]) for one in run._marginals())], self.tol
+        )
 
-    def _profiles(self) -> Iterator[Marginal]:
-        return (self._run(degree)[0].profile() for degree in degrees(self.tol))
+    def _marginals(self) -> Iterator[Marginal]:
+        return (self._run(degree)[0].marginal() for degree in degrees(self.tol))
 
     def _too_unlikely(self, upper: Array) -> Array:
         chance = after_lapses(np.where(self.reports > 0, upper, 1 - upper), self._readout.lapse)

@@ -171,7 +171,7 @@ class Run:
         probability = weighed @ self._mass + walls @ at_walls
         state[:], walls[:] = weighed / probability, walls * at_walls / probability
 
-    def profile(self) -> Marginal:
+    def marginal(self) -> Marginal:
         """The free beliefs of a single run, at its last question."""
         state, (low, high) = self._last
         coefficients, walls = (
