@@ -28,10 +28,11 @@ def flow_map(slope: Slope, y: Array, start: Array, duration: Array, autonomous: 
     If the slope is `autonomous`, every point is a row of its own, and stops where the slope changes
     its sign: it could never pass there, and only there is the equation stiff or discontinuous.
     """
-    shape = y.shape
+    if not (shape := y.shape)[0]:
+        return y
     if autonomous:
         y, (start, duration) = y.reshape(-1, 1), (a.repeat(shape[1]) for a in (start, duration))
-    elif len(y) and np.ptp(start) == np.ptp(duration) == 0:  # one time for all costs one call
+    elif np.ptp(start) == np.ptp(duration) == 0:  # one time for all costs one call
         y, start, duration = y.reshape(1, -1), start[:1], duration[:1]
     y, t, left = y.copy(), start.copy(), duration.copy()
     first = slope(y, t)

@@ -6,6 +6,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from ...model.events import Events
 from ...numerics.arrays import Array
 from ...numerics.space.blur import SIDES
 from ...results.law import TabulatedLaw
@@ -33,6 +34,7 @@ class Setting:
     level : from −1; each halves the spacing
     earliest : the first time that is asked about
     switching : if not, the world keeps its state
+    events : one trial's, in place of random clicks
     """
 
     problem: PulseProblem
@@ -40,6 +42,7 @@ class Setting:
     level: int
     earliest: float
     switching: bool = True
+    events: Events | None = None
 
     @property
     def marks(self) -> Array:

@@ -5,7 +5,7 @@ where J± shifts by a click and blurs by its noise. A state is (2, nodes + 2): t
 element's Gauss points, and then what has stuck at each side.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,13 +21,14 @@ from ...numerics.refinement import WorkLimitError
 from ..marginals import Marginal
 from ..scalar.equation import Coefficients, Motion
 from .chain import Setting
-from .click_mesh import ClickMesh
+from .click_mesh import ClickMesh, PulseMesh
 
 #: The outputs, for each state of the world: the mass that chooses upper; the mass that is free;
 #: that near each open end; and the rate of sticking at each side.
 UPPER, FREE, STRAY, EXITS = 0, 1, slice(2, 4), slice(4, 6)
 OUTPUTS = 6
 _OUTER = 0.1  # of the way from the criterion to an open end: the stray mass is that within it
+_REMEMBERED = 8  # matrices of given pulses, which often repeat
 _FEW_POINTS = 100  # first beliefs, that may be atoms on the edges
 
 
@@ -45,13 +46,16 @@ class ClickEquation:
             raise WorkLimitError("a threshold moves in from behind a wall")
         self.moves, self.absorbs = moving.any(), moving | (levels == levels.clip(*setting.interval))
         self.is_open = ~self.absorbs & (np.abs(setting.interval) < wall)
-        self.mesh = ClickMesh(setting, self.ends(np.zeros(1))[0], self.absorbs)
+        self.mesh = (ClickMesh if setting.events is None else PulseMesh)(
+            setting, self.ends(np.zeros(1))[0], self.absorbs
+        )
         self.elements = elements = self.mesh.elements
         rule, self.size = gauss(elements.order), elements.size
         self.x, weights = rule.on(elements.edges).ravel(), np.outer(elements.widths, rule.weights)
         self._to_coefficients = elements.basis(self.x)
         weighted = self._to_coefficients * weights.reshape(-1, 1)
         self._to_masses = sparse.block_diag([weighted.T, np.eye(2)], "csr")
+        self._jump = lru_cache(_REMEMBERED)(self._jump_matrix)
 
     def ends(self, t: Array) -> Array:
         """The (times, 2) ends of the domain."""
@@ -64,10 +68,9 @@ class ClickEquation:
         if len(x) < _FEW_POINTS:
             nearest = edges[np.abs(edges[:, None] - x).argmin(axis=0)]
             x = np.where(np.abs(x - nearest) < self.mesh.atom / 2, nearest, x)
-        state = np.append(
-            masses @ self.elements.either_side(x), stuck * self.problem.counted(np.zeros(1))
-        )
-        return np.outer(self.dynamics.occupancy(0.0), state @ self._to_masses)
+        state = np.append(masses @ self._points(x), stuck * self.problem.counted(np.zeros(1)))
+        shares = self.dynamics.occupancy(0.0) if self.setting.events is None else np.full(2, 1 / 2)
+        return np.outer(shares, state @ self._to_masses)
 
     def system(
         self, segment: Segment, rule: Chebyshev, with_stuck: bool
@@ -85,7 +88,8 @@ class ClickEquation:
             slice(self.size + 2 * with_stuck),
         )
         plus, minus = np.multiply(
-            world.hazard, self.setting.switching and self.dynamics.given is None
+            world.hazard,
+            self.setting.switching and self.dynamics.given is None and self.setting.events is None,
         )
         switching = sparse.kron([[-plus, plus], [minus, -minus]], sparse.eye_array(kept.stop))
 
@@ -94,19 +98,15 @@ class ClickEquation:
             rest = self.elements.sparse_generator(
                 drift, self.dynamics.rest_variance / 2 / stretch**2
             )
-            up, down = self._jumps(stretch) if self.moves else self._fixed_jumps
+
             counted = sparse.diags_array(
                 np.append(np.ones(self.size), self.problem.counted(np.array([t])))
             )
             blocks, rows = [], np.tile(self.outputs(t), (2, 1, 1))
-            for row, rates in zip(
-                rows, [(world.high, world.low), (world.low, world.high)], strict=True
+            for row, clicks in zip(
+                rows, self._clicks(stretch) if self.moves else self._fixed_clicks, strict=True
             ):
-                block = (
-                    self._to_coefficients
-                    @ (rest + rates[0] * up + rates[1] * down)
-                    @ self._to_masses
-                )
+                block = self._to_coefficients @ (rest + clicks) @ self._to_masses
                 row[:-2, EXITS] = block[:, -2:].toarray()
                 block = sparse.vstack(
                     [block @ counted, sparse.csr_array((2, self.size + 2))], "csr"
@@ -156,6 +156,12 @@ class ClickEquation:
         state = np.hstack([inside, state[:, -2:] + masses @ (beyond * counted)]) @ self._to_masses
         return state, masses @ beyond
 
+    def jumped(self, state: Array, t: float, shift: float, sigma: float) -> tuple[Array, Array]:
+        """After a given pulse; and the (2, sides) masses that it took across."""
+        stretch = np.ptp(self.ends(np.array([t]))) / np.ptp(self.mesh.x(self.mesh.ends))
+        after = state[:, :-2] @ self._to_coefficients @ self._jump(shift / stretch, sigma / stretch)
+        return after @ self._to_masses, after[:, -2:]
+
     def marginal(self, state: Array, t: float) -> Marginal:
         elements = self.elements
         edges = self._beliefs(elements.edges, self.ends(np.array([t]))[0])
@@ -163,7 +169,7 @@ class ClickEquation:
             state[:, :-2].reshape(2, len(elements.widths), -1),
             np.ptp(edges) / np.ptp(elements.edges),
         )
-        is_atom = (elements.widths < 2 * self.mesh.atom) & (not self.dynamics.rest_variance)
+        is_atom = self._holds_atom & (not self.dynamics.rest_variance)
         coefficients = (masses * ~is_atom[:, None]).reshape(2, -1) @ self._to_coefficients / stretch
 
         def values(y: Array) -> Array:
@@ -175,24 +181,40 @@ class ClickEquation:
         atoms = edges[np.where(first, (first + last + 1) // 2, 0)], sums[:, last] - sums[:, first]
         return Marginal(edges[:0] if self.mesh.only_atoms else edges, values, *atoms)
 
-    def _jumps(self, stretch: float) -> tuple[Any, Any]:
-        """J − I for a click of each sign. What passes a wall, or an open end, stops there."""
+    def _points(self, x: Array) -> Any:
+        """The coefficients of a unit mass at each `x`, which fills an atom's element evenly."""
+        elements = self.elements
+        kept = np.logical_or.outer(~self._holds_atom, np.arange(elements.order) == 0)
+        return elements.either_side(x) * kept.ravel()
+
+    @property
+    def _holds_atom(self) -> Array:
+        return np.asarray(self.elements.widths < 2 * self.mesh.atom)
+
+    def _jump_matrix(self, shift: float, sigma: float) -> Any:
+        """J, on the coefficients. What passes a wall, or an open end, stops there."""
         from scipy import sparse
 
-        observer, elements = self.dynamics.observer, self.elements
-        shift = observer.gain * click_size(self.dynamics.world) / stretch
-        at_ends = elements.basis(elements.edges[[0, -1]]) * ~self.absorbs[:, None]
+        at_ends = self._points(self.elements.edges[[0, -1]]) * ~self.absorbs[:, None]
         inside, beyond = sparse.eye_array(self.size), sparse.diags_array(1.0 * self.absorbs)
         landing = sparse.block_array([[inside, None], [at_ends, beyond]])
-        up, down = (
-            elements.jump(s, observer.pulse_noise / stretch) @ landing for s in (shift, -shift)
-        )
+        return self.elements.jump(shift, sigma) @ landing
+
+    def _clicks(self, stretch: float) -> tuple[Any, Any]:
+        """Σ r·(J − I), in each state of the world."""
+        from scipy import sparse
+
+        if self.setting.events is not None:
+            return 0, 0
+        world, observer = self.dynamics.world, self.dynamics.observer
+        shift, sigma = observer.gain * click_size(world) / stretch, observer.pulse_noise / stretch
         staying = sparse.eye_array(self.size, self.size + 2)
-        return up - staying, down - staying
+        up, down = (self._jump_matrix(size, sigma) - staying for size in (shift, -shift))
+        return world.high * up + world.low * down, world.low * up + world.high * down
 
     @cached_property
-    def _fixed_jumps(self) -> tuple[Any, Any]:
-        return self._jumps(self.mesh.unit)
+    def _fixed_clicks(self) -> tuple[Any, Any]:
+        return self._clicks(self.mesh.unit)
 
     def _criterion_rule(self, t: float) -> tuple[Array, Array, Array]:
         """Points and weights for a product with the chance of upper, and that chance."""

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.distributions import DiscreteLaw
+from ...model.events import Events
 from ...model.pulse_worlds import click_size
 from ...numerics.arrays import SMALL, Array
 from ...numerics.refinement import WorkLimitError
@@ -35,7 +36,7 @@ class _Bulk(NamedTuple):
 # Empirical: for no noise, for a little, and for more, where the width is in its deviations.
 _ROUGH, _SHARP, _SMOOTH = _Bulk(0.4, 0.1, 4, 2), _Bulk(0.6, 0.25, 7, 1.4), _Bulk(2, 0.5, 7, 1.4)
 _SMOOTHED = 0.3  # noise of so many clicks leaves no trace of single ones
-_ATOM = 2.0**-21  # the width of each of the two elements that hold an atom, at level 0
+_ATOM = 2.0**-23  # the width of each of the two elements that hold an atom, at level 0
 _EXACT = 2.0**-36  # edges are multiples of this, so that adding a click to them does not round
 _GRADING, _OUTERMOST = 4.0, 0.25
 _NEIGHBOURS = np.array([-2, -1, 1, 2])  # clicks from a break in the density, where it breaks too
@@ -71,7 +72,7 @@ class ClickMesh:
     def atom(self) -> float:
         return float(_ATOM / 2**self.setting.level)
 
-    @property
+    @cached_property
     def rate(self) -> float:
         """Of the clicks."""
         world = self.setting.problem.dynamics.world
@@ -132,6 +133,8 @@ class ClickMesh:
         width, growth = min(kind.width, np.ptp(self._limits) / 4), kind.growth
         width, growth = (value / kind.finer**self.setting.level for value in (width, growth))
         first, last = np.arcsinh(self._limits * growth / width) / growth
+        if last - first > _MAX_ENTRIES / _RESOLVED**2:
+            raise WorkLimitError("the belief is too narrow for the range that it covers")
         u = growth * np.arange(math.floor(first), last + 1)
         return width / growth * np.sinh(u), width * np.cosh(u)
 
@@ -243,6 +246,49 @@ class ClickMesh:
             rising = self._drift(middle) > 0
             below, above = np.where(rising, middle, below), np.where(rising, above, middle)
         return _exact(above)
+
+
+class PulseMesh(ClickMesh):
+    """For one trial's pulses, with noise between them. The unit is the belief's least spread."""
+
+    noise = 1.0
+
+    @cached_property
+    def rate(self) -> float:
+        times, problem = self._events.time, self.setting.problem
+        return 1 / float(
+            np.median(np.diff(times))
+            if len(times) > 1
+            else min(problem.time_scale, problem.horizon)
+        )
+
+    @cached_property
+    def unit(self) -> float:
+        variances = self._events.variance[1:]
+        waiting = self.setting.problem.dynamics.rest_variance / self.rate
+        return float(
+            min(
+                math.sqrt(waiting + (variances.min() if len(variances) else 0)),
+                np.ptp(self.ends) / _RESOLVED,
+            )
+        )
+
+    @property
+    def _kind(self) -> _Bulk:
+        """A narrow belief may be anywhere that the pulses take it."""
+        way = min(
+            np.abs(np.cumsum(self._events.shift)).max()
+            + np.abs(self._starts).max(initial=0) * self.unit,
+            np.ptp(self.ends),
+        )
+        return _SMOOTH._replace(
+            growth=min(_SMOOTH.growth, _SMOOTH.width * self.unit / (way + SMALL))
+        )
+
+    @property
+    def _events(self) -> Events:
+        assert self.setting.events is not None
+        return self.setting.events
 
 
 def _exact(x: Array) -> Array:

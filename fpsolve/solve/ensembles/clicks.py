@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ...numerics.arrays import TINY, Array, log
 from ...numerics.chebyshev import chebyshev_rule
 from ...numerics.linear.sparse import Stepper
 from ...numerics.refinement import Budget, WorkLimitError
+from ...numerics.space.blur import SIDES
 from ...numerics.time.curve import Curve, sample_times
 from ...numerics.time.sparse_flow import SparseFlow, partial_sums
 from ...numerics.time.varying import varying_flow
@@ -24,7 +26,7 @@ _TIME_SHARE, _SMOOTHER = 0.03, 0.5  # of tol, for the steps in time at level 0; 
 _WORK = 3e10  # multiplications in one solve: some ten seconds
 # In waits for a click: the first time at which a rate of response is resolved, from the start and
 # after a threshold jumps; and one implicit step towards the long run.
-_FIRST, _AFTER_A_JUMP, _LEAP = 1e-3, 1e-8, 1e7
+_FIRST, _AFTER_A_JUMP, _LEAP = 1e-3, 1e-7, 1e7
 _MAX_LEAPS = 40
 _SETTLING = 1e3  # waits, before which steady rates of response may only not have begun
 _LEAST_RATE, _RAREST = 1e-13, 1e-10  # of response, for each click: rounding, and with three digits
@@ -48,7 +50,11 @@ class Clicks(Chain[Array]):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self.equation, self._budget = ClickEquation(setting), Budget(_WORK)
-        self._wait = 1 / self.equation.mesh.rate
+        self._wait, events = 1 / self.equation.mesh.rate, setting.events
+        pulses = (
+            () if events is None else zip(events.time, events.shift, events.variance, strict=True)
+        )
+        self._pulses = {t: (shift, math.sqrt(variance)) for t, shift, variance in pulses if t}
         self._time_tol = _TIME_SHARE * _SMOOTHER**setting.level * self.problem.tol
 
     def first(self) -> Array:
@@ -130,50 +136,56 @@ class Clicks(Chain[Array]):
     def _windows(self, state: Array, start: float, end: float, first: float) -> Iterator[_Window]:
         """Until the `end`, or until nothing is free. No time before `first` is asked about."""
         problem, equation, line = self.problem, self.equation, self.problem.line
-        with_stuck, reached = problem.sticks and problem.readout is not None, start
+        width = equation.size + 2 * (problem.sticks and problem.readout is not None)
+        reached, is_rough = start, True
         for segment in self._panels(start, end):
-            atom = np.zeros((2, 2))
-            if self.dynamics.given is not None:
-                shares = self.dynamics.occupancy(segment.inside(segment.start))
-                state = np.outer(shares, state.sum(axis=0))
-            if segment.displaced:
-                state, atom = equation.displaced(
-                    state, *equation.ends(segment.start * (1 + _BESIDE * np.array([-1, 1])))
+            state, atom = self._entering(state, segment)
+            if is_cut := segment.displaced or segment.start in self._pulses:
+                is_rough, singular = True, bool(self.dynamics.rest_variance)
+                first = min(first, self._wait * (_AFTER_A_JUMP if singular else _FIRST))
+            is_last = segment.constant and segment.end >= line.end
+            for curve, flat in self._cross(segment, state[:, :width], first, is_rough, is_cut):
+                values, *integrals = np.moveaxis(curve.values, 2, 0).reshape(
+                    -1, *curve.values.shape[:2], 2, OUTPUTS
                 )
-                first = _AFTER_A_JUMP * self._wait if self.dynamics.rest_variance else first
-            rough = segment.start == start or segment.displaced
-            for curve, flat in self._cross(
-                segment, state[:, : equation.size + 2 * with_stuck], first, rough
-            ):
-                values, integrals = np.moveaxis(curve.values, 2, 0)[[0, -1]].reshape(
-                    2, *curve.values.shape[:2], 2, OUTPUTS
-                )
-                if segment.displaced and segment.constant and curve.edges[0] == segment.start:
-                    values[0, ..., EXITS] = integrals[0, -1, :, EXITS] / np.diff(curve.edges)[0]
+                if is_cut and singular and integrals and curve.edges[0] == segment.start:
+                    # The rate is as 1/√t, and in the first panel only its integral is of use.
+                    values[0, ..., EXITS] = integrals[0][0, -1, :, EXITS] / np.diff(curve.edges)[0]
                 self.check_ends(np.abs(values[:, -1, :, STRAY].sum(axis=1)).max(axis=0))
-                state = np.pad(flat.reshape(2, -1), ((0, 0), (0, 2 * (not with_stuck))))
-                steady, reached = segment.constant and segment.end >= line.end, curve.edges[-1]
+                state = np.pad(flat.reshape(2, -1), ((0, 0), (0, equation.size + 2 - width)))
                 yield _Window(
-                    Curve(curve.edges, values, np.zeros(len(values))), state, atom, steady
+                    Curve(curve.edges, values, np.zeros(len(values))), state, atom, is_last
                 )
                 if problem.sticks and abs(state[:, :-2].sum()) <= UNFINISHED * problem.tol:
                     return
-                atom = np.zeros((2, 2))
-            first = self._wait
+                reached, atom = curve.edges[-1], np.zeros((2, 2))
+            first, is_rough = self._wait, False
         if line.closed and end >= line.end:
-            state, atom = equation.displaced(
-                state, *equation.ends(np.array([reached * (1 - _BESIDE), line.end]))
-            )
-            values = np.zeros((2, OUTPUTS))
-            values[:, UPPER] = state[:, -2:] @ problem.stuck_chances
-            yield _Window(
-                Curve.line(reached, max(line.end, reached * (1 + _BESIDE)), values, values),
-                state,
-                atom,
-            )
+            before, after = equation.ends(np.array([reached * (1 - _BESIDE), line.end]))
+            yield self._instant(reached, *equation.displaced(state, before, after))
+        elif end in self._pulses:
+            yield self._instant(end, *equation.jumped(state, end, *self._pulses[end]))
+
+    def _entering(self, state: Array, segment: Segment) -> tuple[Array, Array]:
+        """After whatever happens at the start of a `segment`; and the (2, sides) that stick then."""
+        t, atom = segment.start, np.zeros((2, 2))
+        if self.dynamics.given is not None:
+            state = np.outer(self.dynamics.occupancy(segment.inside(t)), state.sum(axis=0))
+        if segment.displaced:
+            before, after = self.equation.ends(t * (1 + _BESIDE * SIDES))
+            state, atom = self.equation.displaced(state, before, after)
+        if t in self._pulses:
+            state, across = self.equation.jumped(state, t * (1 + _BESIDE), *self._pulses[t])
+            atom = atom + across
+        return state, atom
+
+    def _instant(self, t: float, state: Array, atom: Array) -> _Window:
+        values = np.zeros((2, OUTPUTS))
+        values[:, UPPER] = state[:, -2:] @ self.problem.stuck_chances
+        return _Window(Curve.line(t, t * (1 + _BESIDE), values, values), state, atom)
 
     def _cross(
-        self, segment: Segment, state: Array, first: float, rough: bool
+        self, segment: Segment, state: Array, first: float, rough: bool, is_cut: bool
     ) -> Iterator[tuple[Curve, Array]]:
         rule = chebyshev_rule(1 if segment.constant else _NODES + self.setting.level)
         matrices, outputs = self.equation.system(segment, rule, state.shape[1] > self.equation.size)
@@ -182,19 +194,23 @@ class Clicks(Chain[Array]):
             return varying_flow(matrices, outputs, *span, self._time_tol, self._budget)
         stepper = Stepper(matrices[0], True, None, self._budget)
         flow = SparseFlow(
-            stepper, outputs[0], self._time_tol, partial(self._allowed, segment), partial_sums
+            stepper,
+            outputs[0],
+            self._time_tol,
+            partial(self._allowed, segment.start if is_cut else -self._wait),
+            partial_sums,
         )
         return flow.advance(*span, first, rough)
 
-    def _allowed(self, segment: Segment, t: Array, values: Array) -> Array:
+    def _allowed(self, since: float, t: Array, values: Array) -> Array:
         """For responses, masses are held to the mass that is free, and rates to their own size."""
         values = np.abs(values.reshape(len(t), 2, OUTPUTS))
         allowed = np.full(values.shape, self._time_tol)
-        allowed[..., EXITS] = np.inf
+        allowed[..., EXITS], allowed[..., STRAY] = np.inf, NEGLIGIBLE * self.problem.tol
         if self.problem.readout is None:
             free = values[..., FREE].sum(axis=1)
-            elapsed = t - segment.start + TINY if segment.displaced else t + self._wait
-            rates = np.maximum(values[..., EXITS].sum(axis=(1, 2)), free / elapsed)
+
+            rates = np.maximum(values[..., EXITS].sum(axis=(1, 2)), free / (t - since + TINY))
             allowed[..., EXITS] = (
                 self._time_tol * rates[:, None, None] / np.sqrt(free + TINY)[:, None, None]
             )
@@ -203,10 +219,14 @@ class Clicks(Chain[Array]):
 
     def _panels(self, start: float, end: float) -> Iterator[Segment]:
         """Intervals in which the generator is constant, or is followed by a few nodes."""
-        pending = [
-            replace(s, start=max(s.start, start), end=min(s.end, end), displaced=s.displaced and s.start >= start)
-            for s in reversed(self.problem.line.segments) if s.start < end and s.end > start
-        ]  # fmt: skip
+        pending = []
+        for whole in reversed(self.problem.line.segments):
+            low, high = max(whole.start, start), min(whole.end, end)
+            edges = [low, *(t for t in self._pulses if low < t < high), high] if low < high else []
+            pending += [
+                replace(whole, start=a, end=b, displaced=whole.displaced and a == whole.start)
+                for a, b in reversed(list(pairwise(edges)))
+            ]
         while pending:
             segment = pending.pop()
             if segment.constant or self._is_smooth(segment):

@@ -28,6 +28,7 @@ _STENCIL = np.arange(-3, 5)  # the nodes that share a mass which lies between 0 
 _MARGIN = len(_STENCIL) + 2  # nodes beyond the interval
 _RULE = gauss(5)  # exact for those weights, and with room for a smooth factor
 _DEVIATIONS = 8.0  # of the noise
+_PROBES = 17  # beliefs and times at which the discounting is tried
 MAX_NODES = 2**15
 # The spacing at level 0: this share of the pulse's spread, and no more than that of the beliefs over
 # which a nonlinear discounting bends.
@@ -60,7 +61,7 @@ class Lattice(Steps):
         super().__init__(setting, pulse)
         self.stillness = NEGLIGIBLE * self.problem.tol
         self.h = h = spacing(setting, pulse)
-        low, high = (setting.interval - self.rule.criterion) / h
+        low, high = (self._covered() - self.rule.criterion) / h
         if high - low > MAX_NODES:
             raise WorkLimitError("the belief's range is too wide for the detail of a pulse")
         first, self.size = (
@@ -89,6 +90,17 @@ class Lattice(Steps):
                 pulse.atoms(),
                 self._transform(pulse.shifts[~pulse.is_flat], reach),
             )
+
+    def _covered(self) -> Array:
+        """The interval, and wherever the discounting takes it before a pulse brings it back."""
+        y, horizon = np.linspace(*self.setting.interval, _PROBES), self.problem.horizon
+        t = (
+            np.linspace(0, horizon, _PROBES)
+            if self.dynamics.observer.timed and np.isfinite(horizon)
+            else np.zeros(1)
+        )
+        moved = self.dynamics.flow(np.tile(y, (len(t), 1)), t, np.full(len(t), self.interval))
+        return np.array([min(y[0], moved.min()), max(y[-1], moved.max())])
 
     def _transform(self, shifts: Measures, reach: float) -> Array:
         """(states, frequencies): of a jump by these `shifts`."""
@@ -161,7 +173,8 @@ class Lattice(Steps):
     def _spectrum(self, masses: Array, flow: tuple[Any, Array]) -> Array:
         """Of the `masses` after the discounting."""
         sharing, astray = flow
-        self.check_ends(masses.sum(axis=0) @ astray * self.is_open)
+        if np.abs(masses.sum(axis=0) @ astray).max() > NEGLIGIBLE * self.problem.tol:
+            raise WorkLimitError("the discounting takes the belief far past its bounds")
         return np.fft.rfft((sharing @ masses.T).T, self._period)
 
     def _flow(self, y: Array, t: float) -> tuple[Any, Array]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import count, pairwise
 from typing import Any
@@ -28,11 +28,14 @@ from ..scalar.interrogation import choices
 from ..trials.resolution import Reading
 from .chain import Chain
 from .logarithm import EnsembleLogarithm
-from .resolution import Ensemble, UnboundedError
+from .resolution import Ensemble, Maker, UnboundedError
 
-Maker = Callable[..., Chain[Any]]
 _QUANTITIES = 3  # that a chain reads at the most
 _CHECK = 0.5  # what all but the first count for
+
+
+def _from_the_start(make: Maker) -> tuple[Chain[Any], Any]:
+    return (chain := make()), chain.first()
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +43,9 @@ class Course:
     """The ensemble from a state that `begin` makes, given any `reports` of ±1 at some `times`."""
 
     ensemble: Ensemble
-    begin: Callable[[Maker], tuple[Chain[Any], Any]]
-    times: Array
-    reports: Array
+    times: Array = field(default_factory=lambda: np.zeros(0))
+    reports: Array = field(default_factory=lambda: np.zeros(0))
+    begin: Callable[[Maker], tuple[Chain[Any], Any]] = field(default=_from_the_start, kw_only=True)
 
     def upper(self, t: Array) -> tuple[Array, float]:
         """The (times, states) mass that chooses upper, and its error."""
@@ -100,9 +103,7 @@ def interrogate(
     ensemble = partial(
         Ensemble, dynamics, dynamics.thresholds(threshold, sticky=True), readout, tol=tol
     )
-    course = Course(
-        ensemble(t.ravel()), from_the_start, t.ravel()[reports != 0], reports[reports != 0]
-    )
+    course = Course(ensemble(t.ravel()), t.ravel()[reports != 0], reports[reports != 0])
     if course.ensemble.problem.chances is None and reports.any():
         raise unsteady_reports()
     upper, error = course.upper(t.ravel())
@@ -182,9 +183,7 @@ def _settled_course(dynamics: PulseDynamics, begin: Any, times: Array, tol: Any)
     leak = dynamics.linear_leak
     if leak is not None and leak <= 0 and math.isinf(dynamics.observer.wall):
         raise dynamics.unsettled()
-    return Course(
-        Ensemble(dynamics, NO_THRESHOLDS, Readout(), times, tol), begin, np.zeros(0), np.zeros(0)
-    )
+    return Course(Ensemble(dynamics, NO_THRESHOLDS, Readout(), times, tol), begin=begin)
 
 
 def _if_it_settles(dynamics: PulseDynamics, solve: Callable[[], Any]) -> Any:
@@ -192,10 +191,6 @@ def _if_it_settles(dynamics: PulseDynamics, solve: Callable[[], Any]) -> Any:
         return solve()
     except UnboundedError:
         raise dynamics.unsettled() from None
-
-
-def from_the_start(make: Maker) -> tuple[Chain[Any], Any]:
-    return (chain := make()), chain.first()
 
 
 def _settled(make: Maker) -> tuple[Chain[Any], Any]:

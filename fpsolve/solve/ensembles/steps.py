@@ -233,7 +233,7 @@ class Steps(Chain[State]):
         """The means of smooth functions of the belief, on every scale."""
         scales = _TEST_SCALES * (self.pulse.unit + self.pulse.sigma)
         tests = expit((state.y[:, None] - self.rule.criterion) / scales - 1)
-        return np.hstack([state.masses * state.inside @ tests, state.stuck, self._read(state)])
+        return np.hstack([state.masses * state.inside @ tests, state.stuck])
 
 
 def _law(

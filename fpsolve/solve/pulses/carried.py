@@ -53,7 +53,7 @@ def is_split(problem: PulseProblem) -> bool:
         return False
     if dynamics.rest_variance:
         return dynamics.linear_leak is None or problem.is_bounded
-    return problem.sticks and (problem.thresholds.moving or dynamics.observer.timed)
+    return problem.sticks and not all(segment.constant for segment in problem.line.segments)
 
 
 class Pass:

@@ -19,7 +19,7 @@ from ..trials.epochs import Epochs
 from ..trials.equation import TrialEquation
 from ..trials.plan import MAX_KINKS, TrialPlan, boundary_layers, smooth_until
 from ..trials.readings import READINGS
-from ..trials.resolution import SHARE, Degree, Reading, converge, degrees
+from ..trials.resolution import Degree, Reading, converge, degrees, within
 from ..trials.runs import Run, broken_elements
 from .problem import PulseProblem, Solved
 from .start import first_beliefs
@@ -37,9 +37,6 @@ def diffusing(problem: PulseProblem, events: Events) -> Solved | None:
     batch = Batch(problem, events)
     shape = events.trials, events.questions * (READINGS + 1)
 
-    def is_done(_: Array, __: Array, errors: Array) -> Array:
-        return errors <= SHARE * problem.tol
-
     values, errors = np.full(shape, np.nan), np.full(events.trials, np.inf)
     if (suited := np.flatnonzero(batch.suited)).size:
 
@@ -47,7 +44,9 @@ def diffusing(problem: PulseProblem, events: Events) -> Solved | None:
             return batch.run(suited[trials], degree)[1]
 
         flat = len(suited), shape[1]
-        values[suited], errors[suited] = converge(read, is_done, flat, problem.tol, 0 * suited)
+        values[suited], errors[suited] = converge(
+            read, within(problem.tol), flat, problem.tol, 0 * suited
+        )
     return values.reshape(events.trials, events.questions, -1)[..., :READINGS], errors
 
 
@@ -148,7 +147,10 @@ class Batch:
         layers = boundary_layers(domain, thickness / (high - low), _MOST_LAYERS)
         if len(kinks) > MAX_KINKS:
             raise WorkLimitError("the discounting is too rough")
-        inner = np.append(layers, (kinks - low) / (high - low))
+        points = self.first.middles[self.first.are_atoms][
+            :MAX_KINKS
+        ]  # which ripple less at an edge
+        inner = np.append(layers, (np.append(kinks, points).clip(low, high) - low) / (high - low))
         basis = broken_elements(domain, problem.rule, inner, degree)
         start = Start(0.0, problem.start, np.ones(1))
         return TrialPlan(equation, degree, start, segments, domain, basis, 0.0, 0.0, 0.0)

@@ -20,7 +20,7 @@ from ...numerics.refinement import WorkLimitError
 from ...numerics.space.blur import SIDES, bell
 from ...numerics.space.measures import RULE, Measures
 from ..trials.readings import FREE, READINGS, STUCK, UPPER, report_likelihood
-from ..trials.resolution import SHARE, Degree, Reading, converge
+from ..trials.resolution import Degree, Reading, converge_one
 from .problem import PulseProblem, Solved
 from .start import first_beliefs
 
@@ -56,9 +56,9 @@ def _solve(problem: PulseProblem, events: Events) -> Solved:
         return np.full((1, events.questions, READINGS), np.nan), np.full(1, np.inf)
     interval = run.first_interval()
 
-    def read(_: Array, degree: Degree) -> Reading:
+    def read(degree: Degree) -> Reading:
         nonlocal interval
-        for _attempt in range(_WIDENINGS):
+        for _ in range(_WIDENINGS):
             nodes = _Nodes(problem, interval, run.sigma.min(), degree.space)
             readings, stopped = run.readings(nodes)
             if not (short := stopped > _AT_THE_ENDS * problem.tol).any():
@@ -66,13 +66,8 @@ def _solve(problem: PulseProblem, events: Events) -> Solved:
             interval = interval + (_WIDER - 1) * np.ptp(interval) * SIDES * short / short.sum()
         raise WorkLimitError("the belief wanders too far")
 
-    def is_done(_: Array, __: Array, errors: Array) -> Array:
-        return errors <= SHARE * problem.tol
-
-    values, errors = converge(
-        read, is_done, (1, events.questions * READINGS), problem.tol, np.zeros(1)
-    )
-    return values.reshape(1, -1, READINGS), errors
+    values, error, _ = converge_one(read, events.questions * READINGS, problem.tol)
+    return values.reshape(1, -1, READINGS), np.array([error])
 
 
 class _Nodes:

@@ -94,6 +94,19 @@ class PulseProblem:
         )
 
     @cached_property
+    def crosses_at_rest(self) -> bool:
+        """Whether a belief may reach a threshold with no pulse."""
+        dynamics, levels = self.dynamics, self.thresholds.at(0.0)
+        if dynamics.observer.internal_noise or self.thresholds.moving or dynamics.observer.timed:
+            return True
+        sides = np.isfinite(levels) & (np.abs(levels) <= dynamics.observer.wall)
+        y = np.where(sides, levels, 0.0)
+        if not dynamics.interval:
+            return bool((dynamics.resting.discounting(y) * [-1, 1] > 0)[sides].any())
+        moved = dynamics.flow(y[None], np.zeros(1), np.full(1, dynamics.interval))[0]
+        return bool(((moved < levels[0]) | (moved > levels[1])).any())
+
+    @cached_property
     def chances(self) -> Array | None:
         """Of choosing upper from each threshold; None if that depends on when it is reached."""
         if self.readout is None or not self.sticks:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...model import checks
+from ...model.events import Events
 from ...model.pulse_dynamics import PulseDynamics
 from ...model.pulses import Pulses, PulseTrains
 from ...model.scope import computation
@@ -15,15 +16,17 @@ from ...model.stimuli import naming_trial
 from ...model.thresholds import check_deadline
 from ...model.tolerance import ROUGH, scoring_roughly, tolerance
 from ...numerics.arrays import TINY, Array
-from ...numerics.refinement import warn_if_missed
+from ...numerics.refinement import WorkLimitError, warn_if_missed
 from ...results.free_response import FreeResponse, absolute_doubts
-from ...results.law import SIDE_OUTCOMES
+from ...results.law import SIDE_OUTCOMES, TabulatedLaw
 from ...results.tails import allowed_error
 from ...results.trial_responses import TrialResponses
+from ..ensembles.passage import COMMON, resolved_law
+from ..ensembles.resolution import Ensemble
 from ..trials.readings import FREE, STUCK
 from ..trials.resolution import attainable
 from .density import PulseTrial
-from .passage import NEGLIGIBLE, crosses_at_rest, response_law, stuck_by
+from .passage import NEGLIGIBLE, response_law, stuck_by
 from .problem import PulseProblem
 
 _DIFFERENCE_SHARE = 0.1  # of tol, for masses whose difference is a density that may be far under 1
@@ -46,14 +49,29 @@ def solve(
     return TrialResponses(*asked, tol, decisions, np.arange(len(trains)), _outcomes=SIDE_OUTCOMES)
 
 
+def _law(problem: PulseProblem, given: Pulses) -> tuple[TabulatedLaw, float]:
+    """With noise between the pulses, by the equation of the ensembles if that resolves it."""
+    dynamics, end = problem.dynamics, np.array([problem.horizon])
+    if dynamics.rest_variance:
+        events = Events.of(dynamics, PulseTrains.of(given), end, problem.thresholds)
+        ensemble = Ensemble(dynamics, problem.thresholds, None, end, problem.tol, events)
+        try:
+            return resolved_law(ensemble)
+        except WorkLimitError:
+            if np.isinf(problem.horizon):
+                raise
+    return response_law(problem, given)
+
+
 def _single(problem: PulseProblem, threshold: Any, given: Pulses) -> FreeResponse:
-    law, error = response_law(problem, given)
+    law, error = _law(problem, given)
     warn_if_missed(error, problem.tol, "the limit on work was reached. Accept it with a larger tol")
     dynamics, tol = problem.dynamics, max(problem.tol, error)
+    rare = {name: mask for name, mask in SIDE_OUTCOMES.items() if law.mass @ mask < COMMON}
     return FreeResponse(
         dynamics.world, dynamics.observer, given, threshold,
         None if np.isinf(problem.horizon) else problem.horizon, error, law, SIDE_OUTCOMES,
-        absolute_doubts(law, SIDE_OUTCOMES, law.atom_error, tol), tol, PulseTrial(problem, given).density,
+        absolute_doubts(law, rare, law.atom_error, tol), tol, PulseTrial(problem, given).density,
     )  # fmt: skip
 
 
@@ -175,7 +193,7 @@ class PulseDecisions:
     @cached_property
     def _only_atoms(self) -> bool:
         """Whether all responses come at the pulses."""
-        return not crosses_at_rest(self.problem)
+        return not self.problem.crosses_at_rest
 
     @property
     def _tol(self) -> float:

@@ -26,7 +26,7 @@ from .equation import TrialEquation
 from .evolve import evolve
 from .plan import kinds, make_plan
 from .readout import functionals
-from .resolution import SHARE, Degree, Reading, attainable, converge
+from .resolution import SHARE, Degree, Reading, attainable, converge, within
 
 # The quantities, for each component: the mass that chooses upper; and two that only check it.
 _UPPER, _AT_CRITERION, _LEFT = _QUANTITIES = range(3)
@@ -118,7 +118,7 @@ def _upper(
 
     shape = len(later), len(_QUANTITIES) * len(at_first)
     labels = kinds(equation, line, stimuli, t, shown)[later]
-    values, errors[later] = converge(read, lambda _, __, e: e <= SHARE * tol, shape, tol, labels)
+    values, errors[later] = converge(read, within(tol), shape, tol, labels)
     upper[later] = values[:, : len(at_first)]
 
     rough = searching_roughly(tol)

@@ -28,7 +28,7 @@ from .epochs import Epochs
 from .equation import TrialEquation
 from .plan import make_plan
 from .readings import READINGS, UPPER
-from .resolution import SHARE, Degree, Reading, attainable, converge, degrees
+from .resolution import Degree, Reading, attainable, converge_one, degrees
 from .runs import Run, broken_elements
 
 
@@ -72,24 +72,12 @@ class ReportedRun:
 
     def upper(self) -> tuple[Array, float]:
         """The chance of upper at each time, before lapses, and its error."""
-        reasons: list[WorkLimitError] = []
-
-        def read(_: Array, degree: Degree) -> Reading:
-            try:
-                return self._run(degree)[1]
-            except WorkLimitError as error:
-                reasons.append(error)
-                raise
-
-        shape, kinds = (1, len(self.times) * (READINGS + 1)), np.zeros(1)
-        values, (error,) = converge(
-            read, lambda _, __, e: e <= SHARE * self.tol, shape, self.tol, kinds
-        )
+        size = len(self.times) * (READINGS + 1)
+        values, error, reason = converge_one(lambda degree: self._run(degree)[1], size, self.tol)
         upper = values.reshape(len(self.times), -1)[:, UPPER]
         if error > self.tol and (unlikely := self._too_unlikely(upper)).size:
             raise impossible_report(unlikely[0], self.times[unlikely[0]])
         if not error < 1:
-            reason = reasons[0] if reasons else "the belief is too narrow for the range it covers"
             raise WorkLimitError(
                 f"the run cannot be solved with reported=, as {reason}; cut it into shorter runs, "
                 "or use fp.sample"

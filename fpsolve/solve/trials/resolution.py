@@ -131,6 +131,29 @@ def converge(
     return values, errors
 
 
+def converge_one(
+    read: Callable[[Degree], Reading], size: int, tol: float
+) -> tuple[Array, float, WorkLimitError]:
+    """As `converge`, for one trial with `size` values. The last is why it went no further."""
+    failure = WorkLimitError("refining further no longer helps")
+
+    def read_one(_: Array, degree: Degree) -> Reading:
+        nonlocal failure
+        try:
+            return read(degree)
+        except WorkLimitError as error:
+            failure = error
+            raise
+
+    (values,), (error,) = converge(read_one, within(tol), (1, size), tol, np.zeros(1))
+    return values, float(error), failure
+
+
+def within(tol: float) -> Callable[[Array, Array, Array], Array]:
+    """The `is_done` of an absolute tolerance."""
+    return lambda _, __, errors: errors <= SHARE * tol
+
+
 def _error(changes: list[Array]) -> Array:
     """The last change, unless it fell much faster than the one before it did."""
     if len(changes) == 1:

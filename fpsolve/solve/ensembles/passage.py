@@ -1,0 +1,80 @@
+"""The law of an ensemble's response time, to a tolerance."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...numerics.arrays import TINY, Array
+from ...results.law import TWO_STATE_OUTCOMES, TabulatedLaw, pool, quantiles
+from ...results.tails import AbsoluteErrors
+from ..trials.resolution import Reading
+from .resolution import Ensemble, Maker
+
+#: A rarer outcome's moments do not count in the error, and warn when they are used.
+COMMON = 0.01
+_PROBES = (np.arange(40) + np.sqrt(1 / 2)) / 40  # the quantiles at which the levels are compared
+_AROUND = np.array([0.97, 0.99, 1, 1.01, 1.03])  # times a time
+_ROUNDING = 1e-14
+_MASKS = np.array(list(TWO_STATE_OUTCOMES.values()))
+
+
+def resolved_law(ensemble: Ensemble) -> tuple[TabulatedLaw, float]:
+    """The law and its error. Its `atom_error` is that of its probabilities alone."""
+    laws: list[TabulatedLaw] = []
+    probes: list[Array] = []
+
+    def work(make: Maker) -> Reading:
+        laws.append(law := (chain := make()).responses())
+        if not probes:
+            anything = np.ones(len(law.mass), bool)
+            probes.append(quantiles(law, anything, _PROBES) if law.mass.sum() > TINY else _PROBES)
+        values = _compared(law, laws[0], probes[0], not has_corners(ensemble))
+        return Reading(
+            values[None], omitted=chain.omitted + abs(1 - law.mass.sum() - law.undecided)
+        )
+
+    _, error = ensemble.solve(work, len(_MASKS) * (2 * len(_PROBES) + 3))
+    coarse, law = laws[-2:]
+    masses = np.append(law.mass, law.undecided)
+    mass_error = min(max(np.abs(law.mass - coarse.mass).sum(), _ROUNDING), max(error, _ROUNDING))
+    known = AbsoluteErrors(
+        law.log_density, _DensityError(coarse, law), masses, mass_error * (masses > 0)
+    )
+    return replace(law, tails=known, atom_error=mass_error), error
+
+
+def has_corners(ensemble: Ensemble) -> bool:
+    """Whether a step in the belief's density may reach a threshold, with no noise to round it."""
+    problem = ensemble.problem
+    if problem.dynamics.interval or problem.dynamics.rest_variance:
+        return False
+    return ensemble.is_rough or problem.crosses_at_rest
+
+
+def peak(law: TabulatedLaw) -> float:
+    return float(np.exp(law.log_density(law.knots[1:])).sum(axis=1).max())
+
+
+def _compared(law: TabulatedLaw, first: TabulatedLaw, t: Array, with_density: bool) -> Array:
+    """Each outcome's cdf, the logarithms of its moments, and its density over the `first` peak."""
+    moments = np.array([pool(law.mass * mask + TINY, *law.moments) for mask in _MASKS])
+    # A deviation that is all but 0 is held to a share of the mean.
+    logs = (
+        np.log(moments + COMMON * moments[:, :1] + TINY) * (_MASKS @ first.mass > COMMON)[:, None]
+    )
+    density = np.exp(law.log_density(t)) @ _MASKS.T / max(peak(first), TINY) * with_density
+    parts = law.cumulative(np.append(t, np.inf)) @ _MASKS.T, logs, density
+    return np.concatenate([part.ravel() for part in parts])
+
+
+@dataclass(frozen=True, eq=False)
+class _DensityError:
+    """The most by which two densities differ around each time, as they cross here and there."""
+
+    coarse: TabulatedLaw
+    fine: TabulatedLaw
+
+    def __call__(self, t: Array) -> Array:
+        around = np.outer(t, _AROUND).ravel()
+        coarse, fine = (np.exp(law.log_density(around)) for law in (self.coarse, self.fine))
+        return np.asarray(np.abs(fine - coarse).reshape(len(t), len(_AROUND), 4).max(axis=1))
