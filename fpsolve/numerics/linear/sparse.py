@@ -60,7 +60,9 @@ class Stepper:
 
         def solve(vector: Array) -> Array:
             self.budget.spend(2 * factors.nnz + _SOLVE_OVERHEAD)
-            return np.asarray(factors.solve(vector))
+            if not np.isfinite(solution := factors.solve(vector)).all():
+                raise BreakdownError("a time step was singular")
+            return np.asarray(solution)
 
         return solve
 

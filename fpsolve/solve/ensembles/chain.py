@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model.events import Events
 from ...numerics.arrays import Array
+from ...numerics.refinement import WorkLimitError
 from ...numerics.space.blur import SIDES
 from ...results.law import TabulatedLaw
 from ..marginals import Marginal
@@ -66,6 +67,10 @@ class Setting:
         beyond = np.column_stack([y <= low, y >= high])
         free = ~beyond.any(axis=1)
         return y[free], masses[free], masses @ beyond
+
+
+class UnboundedError(WorkLimitError):
+    """The belief wanders too far, or waits too long, for any method to follow it."""
 
 
 class DomainError(Exception):

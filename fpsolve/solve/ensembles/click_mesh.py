@@ -46,6 +46,7 @@ _SCAN, _BISECTIONS = 513, 60  # for the fixed points
 _PROBE = 1 / 16  # for the slope of f
 _POLE = 3.0  # the density near a fixed point is as |y|^(α − 1), and is mild for an α above this
 _RESOLVED = 20  # times finer than the way that the flow has moved a belief
+_AFTER_A_CUT = 3e-3  # of a boundary layer, just after a jump has cut the density off
 _DEVIATIONS = 4.0  # of the count of clicks
 
 
@@ -56,6 +57,8 @@ class ClickMesh:
     setting: Setting
     ends: Array
     absorbing: Array
+
+    _most_bulk = 5000  # elements
 
     def x(self, y: Array | float) -> Array:
         return np.asarray((y - self.setting.problem.rule.criterion) / self.unit)
@@ -133,7 +136,7 @@ class ClickMesh:
         width, growth = min(kind.width, np.ptp(self._limits) / 4), kind.growth
         width, growth = (value / kind.finer**self.setting.level for value in (width, growth))
         first, last = np.arcsinh(self._limits * growth / width) / growth
-        if last - first > _MAX_ENTRIES / _RESOLVED**2:
+        if last - first > self._most_bulk:
             raise WorkLimitError("the belief is too narrow for the range that it covers")
         u = growth * np.arange(math.floor(first), last + 1)
         return width / growth * np.sinh(u), width * np.cosh(u)
@@ -149,6 +152,10 @@ class ClickMesh:
             layer = math.sqrt(variance * min(setting.earliest, 1 / self.rate))
             thinnest = min(layer, variance / (np.abs(self._drift(bounds)).max(initial=0) + SMALL))
             edges += [self._graded(x, layer) for x in (*sharp, *self._starts)]
+            if setting.events is not None or any(
+                s.displaced for s in setting.problem.line.segments
+            ):
+                thinnest = min(thinnest, layer * _AFTER_A_CUT)
             edges += [self._graded(x, thinnest / _GRADING) for x in bounds]
         else:
             edges.append(np.add.outer(self._atoms, self.atom * np.arange(-1, 2)))
@@ -252,6 +259,7 @@ class PulseMesh(ClickMesh):
     """For one trial's pulses, with noise between them. The unit is the belief's least spread."""
 
     noise = 1.0
+    _most_bulk = 300  # past which a peak travels through too many
 
     @cached_property
     def rate(self) -> float:

@@ -19,11 +19,11 @@ from ...numerics.time.sparse_flow import SparseFlow, partial_sums
 from ...numerics.time.varying import varying_flow
 from ...results.law import TabulatedLaw
 from ..marginals import Marginal
-from .chain import NEGLIGIBLE, UNFINISHED, Chain, Setting
+from .chain import NEGLIGIBLE, UNFINISHED, Chain, Setting, UnboundedError
 from .click_equation import EXITS, FREE, OUTPUTS, STRAY, UPPER, ClickEquation
 
 _TIME_SHARE, _SMOOTHER = 0.03, 0.5  # of tol, for the steps in time at level 0; and for each level
-_WORK = 3e10  # multiplications in one solve: some ten seconds
+_WORK, _WINDOW_WORK = 2e10, 5e7  # multiplications in one solve, some seconds; and beside a window's
 # In waits for a click: the first time at which a rate of response is resolved, from the start and
 # after a threshold jumps; and one implicit step towards the long run.
 _FIRST, _AFTER_A_JUMP, _LEAP = 1e-3, 1e-7, 1e7
@@ -127,7 +127,7 @@ class Clicks(Chain[Array]):
         """The rates of response from `t` on, once they are steady shares; and what is left."""
         rate, end = float(rates.sum()) + TINY, self.problem.horizon
         if rate * self._wait < _RAREST and np.isinf(end):
-            raise WorkLimitError("the responses are too rare to wait for; give a deadline")
+            raise UnboundedError("the responses are too rare to wait for; give a deadline")
         length = min(end - t, math.log(2 * max(free / (UNFINISHED * self.problem.tol), 1)) / rate)
         edges = np.linspace(0, length, 2 + int(2 * rate * length))
         values = np.multiply.outer(free * np.exp(-rate * sample_times(edges)), rates)
@@ -151,6 +151,7 @@ class Clicks(Chain[Array]):
                 if is_cut and singular and integrals and curve.edges[0] == segment.start:
                     # The rate is as 1/√t, and in the first panel only its integral is of use.
                     values[0, ..., EXITS] = integrals[0][0, -1, :, EXITS] / np.diff(curve.edges)[0]
+                self._budget.spend(_WINDOW_WORK)
                 self.check_ends(np.abs(values[:, -1, :, STRAY].sum(axis=1)).max(axis=0))
                 state = np.pad(flat.reshape(2, -1), ((0, 0), (0, equation.size + 2 - width)))
                 yield _Window(
@@ -167,7 +168,7 @@ class Clicks(Chain[Array]):
             yield self._instant(end, *equation.jumped(state, end, *self._pulses[end]))
 
     def _entering(self, state: Array, segment: Segment) -> tuple[Array, Array]:
-        """After whatever happens at the start of a `segment`; and the (2, sides) that stick then."""
+        """After what happens at the start of a `segment`; and the (2, sides) that stick then."""
         t, atom = segment.start, np.zeros((2, 2))
         if self.dynamics.given is not None:
             state = np.outer(self.dynamics.occupancy(segment.inside(t)), state.sum(axis=0))

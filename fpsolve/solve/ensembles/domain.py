@@ -27,7 +27,7 @@ _THRESHOLD_TIMES = np.linspace(0, 1, 1001) ** 2  # of the horizon
 
 @dataclass(frozen=True)
 class Diffusion:
-    """One that goes as far as the pulses do: its `drift` and `variance`, and their longest `jump`."""
+    """One that goes as far as pulses with this `rate` do; and their longest `jump`."""
 
     rate: float
     drift: float

@@ -30,8 +30,8 @@ _RULE = gauss(5)  # exact for those weights, and with room for a smooth factor
 _DEVIATIONS = 8.0  # of the noise
 _PROBES = 17  # beliefs and times at which the discounting is tried
 MAX_NODES = 2**15
-# The spacing at level 0: this share of the pulse's spread, and no more than that of the beliefs over
-# which a nonlinear discounting bends.
+# The spacing at level 0: this share of the pulse's spread, and no more than that of the beliefs
+# over which a nonlinear discounting bends.
 _SPACING, _BEND = 0.15, 1.5
 _ROUGH = 6  # times finer, if atoms leave steps
 
@@ -93,7 +93,10 @@ class Lattice(Steps):
 
     def _covered(self) -> Array:
         """The interval, and wherever the discounting takes it before a pulse brings it back."""
-        y, horizon = np.linspace(*self.setting.interval, _PROBES), self.problem.horizon
+        y, horizon = (
+            np.linspace(self.setting.interval[0], self.setting.interval[1], _PROBES),
+            self.problem.horizon,
+        )
         t = (
             np.linspace(0, horizon, _PROBES)
             if self.dynamics.observer.timed and np.isfinite(horizon)
@@ -178,7 +181,7 @@ class Lattice(Steps):
         return np.fft.rfft((sharing @ masses.T).T, self._period)
 
     def _flow(self, y: Array, t: float) -> tuple[Any, Array]:
-        """The sparse (nodes, points) shares after a step's discounting; and what leaves the lattice."""
+        """The sparse (nodes, points) shares after the discounting; and what leaves the lattice."""
         from scipy.sparse import csc_array
 
         rest = np.full(1, self.interval)
@@ -197,7 +200,7 @@ class Lattice(Steps):
         return np.asarray(levels.clip(*self.setting.interval))
 
     def _cuts(self, bounds: Array) -> tuple[Array, Array, Array]:
-        """The shares of the points `inside` and `upper`; and of the whole period, beyond each end."""
+        """The points' shares `inside` and `upper`; and the whole period's beyond each end."""
         if not np.array_equal(bounds, self._cut[0]):
             chance = partial(chance_of_upper, self.rule)
             inside = self._shares(np.ones_like, *bounds)

@@ -14,7 +14,9 @@ from .resolution import Ensemble, Maker
 COMMON = 0.01
 _PROBES = (np.arange(40) + np.sqrt(1 / 2)) / 40  # the quantiles at which the levels are compared
 _AROUND = np.array([0.97, 0.99, 1, 1.01, 1.03])  # times a time
+_NARROW = 0.2  # of the mean: a smaller deviation, as among few atoms, is held relative to this
 _ROUNDING = 1e-14
+_POLE = 1e-3  # of its time
 _MASKS = np.array(list(TWO_STATE_OUTCOMES.values()))
 
 
@@ -52,17 +54,24 @@ def has_corners(ensemble: Ensemble) -> bool:
 
 
 def peak(law: TabulatedLaw) -> float:
-    return float(np.exp(law.log_density(law.knots[1:])).sum(axis=1).max())
+    """Of the density, or of one that its atoms were spread into."""
+    t, mean = law.knots[1:], pool(law.mass + TINY, *law.moments)[0]
+    highest = (np.exp(law.log_density(t)).sum(axis=1) * _is_clear(law, t)).max()
+    return float(max(highest, max(law.mass.sum(), COMMON) / (mean or t[-1])))
+
+
+def _is_clear(law: TabulatedLaw, t: Array) -> Array:
+    """Whether each time is clear of the pole that may follow an atom."""
+    return np.asarray(~law.instants.between(t * (1 - _POLE), t)[0].any(axis=1))
 
 
 def _compared(law: TabulatedLaw, first: TabulatedLaw, t: Array, with_density: bool) -> Array:
     """Each outcome's cdf, the logarithms of its moments, and its density over the `first` peak."""
-    moments = np.array([pool(law.mass * mask + TINY, *law.moments) for mask in _MASKS])
-    # A deviation that is all but 0 is held to a share of the mean.
-    logs = (
-        np.log(moments + COMMON * moments[:, :1] + TINY) * (_MASKS @ first.mass > COMMON)[:, None]
-    )
+    mean, std = np.transpose([pool(law.mass * mask + TINY, *law.moments) for mask in _MASKS])
+    logs = np.log(np.array([mean, np.hypot(std, _NARROW * mean)]) + TINY)
+    logs *= _MASKS @ first.mass > COMMON
     density = np.exp(law.log_density(t)) @ _MASKS.T / max(peak(first), TINY) * with_density
+    density *= _is_clear(first, t)[:, None]
     parts = law.cumulative(np.append(t, np.inf)) @ _MASKS.T, logs, density
     return np.concatenate([part.ravel() for part in parts])
 

@@ -26,9 +26,9 @@ from ...results.trial_interrogation import TrialInterrogation
 from ..marginals import Marginal, resolved_density
 from ..scalar.interrogation import choices
 from ..trials.resolution import Reading
-from .chain import Chain
+from .chain import Chain, UnboundedError
 from .logarithm import EnsembleLogarithm
-from .resolution import Ensemble, Maker, UnboundedError
+from .resolution import Ensemble, Maker
 
 _QUANTITIES = 3  # that a chain reads at the most
 _CHECK = 0.5  # what all but the first count for

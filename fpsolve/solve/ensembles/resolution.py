@@ -18,12 +18,12 @@ from ...model.readout import Readout
 from ...model.thresholds import NO_THRESHOLDS, Thresholds
 from ...model.tolerance import tolerance
 from ...numerics.arrays import Array
-from ...numerics.refinement import WorkLimitError, warn_if_missed
+from ...numerics.refinement import warn_if_missed
 from ...numerics.space.blur import SIDES
 from ..pulses.problem import PulseProblem
 from ..trials.resolution import Reading, attainable, converge_one
 from .atoms import Atoms
-from .chain import Chain, DomainError, Setting
+from .chain import Chain, DomainError, Setting, UnboundedError
 from .clicks import Clicks
 from .domain import Diffusion, confined, first_interval
 from .lattice import MAX_NODES, Lattice, spacing
@@ -37,10 +37,6 @@ Maker: TypeAlias = Callable[..., Chain[Any]]
 ROUGH_TOLERANCE = 1e-4
 _WIDER, _WIDENINGS = 1.5, 8  # the domain grows by this factor, then by its square, and so on
 _LEAST_REACH = 0.1  # of the domain, for a side that ends near the criterion
-
-
-class UnboundedError(WorkLimitError):
-    """No domain that was tried holds the belief."""
 
 
 def default_tolerance(world: Any, observer: Any) -> float:

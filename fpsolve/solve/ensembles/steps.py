@@ -20,7 +20,7 @@ from .chain import UNFINISHED, Chain, Setting
 from .observations import PulseLaw
 
 _WORK, _STEP_OVERHEAD = 2e8, 1500  # points in all the steps of one solve: some ten seconds
-_FIRST_REVIEW, _REVIEWS = 24, 1.5  # the step at which a state is first kept, and then how often
+_FIRST_REVIEW, _REVIEWS = 24.0, 1.5  # the step at which a state is first kept, and then how often
 _TEST_SCALES = 3.0 ** np.arange(-1, 7)  # times a pulse: for the functions that tell states apart
 _LEAST_RATE = 1e-13  # of responding in a step: less is rounding
 _MAX_ATOMS = 300_000  # in a geometric tail. A longer one is all but an exponential density
@@ -80,7 +80,7 @@ class Steps(Chain[State]):
         )
 
     def run(self, state: State, start: float, times: Array) -> tuple[Array, State]:
-        step, last = int(self.dynamics.steps(start)), self.dynamics.steps(times[-1])
+        step, last = int(self.dynamics.steps(start)), float(self.dynamics.steps(times[-1]))
         steps, which = np.unique(self.dynamics.steps(times), return_inverse=True)
         readings, still, states = [], False, self._march(state, step, last)
         for wanted in steps:
@@ -116,7 +116,7 @@ class Steps(Chain[State]):
             _FIRST_REVIEW,
             np.full(4, np.nan),
         )
-        for step, state, stuck, _ in self._march(state, 0, last, review=False):
+        for step, state, stuck, _ in self._march(self.first(), 0, last, review=False):
             exits.append(stuck.T.ravel())
             if (free := state.free.sum()) <= negligible:
                 break
@@ -167,7 +167,7 @@ class Steps(Chain[State]):
         self, state: State, step: int, last: float, review: bool = True
     ) -> Iterator[tuple[int, State, Array, bool]]:
         """Each further step's number, its state, what stuck in it, and whether all is still."""
-        first, kept, due = step, np.inf, _FIRST_REVIEW
+        first, kept, due = step, np.full(1, np.inf), _FIRST_REVIEW
         for step in count(first + 1):
             if step > last:
                 return

@@ -119,7 +119,7 @@ class PulseProblem:
         return np.ones(2) if self.chances is None else self.chances
 
     def counted(self, t: Array) -> Array:
-        """(times, 2): what a mass counts for if it sticks then. It is 1 if the chances are steady."""
+        """(times, 2): what a mass counts for if it sticks then; 1 if the chances are steady."""
         if self.chances is not None:
             return np.ones((len(t), 2))
         return chance_if_stuck(self.rule, self.levels(t))

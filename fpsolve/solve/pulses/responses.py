@@ -21,6 +21,7 @@ from ...results.free_response import FreeResponse, absolute_doubts
 from ...results.law import SIDE_OUTCOMES, TabulatedLaw
 from ...results.tails import allowed_error
 from ...results.trial_responses import TrialResponses
+from ..ensembles.chain import UnboundedError
 from ..ensembles.passage import COMMON, resolved_law
 from ..ensembles.resolution import Ensemble
 from ..trials.readings import FREE, STUCK
@@ -57,9 +58,10 @@ def _law(problem: PulseProblem, given: Pulses) -> tuple[TabulatedLaw, float]:
         ensemble = Ensemble(dynamics, problem.thresholds, None, end, problem.tol, events)
         try:
             return resolved_law(ensemble)
-        except WorkLimitError:
-            if np.isinf(problem.horizon):
-                raise
+        except UnboundedError:
+            raise
+        except WorkLimitError:  # as a rule the belief is too narrow, which suits carried nodes
+            pass
     return response_law(problem, given)
 
 
