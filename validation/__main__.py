@@ -23,6 +23,7 @@ SUITES = [
     "stimuli",
     "trials",
     "discrete",
+    "pulses",
     "states",
     "states_honesty",
     "circuits",
