@@ -11,6 +11,7 @@ _EXAMPLES = {
     "accuracy": [
         "--drift 1 5 20 --time 1 --plot accuracy.png",
         "--drift 5 --hazard 0.5 2 --leak 3 --time 0.1 0.5 1 --output accuracy.csv",
+        "--clicks 30 10 --pulse-noise 0.5 --time 0.1 0.5",
     ],
     "free-response": [
         "--drift 5 --threshold 2 --check",
@@ -97,11 +98,14 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add_world(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("world").add_argument
+    group = parser.add_argument_group("world")
+    add, evidence = group.add_argument, group.add_mutually_exclusive_group(required=True)
     add("--states", type=int, metavar="N",
         help="a symmetric world of the states 0 to N-1, with RATE between each pair")  # fmt: skip
-    add("--drift", type=float, nargs="+", required=True, metavar="G",
+    evidence.add_argument("--drift", type=float, nargs="+", metavar="G",
         help="evidence per unit time; each value is solved in turn")  # fmt: skip
+    evidence.add_argument("--clicks", type=float, nargs=2, metavar=("HIGH", "LOW"),
+        help="Poisson clicks instead: the rates for the true state, and against")  # fmt: skip
     add("--hazard", type=float, nargs="+", default=[1.0], metavar="RATE",
         help="switching rate, or the rates of leaving +1 and -1 (default 1)")  # fmt: skip
     add("--noise", type=float, nargs="+", metavar="SD",
@@ -122,12 +126,13 @@ def _add_observer(parser: argparse.ArgumentParser) -> None:
     add("--discounting", metavar="FORMULA", help="f in y and t, with NumPy's functions")
     add("--gain", type=float, help="factor on the evidence (default 1)")
     add("--internal-noise", type=float, metavar="SD", help="per square root of time (default 0)")
+    add("--pulse-noise", type=float, metavar="SD", help="added by each of --clicks (default 0)")
     add("--start", type=float, metavar="Y", help="the belief at time 0")
 
 
 def _add_output(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
-    add("--tol", type=float, help="error allowed (default 1e-6 for two states)")
+    add("--tol", type=float, help="error allowed (default 1e-6 for two states with noise)")
     add("--output", type=_file_name, metavar="FILE", help="write the table to a .csv or .json file")
     add("--plot", type=_file_name, metavar="FILE", help="draw to a .png, .pdf or .svg file")
     add("--check", action="store_true", help="compare with the sampler; status 1 if they disagree")

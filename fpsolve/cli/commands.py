@@ -2,8 +2,7 @@
 
 import contextlib
 from argparse import Namespace
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -46,7 +45,7 @@ def _observer(options: Namespace, world: Any) -> Any:
             raise ValueError(f"{_flag(flag)} is for the {other} observer, not the {kind} one")
     shared = {
         name: getattr(options, name)
-        for name in ("gain", "internal_noise", "start")
+        for name in ("gain", "internal_noise", "pulse_noise", "start")
         if getattr(options, name) is not None
     }
     if kind == "bayesian":
@@ -65,12 +64,7 @@ def _observer(options: Namespace, world: Any) -> Any:
 
 def _world(options: Namespace, drift: float) -> Any:
     if options.states is None:
-        return fp.TwoState(
-            drift,
-            _one_or_two("hazard", options.hazard),
-            noise=_one_or_two("noise", options.noise),
-            prior=0.5 if options.prior is None else options.prior,
-        )
+        return fp.TwoState(drift, noise=_one_or_two("noise", options.noise), **_switching(options))
     if options.states < 2:
         raise ValueError(f"--states must be 2 or more, not {options.states}")
     if options.noise is not None or options.prior is not None or len(options.hazard) > 1:
@@ -81,47 +75,57 @@ def _world(options: Namespace, drift: float) -> Any:
     return fp.MultiState.symmetric(options.states, drift, options.hazard[0])
 
 
-def _models(options: Namespace) -> Iterator[tuple[float, Any, dict[str, Any]]]:
-    """Each drift, its world, and the keywords of a question about it."""
-    for drift in options.drift:
-        world = _world(options, drift)
-        yield drift, world, {"observer": _observer(options, world), "tol": options.tol}
+def _switching(options: Namespace) -> dict[str, Any]:
+    prior = 0.5 if options.prior is None else options.prior
+    return {"hazard": _one_or_two("hazard", options.hazard), "prior": prior}
 
 
-def _label(drift: float) -> str:
-    return f"drift {drift:g}"
+class _Model(NamedTuple):
+    """A world's `label` in a plot and `columns` in a table, and the keywords of a question."""
+
+    label: str
+    columns: dict[str, float]
+    world: Any
+    keywords: dict[str, Any]
+
+
+def _models(options: Namespace) -> list[_Model]:
+    if options.clicks is None:
+        if options.pulse_noise is not None:
+            raise ValueError("--pulse-noise is for --clicks; with --drift use --internal-noise")
+        worlds = [(f"drift {g:g}", {"drift": g}, _world(options, g)) for g in options.drift]
+    else:
+        if options.states is not None or options.noise is not None:
+            raise ValueError(
+                "--clicks makes a world of two states, whose noise is that of the clicks, so it "
+                "takes no --states or --noise; for the observer's own use --pulse-noise"
+            )
+        high, low = options.clicks
+        world = fp.Poisson(high, low, **_switching(options))
+        worlds = [(f"clicks {high:g} and {low:g}", {"high": high, "low": low}, world)]
+    return [
+        _Model(label, columns, world, {"observer": _observer(options, world), "tol": options.tol})
+        for label, columns, world in worlds
+    ]
 
 
 def accuracy(options: Namespace) -> Report:
-    models = list(_models(options))
-    answers = {
-        _label(drift): fp.interrogate(world, options.time, **rest) for drift, world, rest in models
-    }
+    models = _models(options)
+    answers = {m.label: fp.interrogate(m.world, options.time, **m.keywords) for m in models}
     rows = [
-        {
-            "drift": drift,
-            "time": t,
-            "accuracy": p,
-            "error_estimate": answers[_label(drift)].error_estimate,
-        }
-        for drift, _, _ in models
-        for t, p in zip(options.time, answers[_label(drift)].accuracy, strict=True)
+        m.columns | {"time": t, "accuracy": p, "error_estimate": answers[m.label].error_estimate}
+        for m in models
+        for t, p in zip(options.time, answers[m.label].accuracy, strict=True)
     ]
 
     def draw(ax: "Axes") -> None:
         end = max(options.time)
         times = end * np.linspace(0, 1, 151) ** 2  # accuracy rises as √t at first
-        for drift, world, rest in models:
-            fp.interrogate(world, times, **rest).plot(ax, label=_label(drift))
+        for label, _, world, rest in models:
+            fp.interrogate(world, times, **rest).plot(ax, label=label)
             colour = ax.lines[-1].get_color()
-            ax.plot(
-                options.time,
-                answers[_label(drift)].accuracy,
-                "o",
-                color=colour,
-                markersize=4,
-                clip_on=False,
-            )
+            asked = answers[label].accuracy
+            ax.plot(options.time, asked, "o", color=colour, markersize=4, clip_on=False)
             if rest["observer"] == fp.Bayesian() and len(options.hazard) == 1:
                 with contextlib.suppress(ValueError):
                     held = fp.stationary(world, given=fp.Schedule([+1]), **rest).accuracy
@@ -138,26 +142,27 @@ def accuracy(options: Namespace) -> Report:
 def free_response(options: Namespace) -> Report:
     threshold = _one_or_two("threshold", options.threshold)
     rows, answers = [], {}
-    for drift, world, rest in _models(options):
+    for label, columns, world, rest in _models(options):
         answer = fp.free_response(world, threshold, deadline=options.deadline, **rest)
         times = [np.nan] * 3
         if answer.probability() > 1e-200:
             times = [answer.mean(), answer.std(), answer.median()]
         rows.append(
-            {"drift": drift, "accuracy": answer.accuracy, "p_undecided": answer.p_undecided}
+            columns
+            | {"accuracy": answer.accuracy, "p_undecided": answer.p_undecided}
             | dict(zip(("mean", "std", "median"), times, strict=True))
             | {"error_estimate": answer.error_estimate}
         )
-        answers[_label(drift)] = answer
+        answers[label] = answer
     return Report(rows, answers)
 
 
 def stationary(options: Namespace) -> Report:
     given = None if options.held is None else fp.Schedule([options.held])
     rows, answers = [], {}
-    for drift, world, rest in _models(options):
-        answer = answers[_label(drift)] = fp.stationary(world, given=given, **rest)
+    for label, columns, world, rest in _models(options):
+        answer = answers[label] = fp.stationary(world, given=given, **rest)
         rows.append(
-            {"drift": drift, "accuracy": answer.accuracy, "error_estimate": answer.error_estimate}
+            columns | {"accuracy": answer.accuracy, "error_estimate": answer.error_estimate}
         )
     return Report(rows, answers)

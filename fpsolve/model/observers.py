@@ -170,7 +170,9 @@ class Leaky(Observer):
         must be symmetric, with a constant drift and a positive hazard.
         """
         if not isinstance(world, TwoState):
-            raise TypeError(f"world must be a TwoState, not {world!r}")
+            raise TypeError(
+                f"world must be a TwoState, not {world!r}; best_leak() tunes a leak for pulses"
+            )
         (plus, minus), (hazard, other) = world.drift, world.hazard
         if callable(plus) or minus != -plus or hazard != other or hazard == 0:
             raise ValueError(
