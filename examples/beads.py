@@ -85,7 +85,7 @@ def main(path, figure_path):
     draw_streaks(axes[1], pd.concat(runs))
     for ax in axes:
         ax.spines[["top", "right"]].set_visible(False)
-        ax.legend(frameon=False, fontsize="small")
+        ax.legend(fontsize="small")
     figure.savefig(figure_path, dpi=150)
     return estimates
 

@@ -9,6 +9,7 @@ from ..options import parse
 PARTS = [
     "two_states",
     "trials",
+    "pulses",
     "states",
     "continuum",
     "fitting",

@@ -33,8 +33,11 @@ _CHEAP_HALVINGS = 3  # eight panels' own nodes cost about as much as a quadratur
 _POINTS_PER_DEVIATION = 4  # of that quadrature, for each standard deviation that it reaches
 _FEW_CELLS = 8  # are laid evenly. More begin where the old panels did
 _NEGLIGIBLE = 0.03  # of the error allowed: a mass that is dropped, as there are many such
+_SINGLE = 1e-6  # an error allowed above this leaves room for single precision, at twice the speed
+_CLEAR_OF_UNDERFLOW = 0.6  # of the range of exponents, which leaves room for a product
 _ULP = 4e-16
 _BLOCK = 2**16  # values of the Gaussian at once, which then stay in the cache
+_BETWEEN = np.column_stack([1 - RULE.points, RULE.points])
 SIDES = np.array([-1, 1])
 
 
@@ -89,8 +92,8 @@ def blur(
     found, errors = [], np.zeros(measures.count)
     for halvings in range(MAX_HALVINGS + 1):
         check_size(len(owner))
-        x = low[:, None] + (high - low)[:, None] * RULE.points
-        new = Measures(measures.count, owner, x, kernel.density(owner, x) * (high - low)[:, None])
+        masses = kernel.density(owner, low, high) * (high - low)[:, None]
+        new = Measures(measures.count, owner, _nodes(low, high), masses)
         missed = mass_error(new, ROUNDING + _ULP * kernel.depth * np.abs(high) / sigma[owner])
         good = (missed <= allowed) | (halvings == MAX_HALVINGS)
         errors += new.totals(missed * good)
@@ -112,27 +115,20 @@ class _Kernel:
         self.depth = math.sqrt(-2 * math.log(least))
         digits = math.sqrt(min(-math.log(allowed), _MOST_E_FOLDS))
         self.cell, widest = sigma * _FOLLOWS / digits, sigma * _INTEGRATES / digits
-        measures = measures[np.abs(measures.m).max(axis=1) > least]
-        parts = []
-        for _ in range(_CHEAP_HALVINGS):
-            excess = _widths(measures) / widest[measures.owner]
-            halved = (excess > 1) & (excess < 2**_CHEAP_HALVINGS)
-            parts.append(measures[~halved])
-            if not len(measures := measures[halved].halves()):
-                break
-        sources = Measures.join([*parts, measures])
+        sources = _mostly_thin(measures[np.abs(measures.m) @ RULE.weights > least], widest)
         self.sources = sources = sources[np.argsort(sources.owner, kind="stable")]
         self.offsets = np.searchsorted(sources.owner, np.arange(sources.count + 1))
-        self.is_thin = _widths(sources) <= widest[sources.owner]
+        self.is_thin = sources.stretches.max(axis=0) <= widest[sources.owner]
 
-        masses = sources.m * RULE.weights
-        reach = np.sqrt(2 * np.log(np.maximum(np.abs(masses) / least, 1)))
-        reach *= sigma[sources.owner, None]
-        matters = (reach > 0) | ~self.is_thin[:, None]
-        self.low = np.where(matters, sources.y - reach, np.inf).min(axis=1)
-        self.high = np.where(matters, sources.y + reach, -np.inf).max(axis=1)
-        scale = math.sqrt(2) * sigma[sources.owner]
-        self._y, self._masses = (np.ascontiguousarray(a.T / scale) for a in (sources.y, masses))
+        # From here on the panels run along the last axis, where NumPy is quickest.
+        y, masses = np.ascontiguousarray(sources.y.T), np.diag(RULE.weights) @ sources.m.T
+        self._scale = math.sqrt(2) * sigma[sources.owner]
+        reach = self._scale * np.sqrt(np.log(np.maximum(np.abs(masses) / least, 1)))
+        matters = (reach > 0) | ~self.is_thin
+        self.low = np.where(matters, y - reach, np.inf).min(axis=0)
+        self.high = np.where(matters, y + reach, -np.inf).max(axis=0)
+        precision = np.float32 if allowed > _SINGLE and barriers is None else np.float64
+        self._y, self._masses = ((a / self._scale).astype(precision) for a in (y - y[0], masses))
 
     def first_panels(self) -> tuple[Array, Array, Array]:
         """Their owners and ends. Each is some cells, on which one polynomial is sure to do."""
@@ -177,35 +173,40 @@ class _Kernel:
         distinct = np.unique(owner + 1j * mark.clip(0, cells[owner]))
         return distinct.real.astype(int), distinct.imag
 
-    def density(self, owner: Array, x: Array) -> Array:
-        """At the (panels, nodes) points `x`."""
+    def density(self, owner: Array, low: Array, high: Array) -> Array:
+        """At the (panels, nodes) points of the panels with these ends."""
         counts = np.diff(self.offsets)[owner]
         check_size(counts.sum() // ORDER)
         new = np.arange(len(owner)).repeat(counts)
         old = np.arange(len(new)) + (self.offsets[owner] - np.cumsum(counts) + counts)[new]
-        reached = (self.low[old] < x[:, -1][new]) & (self.high[old] > x[:, 0][new])
-        density = np.zeros(x.shape)
+        reached = (self.low[old] < high[new]) & (self.high[old] > low[new])
+        density = np.zeros((len(owner), ORDER))
         for thin, integrate in ((True, self._by_own_nodes), (False, self._by_stretches)):
             (pairs,) = np.nonzero(reached & (self.is_thin[old] == thin))
             if pairs.size:
-                rows, parts = new[pairs], integrate(old[pairs], x.take(new[pairs], 0))
+                rows = new[pairs]
                 firsts = np.flatnonzero(np.diff(rows, prepend=-1))
+                parts = integrate(old[pairs], low[rows], high[rows])
                 density[rows[firsts]] += np.add.reduceat(parts, firsts)
         return density
 
-    def _by_own_nodes(self, old: Array, x: Array) -> Array:
-        owner, found = self.sources.owner[old], np.empty(x.shape[::-1])
-        scaled = np.ascontiguousarray(x.T) / (math.sqrt(2) * self.sigma[owner])
+    def _by_own_nodes(self, old: Array, low: Array, high: Array) -> Array:
+        """(pairs, nodes): what each `old` panel gives to a new one. This is most of the work."""
+        ends = (np.stack([low, high]) - self.sources.y[:, 0][old]) / self._scale[old]
+        x = _BETWEEN.astype(self._y.dtype) @ ends.astype(self._y.dtype)
+        found = np.empty_like(x)
         for first in range(0, len(old), _BLOCK // ORDER**2):
             block = slice(first, first + _BLOCK // ORDER**2)
-            terms = bell(scaled[:, None, block] - self._y.take(old[block], 1))
+            terms = bell(x[:, None, block] - self._y.take(old[block], 1))
             if self.barriers is not None:
-                ways = self.sources.y[old[block]].T, x[block].T[:, None]
-                terms *= self.barriers.factor(owner[block], *ways, self.sigma[owner[block]])
+                source = self.sources[old[block]]
+                ways = source.y.T, _nodes(low[block], high[block]).T[:, None]
+                terms *= self.barriers.factor(source.owner, *ways, self.sigma[source.owner])
             found[:, block] = np.einsum("xyp,yp->xp", terms, self._masses.take(old[block], 1))
         return np.asarray(found.T / math.sqrt(math.pi))
 
-    def _by_stretches(self, old: Array, x: Array) -> Array:
+    def _by_stretches(self, old: Array, low: Array, high: Array) -> Array:
+        x = _nodes(low, high)
         rule, found = gauss(math.ceil(_POINTS_PER_DEVIATION * self.depth)), np.zeros(x.shape)
         pairs, nodes = np.nonzero((self.low[old, None] < x) & (x < self.high[old, None]))
         for first in range(0, len(pairs), _BLOCK // len(rule)):
@@ -222,13 +223,24 @@ class _Kernel:
         return found / (2 * math.sqrt(math.tau))
 
 
-def _widths(measures: Measures) -> Array:
-    """Of each panel, if all of it were as stretched as it is at the most."""
-    return np.asarray((np.diff(measures.y) / np.diff(RULE.points)).max(axis=1))
+def _mostly_thin(measures: Measures, widest: Array) -> Measures:
+    """With every panel halved that a few halvings bring under its distribution's `widest`."""
+    parts = []
+    for _ in range(_CHEAP_HALVINGS):
+        excess = measures.stretches.max(axis=0) / widest[measures.owner]
+        halved = (excess > 1) & (excess < 2**_CHEAP_HALVINGS)
+        parts.append(measures[~halved])
+        if not len(measures := measures[halved].halves()):
+            break
+    return Measures.join([*parts, measures])
+
+
+def _nodes(low: Array, high: Array) -> Array:
+    return np.asarray(np.column_stack([low, high]) @ _BETWEEN.T)
 
 
 def bell(z: Array) -> Array:
     """exp(−z²), in place. It stops short of underflow, which is ten times slower."""
     z *= z
-    np.minimum(z, MAX_EXPONENT, out=z)
+    np.minimum(z, np.log(np.finfo(z.dtype).max) * _CLEAR_OF_UNDERFLOW, out=z)
     return np.asarray(np.exp(np.negative(z, out=z), out=z))

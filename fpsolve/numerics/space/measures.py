@@ -23,6 +23,7 @@ ORDER = 16  # nodes in a panel: fewer make more panels, and more waste work arou
 RULE = lobatto(ORDER)
 NODES = 2 * RULE.points - 1
 _HALVES = lagrange(RULE.points, np.append(RULE.points, 1 + RULE.points) / 2).T
+_STRETCHES = np.diff(np.eye(ORDER), axis=0) / np.diff(RULE.points)[:, None]
 _TO_GAUSS = lagrange(RULE.points, gauss(ORDER).points).T
 _TO_POWERS = np.array([[*legendre.leg2poly(row), *[0] * ORDER][:ORDER] for row in np.eye(ORDER)]).T
 # The error of a panel's integral up to any point, as a share of its last Legendre coefficients. It
@@ -96,6 +97,11 @@ class Measures:
     @property
     def masses(self) -> Array:
         return np.asarray(self.m @ RULE.weights)
+
+    @property
+    def stretches(self) -> Array:
+        """(gaps, panels): each panel's width, if all of it were as it is between two nodes."""
+        return np.asarray(_STRETCHES @ self.y.T)
 
     @property
     def middles(self) -> Array:
@@ -230,7 +236,7 @@ def position_error(measures: Measures, blur: Array, noise: Array) -> Array:
     """
     y = measures.y - measures.y[:, :1]
     misplaced = np.maximum(_last_terms(y) - noise, 0)
-    narrowest = (np.diff(y) / np.diff(RULE.points)).min(axis=1).clip(0)
+    narrowest = measures.stretches.min(axis=0).clip(0)
     return np.asarray(np.abs(measures.masses) * misplaced / (narrowest + blur + misplaced + SMALL))
 
 
