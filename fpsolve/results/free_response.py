@@ -17,7 +17,8 @@ from . import tails
 from .answer import Answer
 from .law import VALUE, Law, Outcome, pool, quantiles, select
 from .overlays import Delay, Lapses, Overlay, check_delay, check_lapses
-from .style import axes, draw_pair, table
+from .response_plots import densities, staircases
+from .style import table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,11 +26,8 @@ if TYPE_CHECKING:
 
 _NO_DIGIT = 0.1  # a relative error beyond which its own first-order estimate means nothing
 _TABLE_SHARE, _PLOT_SHARE, _HEAVY_SHARE = 0.9999, 0.995, 0.9  # of the responses that are covered
-# Atoms with this share of the responses make a plot cumulative, with so many steps and a margin.
-_ATOMS_SEEN, _MOST_STEPS, _PAST_THE_LAST = 0.01, 2000, 1.05
+_ATOMS_SEEN = 0.01  # of the responses, which make a plot cumulative
 _EVEN_TIMES, _QUANTILE_TIMES = 301, 100
-# A density this many times its third-highest bin is a spike, and the axis is set by that bin.
-_SPIKE, _BINS, _HEADROOM = 8.0, 200, 1.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -276,27 +274,8 @@ class FreeResponse(Answer):
             return replace(self, _peak=None).plot(ax, **style)
         t = self._span(_PLOT_SHARE)
         if in_pulses(self.world, self.given) and instant_mass(self) > _ATOMS_SEEN * self._mass():
-            ax, instants = (
-                axes(ax, "response time", "cumulative probability"),
-                self._law.instants.times,
-            )
-            t = np.union1d(
-                np.append(t, _PAST_THE_LAST * t[-1]), instants[instants <= t[-1]][:_MOST_STEPS]
-            )
-            lines = {str(name): self.cdf(t, name) for name in self.outcomes[:2]}
-            draw_pair(ax, t, lines, style, drawstyle="steps-post")
-            ax.set(xlim=(0, None), ylim=(0, None))
-            return ax
-        ax = axes(ax, "response time", "probability density")
-        draw_pair(ax, t, {str(name): self.pdf(t, name) for name in self.outcomes[:2]}, style)
-        ax.autoscale()
-        ax.set_xlim(left=0)
-        # The density is infinite just after a threshold jumps inwards; that must not set the scale.
-        bins = np.linspace(0, t[-1], _BINS + 1)
-        typical = np.sort(np.diff(self.cdf(bins)))[-3] / bins[1]
-        spiked = self.pdf(t).max() > _SPIKE * typical > 0 and len(ax.lines) <= 2
-        ax.set_ylim(0, _HEADROOM * typical if spiked else None)
-        return ax
+            return staircases(self, t, self._law.instants.times, ax, style)
+        return densities(self, t, ax, style)
 
     def __repr__(self) -> str:
         first = self.outcomes[0]

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from ..model.observer import Observer
 from ..model.pulse_worlds import PulseWorld
-from ..model.pulses import has_pulses
+from ..model.pulses import Pulses, has_pulses
 from ..model.question import question
 from ..model.readout import Readout, check_readout
 from ..model.reduction import simplest_dynamics
@@ -32,6 +32,8 @@ from .trials import interrogation as trial_interrogation
 from .trials import reports as trial_reports
 from .trials import responses as trial_responses
 
+Given: TypeAlias = Schedule | Pulses | Sequence[Schedule] | Sequence[Pulses] | None
+
 
 @question
 def interrogate(
@@ -39,7 +41,7 @@ def interrogate(
     times: ArrayLike,
     *,
     observer: Observer | None = None,
-    given: Schedule | Sequence[Schedule] | None = None,
+    given: Given = None,
     threshold: Any = None,
     readout: Readout | None = None,
     reported: ArrayLike | None = None,
@@ -49,24 +51,30 @@ def interrogate(
 
     Parameters
     ----------
-    world : TwoState or MultiState
+    world : TwoState, Poisson, Discrete or MultiState
     times : float or sequence of float
         In any order, with repeats and 0 allowed. A single time gives scalar answers.
     observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
-    given : Schedule or a sequence of them, optional
-        A known history, in place of the world's random switching. With one for each trial of a
-        `TwoState`, `times` is one number or one for each, and so are the answers.
+    given : Schedule or Pulses, or a sequence of either, optional
+        A known history in place of the world's random switching, or known evidence in place of its
+        own. With one for each trial, `times` is one number or one for each, and so are the answers.
     threshold : as for `free_response`, optional
-        For a `TwoState`. A belief that reaches it keeps that value until it is asked.
+        For two states. A belief that reaches it keeps that value until it is asked.
     readout : Readout, optional
-        For a `TwoState`: a criterion, noise and lapses in the choice.
-    tol : float, default 1e-6 for two states, and 1e-3 or 3e-3 for more
+        For two states: a criterion, noise and lapses in the choice.
+    reported : sequence, optional
+        For one run with a `given` stimulus: the choice at each of the increasing `times`, as 1 for
+        upper, 0 or −1 for lower, and NaN for none. Each answer is then conditional on the earlier
+        choices, so that their product is the likelihood of the run.
+    tol : float, default 1e-6 for two states (1e-4 if random pulses leave atoms), and 1e-3 or
+        3e-3 for more
         The absolute error allowed in a probability.
 
     Returns
     -------
     Interrogation
-        With ``.accuracy``, ``.p_upper``, ``.density(t)`` and ``.error_estimate``.
+        With ``.accuracy``, ``.p_upper``, ``.density(t)`` and ``.error_estimate``. Given
+        pulses there is no true state, and so no accuracy.
 
     Examples
     --------
@@ -100,7 +108,7 @@ def free_response(
     threshold: Any,
     *,
     observer: Observer | None = None,
-    given: Schedule | Sequence[Schedule] | None = None,
+    given: Given = None,
     deadline: float | None = None,
     tol: float | None = None,
 ) -> Any:
@@ -108,17 +116,18 @@ def free_response(
 
     Parameters
     ----------
-    world : TwoState or MultiState
+    world : TwoState, Poisson, Discrete or MultiState
     threshold : float, function of time, or a pair of them
         θ for thresholds at ±θ, or ``(lower, upper)``. A side may be infinite. For more than two
         states, one number: the log odds of the leader against all the others.
     observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
-    given : Schedule or a sequence of them, optional
-        A known history, in place of the world's random switching. With one for each trial of a
-        `TwoState`, the answer has one entry for each.
+    given : Schedule or Pulses, or a sequence of either, optional
+        A known history in place of the world's random switching, or known evidence in place of its
+        own. With one for each trial, the answer has one entry for each.
     deadline : float, optional
         Trials that have not responded by then count as undecided.
-    tol : float, default 1e-6 for two states, and 1e-3 or 3e-3 for more
+    tol : float, default 1e-6 for two states (1e-4 if random pulses leave atoms), and 1e-3 or
+        3e-3 for more
         The error allowed: absolute in probabilities, relative in moments, and relative to the
         peak in densities.
 
@@ -158,12 +167,13 @@ def stationary(
 
     Parameters
     ----------
-    world : TwoState or MultiState
+    world : TwoState, Poisson, Discrete or MultiState
         With coefficients that do not depend on time.
     observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()
     given : Schedule, optional
         Holds the world in the schedule's last state: ``Schedule([+1])`` gives the paper's S₊.
-    tol : float, default 1e-6 for two states, and 1e-3 or 3e-3 for more
+    tol : float, default 1e-6 for two states (1e-4 if random pulses leave atoms), and 1e-3 or
+        3e-3 for more
         The error allowed: absolute in the accuracy, and relative to the peak in the density.
 
     Returns
@@ -194,7 +204,7 @@ def since_switch(
 
     Parameters
     ----------
-    world : TwoState
+    world : TwoState, Poisson or Discrete
         With constant coefficients, and switches both ways.
     lags : float or sequence of float
     observer : Bayesian, Leaky, Bounded or Discounting, default Bayesian()

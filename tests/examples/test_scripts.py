@@ -5,7 +5,12 @@ from pathlib import Path
 import pytest
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-NEEDS_A_FILE = {"gaze.py", "helicopter.py"}  # which have tests of their own
+NEEDS_A_FILE = {
+    "beads.py",
+    "clicks.py",
+    "gaze.py",
+    "helicopter.py",
+}  # which have tests of their own
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ its own, over the stretch that reaches it. New panels are halved until they reso
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr
@@ -127,7 +128,7 @@ class _Kernel:
         matters = (reach > 0) | ~self.is_thin
         self.low = np.where(matters, y - reach, np.inf).min(axis=0)
         self.high = np.where(matters, y + reach, -np.inf).max(axis=0)
-        precision = np.float32 if allowed > _SINGLE and barriers is None else np.float64
+        precision: Any = np.float32 if allowed > _SINGLE and barriers is None else np.float64
         self._y, self._masses = ((a / self._scale).astype(precision) for a in (y - y[0], masses))
 
     def first_panels(self) -> tuple[Array, Array, Array]:

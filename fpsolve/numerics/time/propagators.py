@@ -66,6 +66,11 @@ class Propagators:
             term *= (rest / order)[:, None]
             states += term
 
+        if len(states) == 1 and at_middle is None:  # a single run, which masks would slow
+            for digit, table in enumerate(self._tables):
+                states = states @ table if int(counts[0]) >> digit & 1 else states
+            return states
+
         t, digits = start + rest, np.arange(len(self._tables))[:, None]
         for digit, has_digit in enumerate((counts >> digits & 1).astype(bool)):
             if not (rows := has_digit.nonzero()[0]).size:

@@ -191,7 +191,7 @@ class Steps(Chain[State]):
                     np.abs(now - kept).max(), np.abs(now - self._signature(previous)).max()
                 )
                 still, kept = change <= self.stillness, now
-                self.omitted = max(self.omitted, change * still)
+                self.omitted = max(self.omitted, change if still else 0.0)
             yield step, state, exits, still
 
     def _stays(self, state: State, last: float) -> bool:

@@ -6,7 +6,7 @@ method). No term is negative, so an unlikely report keeps its digits.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -36,18 +36,32 @@ _LEAST_ENTRY = 1e-140  # a smaller mass is dropped, as products of two would be 
 
 def fixed_nodes(problem: PulseProblem, events: Events) -> Solved | None:
     """One trial after another."""
-    dynamics, moves = problem.dynamics, (events.rest > 0) | (events.shift != 0)
+    dynamics = problem.dynamics
     if events.trials > max(_FEW_TRIALS, len(events) / events.trials / _LONG_RUN):
         return None
     if problem.thresholds.moving or (problem.is_bounded and not dynamics.interval):
         return None
     if dynamics.rest_variance and dynamics.linear_leak is None:
         return None
+    if _rest_keeps_choice(problem):  # so each question may as well be asked at the last pulse
+        latest = np.where(events.question < 0, np.arange(len(events)), 0)
+        events = replace(events, time=events.time[np.maximum.accumulate(latest)])
+    moves = (events.rest > 0) | (events.shift != 0)
     variance = events.variance + dynamics.rest_variance * dynamics.noise_kept(events.rest)
     if not (moves.any() and variance[moves].all()):
         return None
     each = [_solve(problem, events.of_trials(np.array([k]))) for k in range(events.trials)]
     return np.concatenate([values for values, _ in each]), np.concatenate([e for _, e in each])
+
+
+def _rest_keeps_choice(problem: PulseProblem) -> bool:
+    """Whether no belief changes sides between pulses, as the criterion is a fixed point."""
+    dynamics, rule = problem.dynamics, problem.rule
+    if dynamics.interval or dynamics.rest_variance or dynamics.observer.timed or rule.noise:
+        return False
+    return (
+        dynamics.has_exact_flow and not dynamics.resting.discounting(np.array([rule.criterion]))[0]
+    )
 
 
 def _solve(problem: PulseProblem, events: Events) -> Solved:
