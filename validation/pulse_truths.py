@@ -54,7 +54,7 @@ def slope(world, observer, y, t=0.0):
 
 def flow(world, observer, y, t, end):
     """From one time to another, also backwards: NaN for a belief that nothing leads to."""
-    if isinstance(observer, fp.Bayesian):
+    if isinstance(observer, fp.Bayesian) and np.any(observer.hazard or world.hazard):
         plus, minus = np.broadcast_to(observer.hazard or world.hazard, 2)
         total, step = plus + minus, getattr(world, "interval", 0)
         kept = (1 - total * step) ** round((end - t) / step) if step else np.exp(total * (t - end))
@@ -160,7 +160,7 @@ class Polynomials:
 
     def spread(self, mass, cuts):
         """From masses at the nodes to points, their masses, and those at the thresholds."""
-        y, weights = panels(*self.ends, 3 * np.ptp(self.ends) / len(self.y), cuts)
+        y, weights = panels(*self.ends, np.inf, [*self.y[::3], *cuts])
         density = (mass * self.free / self.weights) @ self.at(y).T
         return y, density * weights, (mass * ~self.free)[:, [0, -1]]
 
@@ -186,10 +186,11 @@ def given_pulses(
         cuts[before] = [readout.criterion, *levels(threshold, before), *later[np.isfinite(later)]]
     scales = [variance**0.5 for _, variance in steps.values()] + [readout.noise, 0.7]
     width = 2 * min(filter(None, scales)) / fine
-    belief, upper, stuck = Belief(world, observer, [1], width, cuts[0]), {}, {}
-    reports = dict(zip(times, [] if reported is None else reported, strict=False))
     if diffuses:
         basis = Polynomials(world, observer, levels(threshold), int(90 * fine), reach)
+        cuts = {t: [*marks, *basis.y[::3]] for t, marks in cuts.items()}
+    belief, upper, stuck = Belief(world, observer, [1], width, cuts[0]), {}, {}
+    reports = dict(zip(times, [] if reported is None else reported, strict=False))
     for before, t in pairwise([0, *stops]):
         (mean, variance), ends = steps.get(t, (0, 0)), levels(threshold, t)
         if diffuses and t:
@@ -201,8 +202,7 @@ def given_pulses(
             belief.y = flow(world, observer, belief.y, t - world.interval if stepped else before, t)
         if not stepped:
             belief.stick(ends)
-        finest = min(width, 3 * np.ptp(basis.ends) / len(basis.y)) if diffuses else width
-        belief.jump([mean], [[1]], variance**0.5, ends, finest, cuts[t])
+        belief.jump([mean], [[1]], variance**0.5, ends, width, cuts[t])
         upper[t], stuck[t] = belief.upper(readout, ends)[0], belief.stuck[0]
         if reports.get(t) in (0, 1):
             belief.condition(readout, ends, reports[t])
@@ -267,7 +267,7 @@ class Clicks:
             def moved(y, sigma=observer.pulse_noise):
                 if not sigma:
                     return at(y)
-                z, weights = panels(*basis.ends, min(sigma, 3 * np.ptp(self.y) / len(y)))
+                z, weights = panels(*basis.ends, 2 * sigma, self.y[::3])
                 beyond = ndtr((y[:, None] - basis.ends) * [-1, 1] / sigma) @ at(basis.ends)
                 return bell(z - y[:, None], sigma) * weights @ at(z) + beyond
         else:

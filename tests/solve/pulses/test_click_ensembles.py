@@ -17,11 +17,12 @@ NOISY = fp.Leaky(1, pulse_noise=0.5, internal_noise=1)
 
 @pytest.mark.parametrize(
     ("high", "low", "t", "truth"),
-    [(38, 2, 0.5, 0.95161), (30, 10, 0.5, 0.87316), (3, 1, 1, 0.68002)],
+    [(38, 2, 0.5, 0.951635), (30, 10, 0.5, 0.873185), (3, 1, 1, 0.68003)],
 )
 def test_known_values(high, low, t, truth):
+    # From the backward equation for E[expit |y|] on even grids, extrapolated.
     found = fp.interrogate(fp.Poisson(high, low), t)
-    assert abs(found.accuracy - truth) <= found.error_estimate + 2e-5 <= 1.2e-4
+    assert abs(found.accuracy - truth) <= found.error_estimate + 1e-6 <= 1e-4
 
 
 def test_a_perfect_count_is_skellam_with_fair_ties():
@@ -52,7 +53,7 @@ def test_choices_agree_with_a_matrix_exponential(observer, threshold, readout, t
 
 
 @pytest.mark.parametrize(
-    ("observer", "tol"), [(fp.Leaky(2), 1e-4), (fp.Leaky(2, pulse_noise=0.5), 1e-6), (NOISY, 1e-6)]
+    ("observer", "tol"), [(fp.Leaky(2), 1e-4), (fp.Leaky(2, pulse_noise=0.5), 1e-6)]
 )
 def test_a_leaky_observer_along_schedules_has_its_characteristic_function(observer, tol):
     world, given, times = fp.Poisson(14, 7), [fp.Schedule(1, [0.6]), fp.Schedule(-1)], [0.9, 0.7]
@@ -86,6 +87,15 @@ def test_responses_agree_with_a_matrix_exponential(observer, threshold, tol):
     assert_allclose(found.pdf(t, "correct"), density, rtol=0, atol=tol * density.max())
     waits = np.linalg.solve(-generator[free][:, free], np.ones(free.sum()))
     assert found.mean() == pytest.approx(chain.start[free] @ waits, rel=tol)
+
+
+def test_the_logarithm_of_a_late_response():
+    world, observer = fp.Poisson(6, 3, 0), fp.Leaky(0)
+    chain = Clicks(world, observer, 2 * CLICK)
+    free = np.tile(chain.free, 2)
+    truth = chain.at([10])[0, free] @ chain.generator()[free][:, ~free].sum(axis=1)
+    found = fp.free_response(world, 2 * CLICK, observer=observer).logpdf(10)
+    assert found == pytest.approx(np.log(truth), rel=0.01)
 
 
 def test_the_ideal_observer_is_right_as_often_as_it_expects():

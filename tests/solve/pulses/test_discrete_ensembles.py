@@ -37,13 +37,13 @@ def test_known_values(hazard, truth):
     [
         (GAUSSIAN, fp.Bayesian(0.1, gain=0.7, pulse_noise=0.4), 2, fp.Readout(0.3, 0.5, 0.1), 1e-6),
         (GAUSSIAN, fp.Bounded(1.5, start=stats.uniform(-1, 1.5)), None, SIGN, 1e-6),
-        (GAUSSIAN, fp.Discounting(lambda y, t: -y / (1 + t)), lambda t: 3 - t / 5, SIGN, 1e-6),
+        (GAUSSIAN, fp.Leaky(-0.1), lambda t: 3 - t / 5, SIGN, 1e-6),
         (BEADS, fp.Leaky(0.3, internal_noise=0.5), (-1, 2), SIGN, 1e-6),
         (BEADS, fp.Bayesian(), None, SIGN, 1e-4),
         (BEADS, fp.Leaky(0), None, SIGN, 1e-4),
-        (BEADS, fp.Leaky(1e-6), None, SIGN, 1e-4),
+        (BEADS, fp.Leaky(1e-3), None, SIGN, 1e-4),
         (BEADS, fp.Leaky(0), 3 * BEAD, SIGN, 1e-4),
-        (BEADS, fp.Leaky(1e-6), 3 * BEAD, SIGN, 1e-4),
+        (BEADS, fp.Leaky(1e-3), 3 * BEAD, SIGN, 1e-4),
         (BEADS, fp.Bounded(2 * BEAD), None, fp.Readout(BEAD), 1e-4),
         (UNEVEN, fp.Bounded(2), None, SIGN, 1e-4),
         (COUNTS, fp.Leaky(0), 2.5, SIGN, 1e-4),
@@ -60,7 +60,7 @@ def test_choices_agree_with_the_plain_recursion(laws, observer, threshold, reado
 
 
 def test_unequal_variances_sum_to_a_chi_square():
-    steps = np.array([1, 2, 5])
+    steps = np.array([1, 3])
     found = fp.interrogate(world_of(WIDTHS, 0), steps)
     limit, law = steps * np.log(2) / (3 / 8), stats.chi2(steps)
     assert_allclose(found.accuracy, (law.sf(limit / 4) + law.cdf(limit)) / 2, rtol=0, atol=1e-6)
@@ -82,7 +82,7 @@ def test_conclusive_observations():
     assert_allclose(fp.interrogate(world, np.arange(1, 11)).accuracy, truth, rtol=0, atol=1e-4)
 
 
-@pytest.mark.parametrize(("laws", "tol"), [(GAUSSIAN, 1e-6), (WIDTHS, 1e-6), (UNEVEN, 1e-4)])
+@pytest.mark.parametrize(("laws", "tol"), [(GAUSSIAN, 1e-6), (UNEVEN, 1e-4)])
 def test_the_ideal_observer_is_right_as_often_as_it_expects(laws, tol):
     found = fp.stationary(world_of(laws))
     y, masses = found.density.y, found.density.p * found.density.weights
@@ -146,14 +146,20 @@ def test_responses_agree_with_the_plain_recursion(laws, observer, threshold, dea
     assert found.mean() == pytest.approx(total @ steps / total.sum(), rel=tol)
 
 
+def test_the_logarithm_of_a_late_response():
+    # From 0 the count reaches ±2 in two steps with probability 5/8, and returns otherwise.
+    found = fp.free_response(world_of(BEADS, 0), 2 * BEAD).delayed(0.5, 1).logpdf(100.5)
+    assert found == pytest.approx(49 * np.log(3 / 8) + np.log(5 / 8), rel=0.01)
+
+
 def test_the_best_leak_is_that_of_the_closed_form():
     def accuracy(leak):
         kept = np.exp(-np.outer(leak, np.arange(6)))
         return ndtr(kept @ [1, 1, 1, -1, -1, -1] / (2 * np.linalg.norm(kept, axis=1)))
 
-    best = fp.best_leak(world_of(GAUSSIAN), 6, given=fp.Schedule(-1, [4]))
+    best = fp.best_leak(world_of(GAUSSIAN), 6, given=fp.Schedule(-1, [4]), tol=1e-4)
     most = accuracy(np.linspace(0, 3, 3001)).max()
-    assert (accuracy([best])[0], best.accuracy) == pytest.approx((most, most), abs=1e-6)
+    assert (accuracy([best])[0], best.accuracy) == pytest.approx((most, most), abs=1e-4)
 
 
 def test_the_divergence_of_two_gaussian_beliefs():

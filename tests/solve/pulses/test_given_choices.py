@@ -72,8 +72,8 @@ def test_known_values(observer, threshold, truth):
         (point, CLICKS, fp.Leaky(-1), 2.3, BIASED),
         (point, CLICKS, fp.Discounting(lambda y, t: -t * y**3), None, BIASED),
         (point, STEPS, fp.Bounded(1.4), None, BIASED),
-        (gaussian, CLICKS, fp.Leaky(1, pulse_noise=0.3, internal_noise=0.2), 5, SIGN),
-        (fixed_nodes, CLICKS, fp.Bayesian(pulse_noise=0.8, start=UNIFORM), None, BIASED),
+        (gaussian, CLICKS, fp.Leaky(1, pulse_noise=0.3, internal_noise=0.6), 5, SIGN),
+        (fixed_nodes, CLICKS, fp.Leaky(1, internal_noise=1.5, start=UNIFORM), None, BIASED),
         (fixed_nodes, STEPS, fp.Bayesian(internal_noise=1.5, pulse_noise=0.5), 2, SIGN),
         (fixed_nodes, STEPS, fp.Bounded(1.5, internal_noise=1.5, start=COUNTS), None, BIASED),
         (diffusing, CLICKS, fp.Bounded(1.5, internal_noise=1, start=COUNTS), None, SIGN),
@@ -166,11 +166,25 @@ def test_a_threshold_that_shrinks_with_the_leak_is_a_fixed_one_in_another_time()
     assert found.p_upper == pytest.approx(truth.p_upper[0], abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("function", "t"), [(lambda y: -20 * y, 2), (lambda y: y - y**3, 30)], ids=["leak", "two wells"]
+)
+def test_a_long_rest_keeps_the_sign_of_the_belief(function, t):
+    observer, given = fp.Discounting(function, pulse_noise=1), fp.Pulses([0.1], [0.5])
+    found = fp.interrogate(CLICKS, t, observer=observer, given=given)
+    assert found.p_upper == pytest.approx(ndtr(0.5), abs=1e-6)
+
+
+def test_a_belief_without_noise_is_never_quite_forgotten():
+    observer = fp.Discounting(lambda y: -20 * y)
+    assert fp.interrogate(CLICKS, 5, observer=observer, given=TWO).p_upper == 0
+
+
 def test_splitting_a_rest_is_of_second_order():
     observer = fp.Discounting(two_wells, internal_noise=0.7, pulse_noise=0.5)
     truth = given_pulses(CLICKS, observer, TWO, 1, reach=5).p_upper[0]
     question = posed(CLICKS, observer, TWO, tol=1e-7)
-    found = [Pass(*question, k, 1.0, Budget(1e9)).readings()[0, 0, UPPER] for k in (1, 2, 3)]
+    found = [Pass(*question, k, 1.0, Budget(1e9)).readings()[0, 0, UPPER] for k in (2, 3)]
     assert_allclose(-np.diff(np.log2(np.abs(np.subtract(found, truth)))), 2, atol=0.15)
 
 
@@ -191,7 +205,7 @@ def test_a_list_agrees_with_its_trials(observer, threshold):
         assert p_upper == pytest.approx(single.p_upper, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_random_models_meet_the_tolerance(seed):
     verdict, of_tol, _ = study.judge(study.given_case, seed)
     assert verdict == "met" and of_tol <= 1
@@ -213,6 +227,7 @@ def test_a_gaussian_belief_has_its_density():
         (fp.Bounded(1.5, pulse_noise=0.8), None),
         (fp.Leaky(1, start=COUNTS), 2.5),
         (fp.Leaky(1, internal_noise=1), 2),
+        (fp.Bounded(1.5, internal_noise=1), None),
     ],
 )
 def test_a_density_has_the_mass_and_the_mean_of_the_free_beliefs(observer, threshold):

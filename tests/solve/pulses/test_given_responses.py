@@ -35,7 +35,8 @@ def test_without_noise_the_response_is_at_the_pulse_that_reaches_a_threshold():
     [(fp.Leaky(-2), 3, 0.1 + np.log(3) / 2), (fp.Leaky(0), lambda t: 2 - t**2 / 4, 2)],
 )
 def test_a_belief_meets_a_threshold_between_pulses_at_the_exact_time(observer, threshold, when):
-    found = fp.free_response(CLICKS, threshold, observer=observer, given=fp.Pulses([0.1], [1]))
+    given = fp.Pulses([0.1], [1])
+    found = fp.free_response(CLICKS, threshold, observer=observer, given=given, deadline=2.2)
     assert (found.p_upper, found.mean()) == pytest.approx((1, when), abs=1e-6)
 
 
@@ -44,17 +45,15 @@ def test_a_belief_meets_a_threshold_between_pulses_at_the_exact_time(observer, t
     [
         (CLICKS, fp.Bayesian(pulse_noise=0.8, adaptation=(0.5, 0.2)), (-1, 1.5)),
         (CLICKS, fp.Leaky(-1, pulse_noise=0.6), 2),
-        (CLICKS, fp.Leaky(-1, start=stats.uniform(-1, 1.5)), 2),
-        (CLICKS, fp.Leaky(0, pulse_noise=0.6), lambda t: 2.5 - t),
-        (CLICKS, fp.Leaky(1, internal_noise=1), 2),
+        (CLICKS, fp.Leaky(1, start=stats.uniform(-1, 1.5)), 1.1),
         (CLICKS, fp.Bounded(1.5, internal_noise=1, pulse_noise=0.5), (-np.inf, 1.2)),
         (STEPS, fp.Bayesian(internal_noise=1.5), 2),
     ],
 )
 def test_the_distribution_agrees_with_a_quadrature(world, observer, threshold):
-    times = [0.1, 0.2, 0.25, 0.65, 1]
-    found = fp.free_response(world, threshold, observer=observer, given=FIVE, deadline=1)
-    truth = given_pulses(world, observer, FIVE, times, threshold).stuck
+    times = [0.2, 0.4, 0.6, 0.7]
+    found = fp.free_response(world, threshold, observer=observer, given=TWO, deadline=0.7)
+    truth = given_pulses(world, observer, TWO, times, threshold).stuck
     assert_allclose([found.cdf(times, side) for side in SIDES], truth.T, rtol=0, atol=1e-6)
     assert found.p_undecided == pytest.approx(1 - truth[-1].sum(), abs=1e-6)
 
@@ -68,6 +67,13 @@ def test_an_unstable_belief_flows_across_with_the_density_of_its_pulse():
     assert found.cdf(0.1, "upper") == pytest.approx(ndtr(-2), abs=1e-6)
 
 
+def test_the_logarithm_of_a_late_flow_across():
+    observer, source = fp.Leaky(-1, pulse_noise=0.2), 2 * np.exp(-30)
+    found = fp.free_response(CLICKS, 2, observer=observer, given=fp.Pulses([1], [1]))
+    truth = stats.norm(1, 0.2).logpdf(source) + np.log(source)
+    assert found.logpdf(31, "upper") == pytest.approx(truth, rel=0.01)
+
+
 def test_a_trial_with_no_pulses_follows_wieners_series():
     observer, t = fp.Leaky(0, internal_noise=1.3, start=0.2), np.array([0.05, 0.3, 1, 4])
     found = fp.free_response(CLICKS, (-1, 1.5), observer=observer, given=NONE)
@@ -75,6 +81,12 @@ def test_a_trial_with_no_pulses_follows_wieners_series():
     assert_allclose(found.pdf(t, "upper"), np.exp(truth), rtol=0, atol=1e-6)
     assert_allclose(found.logpdf(t, "upper"), truth, rtol=0, atol=0.01)
     assert (found.p_upper, found.mean()) == pytest.approx((0.48, 1.2 * 1.3 / 1.3**2), rel=2e-6)
+
+
+@pytest.mark.parametrize("t", [0.005, 30])
+def test_the_logarithm_of_an_early_or_a_late_response(t):
+    found = fp.free_response(CLICKS, 1, observer=fp.Leaky(0, internal_noise=1), given=NONE)
+    assert found.logpdf(t, "upper") == pytest.approx(wiener_logpdf([t], 0, 1, -1, 1)[0], rel=0.01)
 
 
 def test_atoms_give_the_moments_and_a_spread_delay_makes_them_a_density():

@@ -77,7 +77,7 @@ RUNS = [
     (CLICKS, NOISY, FIVE),
     (DIFFUSION, fp.Bayesian(), REVERSAL),
     (fp.Discrete(stats.norm(0.5), stats.norm(-0.5), 0.1), fp.Bayesian(), REVERSAL),
-    (fp.Poisson(6, 3), fp.Bounded(2), REVERSAL),
+    (fp.Poisson(4, 1), fp.Bounded(np.log(4)), REVERSAL),
 ]
 
 
