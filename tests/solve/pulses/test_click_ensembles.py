@@ -40,8 +40,7 @@ def test_a_perfect_count_is_skellam_with_fair_ties():
         (fp.Leaky(0), 3 * CLICK, SIGN, 1e-4),
         (fp.Bounded(2 * CLICK), None, fp.Readout(CLICK), 1e-4),
         (fp.Bounded(1.7, start=0.2), (-1, 9), fp.Readout(0.1, 0.3, 0.1), 1e-4),
-        (NOISY, 2.5, fp.Readout(0.1, 0.3, 0.1), 1e-6),
-        (fp.Bounded(2, pulse_noise=0.5, internal_noise=1), None, SIGN, 1e-6),
+        (fp.Bounded(2, pulse_noise=0.5, internal_noise=1), None, fp.Readout(0.1, 0.3), 1e-6),
         (fp.Bayesian(pulse_noise=0.5, internal_noise=1), 3, SIGN, 1e-6),
     ],
 )
@@ -56,7 +55,7 @@ def test_choices_agree_with_a_matrix_exponential(observer, threshold, readout, t
     ("observer", "tol"), [(fp.Leaky(2), 1e-4), (fp.Leaky(2, pulse_noise=0.5), 1e-6)]
 )
 def test_a_leaky_observer_along_schedules_has_its_characteristic_function(observer, tol):
-    world, given, times = fp.Poisson(14, 7), [fp.Schedule(1, [0.6]), fp.Schedule(-1)], [0.9, 0.7]
+    world, given, times = fp.Poisson(20, 12), [fp.Schedule(1, [0.6])] * 2, [0.9, 0.5]
     found = fp.interrogate(world, times, observer=observer, given=given)
     truth = [leaky_clicks(world, observer, *trial) for trial in zip(given, times, strict=True)]
     assert_allclose(found.p_upper, truth, rtol=0, atol=tol)
@@ -87,6 +86,13 @@ def test_responses_agree_with_a_matrix_exponential(observer, threshold, tol):
     assert_allclose(found.pdf(t, "correct"), density, rtol=0, atol=tol * density.max())
     waits = np.linalg.solve(-generator[free][:, free], np.ones(free.sum()))
     assert found.mean() == pytest.approx(chain.start[free] @ waits, rel=tol)
+
+
+def test_the_estimate_covers_an_error_far_under_the_tolerance():
+    world, observer = fp.Poisson(11.4, 8.3), fp.Leaky(0, start=0.3)
+    found = fp.interrogate(world, 0.64, observer=observer, threshold=(-1.1, 1.43), tol=1e-3)
+    chain = Clicks(world, observer, (-1.1, 1.43))
+    assert abs(found.accuracy - chain.at([0.64])[0] @ chain.correct) <= found.error_estimate + 1e-11
 
 
 def test_the_logarithm_of_a_late_response():

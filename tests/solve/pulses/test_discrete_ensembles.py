@@ -60,7 +60,7 @@ def test_choices_agree_with_the_plain_recursion(laws, observer, threshold, reado
 
 
 def test_unequal_variances_sum_to_a_chi_square():
-    steps = np.array([1, 3])
+    steps = np.array([3, 5])
     found = fp.interrogate(world_of(WIDTHS, 0), steps)
     limit, law = steps * np.log(2) / (3 / 8), stats.chi2(steps)
     assert_allclose(found.accuracy, (law.sf(limit / 4) + law.cdf(limit)) / 2, rtol=0, atol=1e-6)
@@ -84,15 +84,16 @@ def test_conclusive_observations():
 
 @pytest.mark.parametrize(("laws", "tol"), [(GAUSSIAN, 1e-6), (UNEVEN, 1e-4)])
 def test_the_ideal_observer_is_right_as_often_as_it_expects(laws, tol):
-    found = fp.stationary(world_of(laws))
-    y, masses = found.density.y, found.density.p * found.density.weights
-    assert_allclose(masses.sum(axis=1), [1 / 3, 2 / 3], rtol=0, atol=tol)
+    density = fp.interrogate(world_of(laws), 9).density(9)
+    y, masses = density.y, density.p * density.weights
+    plus = 1 / 3 + 0.55**9 / 6
+    assert_allclose(masses.sum(axis=1), [plus, 1 - plus], rtol=0, atol=tol)
     for weight in np.ones_like(y), np.tanh(y), np.cos(y):
         assert masses[0] @ weight == pytest.approx(masses.sum(0) * expit(y) @ weight, abs=3 * tol)
 
 
 def test_the_ideal_observers_densities_have_the_ratio_of_its_odds():
-    density = fp.interrogate(world_of(GAUSSIAN), 4).density(4)
+    density = fp.stationary(world_of(GAUSSIAN)).density
     odds_share = density.p.sum(axis=0) * expit(density.y)
     assert_allclose(density.p[0], odds_share, rtol=0, atol=2e-6 * density.p.max())
 
@@ -154,10 +155,10 @@ def test_the_logarithm_of_a_late_response():
 
 def test_the_best_leak_is_that_of_the_closed_form():
     def accuracy(leak):
-        kept = np.exp(-np.outer(leak, np.arange(6)))
-        return ndtr(kept @ [1, 1, 1, -1, -1, -1] / (2 * np.linalg.norm(kept, axis=1)))
+        kept = np.exp(-np.outer(leak, np.arange(3)))
+        return ndtr(kept @ [1, 1, -1] / (2 * np.linalg.norm(kept, axis=1)))
 
-    best = fp.best_leak(world_of(GAUSSIAN), 6, given=fp.Schedule(-1, [4]), tol=1e-4)
+    best = fp.best_leak(world_of(GAUSSIAN), 3, given=fp.Schedule(-1, [2]), tol=1e-4)
     most = accuracy(np.linspace(0, 3, 3001)).max()
     assert (accuracy([best])[0], best.accuracy) == pytest.approx((most, most), abs=1e-4)
 

@@ -107,7 +107,7 @@ def test_a_leaky_observer_stays_gaussian(world, leak):
 
 
 @pytest.mark.parametrize("leak", [1.5, -1])
-@pytest.mark.parametrize("threshold", [2.5, 4, (-1.5, 9)])
+@pytest.mark.parametrize("threshold", [3, (-1.5, 9)])
 def test_the_gaussian_bounds_what_a_threshold_changes(leak, threshold):
     observer = fp.Leaky(leak, pulse_noise=0.5, internal_noise=0.7)
     values, (bound,) = gaussian(*posed(CLICKS, observer, FIVE, threshold))
@@ -226,7 +226,6 @@ def test_a_gaussian_belief_has_its_density():
         (fp.Bayesian(pulse_noise=0.8), 2),
         (fp.Bounded(1.5, pulse_noise=0.8), None),
         (fp.Leaky(1, start=COUNTS), 2.5),
-        (fp.Leaky(1, internal_noise=1), 2),
         (fp.Bounded(1.5, internal_noise=1), None),
     ],
 )

@@ -32,7 +32,7 @@ def test_without_noise_the_response_is_at_the_pulse_that_reaches_a_threshold():
 
 @pytest.mark.parametrize(
     ("observer", "threshold", "when"),
-    [(fp.Leaky(-2), 3, 0.1 + np.log(3) / 2), (fp.Leaky(0), lambda t: 2 - t**2 / 4, 2)],
+    [(fp.Leaky(-2), 3, 0.1 + np.log(3) / 2), (fp.Leaky(0), fp.Piecewise([2, 0.5], [2]), 2)],
 )
 def test_a_belief_meets_a_threshold_between_pulses_at_the_exact_time(observer, threshold, when):
     given = fp.Pulses([0.1], [1])
@@ -46,7 +46,7 @@ def test_a_belief_meets_a_threshold_between_pulses_at_the_exact_time(observer, t
         (CLICKS, fp.Bayesian(pulse_noise=0.8, adaptation=(0.5, 0.2)), (-1, 1.5)),
         (CLICKS, fp.Leaky(-1, pulse_noise=0.6), 2),
         (CLICKS, fp.Leaky(1, start=stats.uniform(-1, 1.5)), 1.1),
-        (CLICKS, fp.Bounded(1.5, internal_noise=1, pulse_noise=0.5), (-np.inf, 1.2)),
+        (CLICKS, fp.Leaky(1, internal_noise=1.5, pulse_noise=0.5), 1.2),
         (STEPS, fp.Bayesian(internal_noise=1.5), 2),
     ],
 )

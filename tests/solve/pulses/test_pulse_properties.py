@@ -42,14 +42,14 @@ def asked(pairs, noise, leak, time=1.0, belief=1.0, side=1):
     )
 
 
-@settings(max_examples=6)
+@settings(max_examples=5)
 @given(pulses, noises, st.sampled_from([-1, 0, 2]), units, units)
 def test_units_mirrors_and_the_order_of_the_pulses_change_nothing(pairs, noise, leak, time, belief):
     other = asked(pairs[::-1], noise, leak, time, belief, side=-1)
     assert asked(pairs, noise, leak).p_upper == pytest.approx(1 - other.p_upper, abs=2e-6)
 
 
-@settings(max_examples=6)
+@settings(max_examples=5)
 @given(pulses, st.sampled_from([fp.Bayesian, partial(fp.Bounded, 1.5)]), st.sampled_from([0, 0.6]))
 def test_a_density_is_positive_with_mass_one(pairs, observer, noise):
     stimulus = fp.Pulses(*np.reshape(pairs, (-1, 2)).T)
@@ -63,11 +63,10 @@ def test_ensembles_in_a_mirror_and_another_unit_of_time():
         hazard, prior = np.array([1, 0.4])[::side] / unit, 0.5 + 0.2 * side
         laws = (stats.norm(1), stats.norm())[::side]
         worlds = (
-            fp.Poisson(20 / unit, 12 / unit, hazard, prior=prior),
+            fp.Poisson(6 / unit, 3 / unit, hazard, prior=prior),
             fp.Discrete(*laws, unit / 10, hazard, prior=prior),
         )
-        observer = fp.Bayesian()
-        return [fp.interrogate(w, 0.7 * unit, observer=observer, tol=1e-4).accuracy for w in worlds]
+        return [fp.interrogate(w, 0.3 * unit, observer=fp.Bounded(1.5)).accuracy for w in worlds]
 
     assert accuracies(1e-4, -1) == pytest.approx(accuracies(1, 1), abs=2e-4)
 

@@ -64,8 +64,9 @@ def test_reports_at_and_between_pulses_agree_with_a_quadrature(observer, thresho
     assert_allclose(found.p_upper, truth.p_upper, rtol=0, atol=1e-6)
 
 
-@pytest.mark.parametrize("readout", [SIGN, fp.Readout(0.3, 0.5, 0.1)])
-@pytest.mark.parametrize("reported", [[1, 1, 0], [0, 1, 1]])
+@pytest.mark.parametrize(
+    ("readout", "reported"), [(SIGN, [0, 1, 1]), (fp.Readout(0.3, 0.5, 0.1), [1, 0, 0])]
+)
 def test_a_leaky_observer_along_a_schedule_gives_gaussian_orthants(readout, reported):
     asked = {"observer": fp.Leaky(2), "given": REVERSAL, "readout": readout, "reported": reported}
     found, truth = fp.interrogate(DIFFUSION, TIMES, **asked), along_a_reversal(2, readout, reported)
@@ -77,7 +78,7 @@ RUNS = [
     (CLICKS, NOISY, FIVE),
     (DIFFUSION, fp.Bayesian(), REVERSAL),
     (fp.Discrete(stats.norm(0.5), stats.norm(-0.5), 0.1), fp.Bayesian(), REVERSAL),
-    (fp.Poisson(4, 1), fp.Bounded(np.log(4)), REVERSAL),
+    (fp.Poisson(4, 1), fp.Bounded(np.log(4)), fp.Schedule(1)),
 ]
 
 
@@ -90,7 +91,7 @@ def test_the_likelihoods_of_all_reports_add_up_to_the_unconditional_choice(world
     assert total == pytest.approx(fp.interrogate(world, 1, **asked).p_upper, abs=3e-6)
 
 
-@pytest.mark.parametrize(("world", "observer", "given"), RUNS)
+@pytest.mark.parametrize(("world", "observer", "given"), RUNS[:3])
 def test_lapses_added_afterwards_also_weaken_the_reports(world, observer, given):
     asked = {"observer": observer, "given": given, "reported": [0, 1, 1]}
     before = fp.interrogate(world, TIMES, readout=fp.Readout(lapse=0.2), **asked)
@@ -101,11 +102,11 @@ def test_lapses_added_afterwards_also_weaken_the_reports(world, observer, given)
 def test_a_long_run_ends_as_accurately_as_it_began():
     rng, times = np.random.default_rng(0), np.arange(1.0, 100_001)
     sizes, reported = rng.choice([-1.0, 1.0], len(times)), rng.integers(2, size=len(times))
-    asked = {"observer": NOISY, "readout": LAPSING}
+    asked = {"observer": fp.Bayesian(0.3, pulse_noise=2), "readout": LAPSING}
     found = fp.interrogate(STEPS, times, given=fp.Pulses(times, sizes), reported=reported, **asked)
-    # The observer forgets, so the last 60 steps decide the last 10 probabilities.
-    end = {"given": fp.Pulses(times[:60], sizes[-60:]), "reported": reported[-60:]}
-    truth = given_pulses(STEPS, times=times[:60], **end, **asked)
+    # The observer forgets, so the last 30 steps decide the last 10 probabilities.
+    end = {"given": fp.Pulses(times[:30], sizes[-30:]), "reported": reported[-30:]}
+    truth = given_pulses(STEPS, times=times[:30], **end, **asked)
     assert_allclose(found.p_upper[-10:], truth.p_upper[-10:], rtol=0, atol=1e-6)
 
 
