@@ -117,7 +117,7 @@ class PulseDynamics:
 
     @property
     def flow_error(self) -> float:
-        """The error of `flow`, relative to |y| + 1 if it is numerical and to |y| if not."""
+        """The relative error of `flow`."""
         return _ROUNDING if self.has_exact_flow else FLOW_ERROR
 
     @cached_property

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from ..model import checks
 from ..model.pulse_dynamics import in_pulses
+from ..model.scope import computation
 from ..model.tolerance import scoring_roughly
 from ..numerics.arrays import TINY, Array
 from ..numerics.refinement import warn_tolerance
 from . import tails
 from .answer import Answer
-from .law import VALUE, Law, Outcome, pool, quantiles, select
+from .law import MOST, VALUE, Law, Outcome, pool, quantiles, select
 from .overlays import Delay, Lapses, Overlay, check_delay, check_lapses
 from .response_plots import densities, staircases
 from .style import table
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
+_ROUNDING = 1e-9  # of a time
 _NO_DIGIT = 0.1  # a relative error beyond which its own first-order estimate means nothing
 _TABLE_SHARE, _PLOT_SHARE, _HEAVY_SHARE = 0.9999, 0.995, 0.9  # of the responses that are covered
 _ATOMS_SEEN = 0.01  # of the responses, which make a plot cumulative
@@ -57,6 +59,9 @@ class FreeResponse(Answer):
     _tol: float
     _density: Callable[[float], Any]
     _overlays: tuple[Overlay, ...] = ()
+    _further: Callable[[float], Law] | None = (
+        None  # solves until a time that the law stops short of
+    )
     _peak: float | None = None  # of a density with corners, near which it may miss `_tol`
 
     @cached_property
@@ -112,6 +117,8 @@ class FreeResponse(Answer):
         """
         mask, t = select(self._outcomes, outcome), _points("t", t)
         flat, known = t.ravel(), self._law.tails
+        if self._further and not scoring_roughly():
+            return self._followed_until(flat[np.isfinite(flat)].max(initial=0)).logpdf(t, outcome)
 
         def summed(logs: Array) -> Array:
             return np.asarray(np.logaddexp.reduce(logs[..., mask], axis=-1))
@@ -188,6 +195,20 @@ class FreeResponse(Answer):
         if self.deadline is not None and t > self.deadline:
             raise ValueError(f"t = {t:g} is after the deadline of {self.deadline:g}")
         return self._density(t)
+
+    def _followed_until(self, t: float) -> "FreeResponse":
+        """The same, with the last responses before `t`, which were too few to follow."""
+        law, t = self._decision, min(t, self.deadline or np.inf)
+        if self._further and t > law.end and not law.undecided:
+            with computation():
+                law = self._further(t)
+            if law.end < t * (1 - _ROUNDING) and not law.undecided:
+                warn_tolerance(
+                    f"after t = {law.end:.3g} too few decisions are left to be told from none, and "
+                    "logpdf counts none. If such responses are real, allow for them with "
+                    ".with_lapses(rate, until)"
+                )
+        return replace(self, _decision=law, _further=None)
 
     def _mass(self, outcome: Outcome = None) -> float:
         """A probability to the absolute tolerance."""
@@ -304,9 +325,11 @@ def log_probability(response: FreeResponse, outcome: Outcome, responded: bool = 
 
 
 def absolute_doubts(
-    law: Law, outcomes: Mapping[Outcome, tuple[int, ...]], error: float, tol: float
+    law: Law, outcomes: Mapping[Outcome, tuple[int, ...]], tol: float
 ) -> dict[Outcome, float]:
-    """The relative errors that exceed `tol`, if each probability has this absolute `error`."""
+    """The relative errors of these outcomes' probabilities that exceed `tol`."""
+    bounds = np.exp(law.tails.log_mass(0)) if law.tails else np.zeros((3, 1))
+    error = float((bounds[MOST] - bounds[VALUE]).max())
     doubts = {name: error / max(float(law.mass @ mask), TINY) for name, mask in outcomes.items()}
     return {name: min(doubt, 1.0) for name, doubt in doubts.items() if doubt > tol}
 

@@ -54,21 +54,18 @@ class Instants(NamedTuple):
 
     times: Array
     masses: Array
-    error: float = 0.0
+    error: Array | float = 0.0
 
     def between(self, start: Array, end: Array) -> tuple[Array, Array]:
         """The (windows, channels) masses after each `start` up to its `end`, and their error."""
         order = np.argsort(self.times)
         first, last = (np.searchsorted(self.times[order], t, side="right") for t in (start, end))
         # Each window is summed by itself, as a difference of running sums would lose a small atom.
-        padded = np.pad(self.masses[order], ((0, 1), (0, 0)))
-        sums = (
-            np.add.reduceat(padded, np.column_stack([first, last]).ravel())[::2]
-            if len(end)
-            else padded[:0]
-        )
-        occurs = (last > first)[:, None]
-        return sums * occurs, self.error * occurs
+        both = np.stack(np.broadcast_arrays(self.masses, self.error), axis=1)[order]
+        padded, windows = np.pad(both, ((0, 1), (0, 0), (0, 0))), np.column_stack([first, last])
+        sums = np.add.reduceat(padded, windows.ravel())[::2] if len(end) else padded[:0]
+        masses, errors = np.moveaxis(sums * (last > first)[:, None, None], 1, 0)
+        return masses, errors
 
 
 class Tails(Protocol):
@@ -145,7 +142,7 @@ class IntegratedLaw:
     logs: Callable[[Array], Array]  # the log densities at possible times
 
     start = 0.0
-    atom_error = 0.0  # where that is not counted with the densities'
+    atom_error: Array | float = 0.0  # where that is not counted with the densities'
     _rule = gauss(6)  # between knots; exact for the solver's polynomials times t²
 
     @property
@@ -219,7 +216,7 @@ class TabulatedLaw(IntegratedLaw):
     undecided: float = 0.0
     heavy: bool = False
     tails: Tails | None = None
-    atom_error: float = 0.0
+    atom_error: Array | float = 0.0
 
     @property
     def log_masses(self) -> Array:
@@ -236,6 +233,11 @@ def at_possible_times(
         chunk = index[start : start + _CHUNK]
         found[chunk] = logs(t[chunk])
     return found
+
+
+def possible(values: Array) -> Array:
+    """Computed masses or rates, in which one that has fallen below 0 is tiny and not impossible."""
+    return np.where(values == 0, 0.0, np.maximum(values, TINY))
 
 
 def pool(mass: Array, mean: Array, std: Array) -> tuple[float, float]:

@@ -114,7 +114,7 @@ class Delayed:
     def instants(self) -> Instants:
         times, masses, error = self.law.instants
         kept = slice(0 if self.spread else None)
-        return Instants(times[kept] + self.least, masses[kept], error)
+        return Instants(times[kept] + self.least, masses[kept], 0.0 if self.spread else error)
 
     def from_instants(self, t: Array) -> tuple[Array, Array]:
         """The (times, channels) density that the law's atoms are spread into, and its error."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 
-_LEAST_MASS = 1e-18  # of a whole that is 1: rounding
+_LEAST_MASS = 1e-18  # of the whole: rounding
 
 
 def merged(y: Array, masses: Array, most: int, tie: float) -> tuple[Array, Array]:
@@ -13,7 +13,7 @@ def merged(y: Array, masses: Array, most: int, tie: float) -> tuple[Array, Array
     Those within a `tie` are one. If more are merged, each group is small in mass and in width.
     """
     order = np.argsort(y, kind="stable")
-    order = order[masses.sum(axis=0)[order] > _LEAST_MASS]
+    order = order[masses.sum(axis=0)[order] > _LEAST_MASS * masses.sum()]
     if not len(order):
         return y[order], masses[:, order]
     y, masses = _pooled(y[order], masses.take(order, axis=1), np.diff(y[order]) > tie)

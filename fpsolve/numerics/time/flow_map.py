@@ -12,11 +12,11 @@ import numpy as np
 from ..arrays import TINY, Array
 from ..refinement import WorkLimitError
 
-#: The error of a step, as a share of |y| + 1; and about that of the whole way, with room.
+#: Relative, so that a decay keeps its digits: of a step, and with room, of the whole way.
 _STEP_ERROR, FLOW_ERROR = 1e-11, 1e-9
 _ORDER, _SAFETY, _MIN_FACTOR, _MAX_FACTOR = 6, 0.8, 0.1, 4.0  # of the estimate, and on the step
 _FIRST_MOVE = 0.1  # of |y| + 1, so that the first trial step keeps near the slope's domain
-_ARRIVING = 1e-4  # a slope that keeps this share of its first value arrives in a finite time
+_FORGOTTEN = 1e-65  # a value that has decayed so far decays no further
 _MAX_STEPS = 10_000  # several seconds
 
 Slope = Callable[[Array, Array], Array]
@@ -41,7 +41,7 @@ def flow_map(slope: Slope, y: Array, start: Array, duration: Array, autonomous: 
     rows = np.flatnonzero(left > 0)
     for _ in range(_MAX_STEPS):
         if autonomous and rows.size:
-            rows = rows[~_settle(slope, y, t, rows, first[rows])]
+            rows = rows[~_settle(slope, y, t, rows, first[rows], duration[rows])]
         if not rows.size:
             return y.reshape(shape)
         size = np.minimum(step[rows], left[rows])
@@ -61,19 +61,27 @@ def _step(slope: Slope, y: Array, t: Array, size: Array) -> tuple[Array, Array]:
     """A step of Dormand and Prince's method of order 8, and its error as a share of its due."""
     from scipy.integrate import DOP853 as tableau
 
-    moves = np.empty((tableau.n_stages, *y.shape))
+    moves, furthest = np.empty((tableau.n_stages, *y.shape)), np.abs(y) + 1
     for k, (weights, share) in enumerate(zip(tableau.A, tableau.C, strict=True)):
-        stage = y + np.tensordot(weights[:k], moves[:k], 1)
+        # A step that is too long is rejected, but must not overflow on the way.
+        stage = y + np.tensordot(weights[:k], moves[:k], 1).clip(-furthest, furthest)
         moves[k] = size[:, None] * slope(stage, t + share * size)
-    error = np.abs(np.tensordot(tableau.E5[:-1], moves, 1)) / (np.abs(y) + 1)
-    return y + np.tensordot(tableau.B, moves, 1), error.max(axis=1) / _STEP_ERROR
+    moved = y + np.tensordot(tableau.B, moves, 1)
+    error = np.abs(np.tensordot(tableau.E5[:-1], moves, 1)) / (
+        np.abs(y) + np.abs(moved) + _FORGOTTEN
+    )
+    error = np.where(np.abs(moved - y) < furthest, error, 1)
+    return moved, error.max(axis=1) / _STEP_ERROR
 
 
-def _settle(slope: Slope, y: Array, t: Array, rows: Array, first: Array) -> Array:
+def _settle(slope: Slope, y: Array, t: Array, rows: Array, first: Array, duration: Array) -> Array:
     """Which of the `rows` have come to rest. Those that arrive at 0 are put exactly there."""
-    ahead = y[rows] + np.sign(first) * FLOW_ERROR * (np.abs(y[rows]) + 1)
-    resting = (slope(ahead, t[rows]) * first <= 0)[:, 0]
-    if (at_zero := resting & (ahead * y[rows] <= 0)[:, 0]).any():
-        near = rows[at_zero]
-        y[near] *= np.abs(slope(y[near], t[near])) < _ARRIVING * np.abs(first[at_zero])
-    return np.asarray(resting)
+    here, now = y[rows], t[rows]
+    arriving = np.abs(here) < FLOW_ERROR * duration[:, None] * np.abs(slope(here, now))
+    arriving &= here * first < 0
+    ahead = np.where(arriving, -here, here + np.sign(first) * FLOW_ERROR * np.abs(here))
+    resting = (slope(ahead, now) * np.sign(first) <= 0) | (
+        (np.abs(here) < _FORGOTTEN) & (here * first < 0)
+    )
+    y[rows] = np.where(arriving & resting, 0.0, here)
+    return np.asarray(resting[:, 0])

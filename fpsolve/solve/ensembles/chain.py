@@ -19,8 +19,6 @@ S = TypeVar("S")
 
 #: Of tol: a mass that may be left out, or be at an open end of the domain at any one time.
 NEGLIGIBLE = 1e-3
-#: Of tol: so much may be left to respond later, as it weighs in the moments.
-UNFINISHED = 1e-4
 _RETURNS = 30.0  # times the mass at an open end: empirical, for all that it has turned back
 _WINDOW = np.array([-7.0, -4, -2, 0, 2, 4, 7])  # a noisy criterion's pieces
 

@@ -17,9 +17,9 @@ from ...numerics.space.blur import SIDES
 from ...numerics.time.curve import Curve, sample_times
 from ...numerics.time.sparse_flow import SparseFlow, partial_sums
 from ...numerics.time.varying import varying_flow
-from ...results.law import TabulatedLaw
+from ...results.law import TabulatedLaw, possible
 from ..marginals import Marginal
-from .chain import NEGLIGIBLE, UNFINISHED, Chain, Setting, UnboundedError
+from .chain import NEGLIGIBLE, Chain, Setting, UnboundedError
 from .click_equation import EXITS, FREE, OUTPUTS, STRAY, UPPER, ClickEquation
 
 _TIME_SHARE, _SMOOTHER = 0.03, 0.5  # of tol, for the steps in time at level 0; and for each level
@@ -31,6 +31,7 @@ _MAX_LEAPS = 40
 _SETTLING = 1e3  # waits, before which steady rates of response may only not have begun
 _LEAST_RATE, _RAREST = 1e-13, 1e-10  # of response, for each click: rounding, and with three digits
 _NODES, _NARROWING = 6, 0.7  # in time, of a panel at level 0; and its most e-folds of width
+_FEW = 1e-4  # of the trials: until only so many are left, rates may be ever less exact
 _BESIDE, _SHORTEST = 1e-12, 1e-9  # relative: on either side of a jump; and of a panel
 
 
@@ -99,7 +100,7 @@ class Clicks(Chain[Array]):
         return self.equation.marginal(state, t)
 
     def responses(self) -> TabulatedLaw:
-        end, negligible = self.problem.horizon, UNFINISHED * self.problem.tol
+        end, negligible = self.problem.horizon, self.problem.unfinished
         curves, atoms, earlier, free = [], [], np.full((2, 2), np.nan), 1.0
         for window in self._windows(self.first(), 0.0, end, _FIRST * self._wait):
             curves.append(replace(window.curve, values=window.curve.values[..., EXITS]))
@@ -118,7 +119,7 @@ class Clicks(Chain[Array]):
                 atoms.append(np.zeros(4))
                 break
             earlier = rates
-        times, masses = np.array([curve.edges[0] for curve in curves]), np.array(atoms).clip(0)
+        times, masses = np.array([curve.edges[0] for curve in curves]), possible(np.array(atoms))
         rate, occurs = Curve.join(curves), masses.any(axis=1)
         law = partial(_log_rates, rate), rate.edges, rate.edges[-1], times[occurs], masses[occurs]
         return TabulatedLaw(*law, free * (free > negligible))
@@ -128,7 +129,7 @@ class Clicks(Chain[Array]):
         rate, end = float(rates.sum()) + TINY, self.problem.horizon
         if rate * self._wait < _RAREST and np.isinf(end):
             raise UnboundedError("the responses are too rare to wait for; give a deadline")
-        length = min(end - t, math.log(2 * max(free / (UNFINISHED * self.problem.tol), 1)) / rate)
+        length = min(end - t, math.log(2 * max(free / (self.problem.unfinished), 1)) / rate)
         edges = np.linspace(0, length, 2 + int(2 * rate * length))
         values = np.multiply.outer(free * np.exp(-rate * sample_times(edges)), rates)
         return Curve(t + edges, values, np.zeros(len(values))), free * math.exp(-rate * length)
@@ -157,7 +158,7 @@ class Clicks(Chain[Array]):
                 yield _Window(
                     Curve(curve.edges, values, np.zeros(len(values))), state, atom, is_last
                 )
-                if problem.sticks and abs(state[:, :-2].sum()) <= UNFINISHED * problem.tol:
+                if problem.sticks and abs(state[:, :-2].sum()) <= problem.unfinished:
                     return
                 reached, atom = curve.edges[-1], np.zeros((2, 2))
             first, is_rough = self._wait, False
@@ -213,7 +214,7 @@ class Clicks(Chain[Array]):
 
             rates = np.maximum(values[..., EXITS].sum(axis=(1, 2)), free / (t - since + TINY))
             allowed[..., EXITS] = (
-                self._time_tol * rates[:, None, None] / np.sqrt(free + TINY)[:, None, None]
+                self._time_tol * rates[:, None, None] / np.sqrt(free.clip(_FEW))[:, None, None]
             )
             allowed[..., UPPER] = np.inf
         return allowed.reshape(len(t), -1)
@@ -257,4 +258,4 @@ class Clicks(Chain[Array]):
 
 
 def _log_rates(rates: Curve, t: Array) -> Array:
-    return log(rates(t).swapaxes(1, 2).reshape(len(t), 4).clip(0))
+    return log(possible(rates(t).swapaxes(1, 2).reshape(len(t), 4)))

@@ -1,12 +1,14 @@
 """The law of an ensemble's response time, to a tolerance."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ...numerics.arrays import TINY, Array
 from ...results.law import TWO_STATE_OUTCOMES, TabulatedLaw, pool, quantiles
 from ...results.tails import AbsoluteErrors
+from ..pulses.problem import UNSEEN
 from ..trials.resolution import Reading
 from .resolution import Ensemble, Maker
 
@@ -21,7 +23,7 @@ _MASKS = np.array(list(TWO_STATE_OUTCOMES.values()))
 
 
 def resolved_law(ensemble: Ensemble) -> tuple[TabulatedLaw, float]:
-    """The law and its error. Its `atom_error` is that of its probabilities alone."""
+    """The law and its error."""
     laws: list[TabulatedLaw] = []
     probes: list[Array] = []
 
@@ -38,11 +40,22 @@ def resolved_law(ensemble: Ensemble) -> tuple[TabulatedLaw, float]:
     _, error = ensemble.solve(work, len(_MASKS) * (2 * len(_PROBES) + 3))
     coarse, law = laws[-2:]
     masses = np.append(law.mass, law.undecided)
-    mass_error = min(max(np.abs(law.mass - coarse.mass).sum(), _ROUNDING), max(error, _ROUNDING))
+    mass_error = min(np.abs(law.mass - coarse.mass).sum() + _ROUNDING, error)
     known = AbsoluteErrors(
-        law.log_density, _DensityError(coarse, law), masses, mass_error * (masses > 0)
+        law.log_density,
+        _DensityError(coarse, law, UNSEEN * ensemble.problem.tol),
+        masses,
+        mass_error * (masses > 0),
     )
-    return replace(law, tails=known, atom_error=mass_error), error
+    atom_error = np.full(law.atoms.shape, mass_error)
+    if np.array_equal(law.atom_times[: len(coarse.atoms)], coarse.atom_times):
+        atom_error[: len(coarse.atoms)] = np.abs(law.atoms[: len(coarse.atoms)] - coarse.atoms)
+    return replace(law, tails=known, atom_error=atom_error), error
+
+
+def further_law(ensemble: Ensemble, t: float) -> TabulatedLaw:
+    """The same up to `t`, for the logarithms of the last responses."""
+    return resolved_law(ensemble.to_the_end(t))[0]
 
 
 def has_corners(ensemble: Ensemble) -> bool:
@@ -55,9 +68,14 @@ def has_corners(ensemble: Ensemble) -> bool:
 
 def peak(law: TabulatedLaw) -> float:
     """Of the density, or of one that its atoms were spread into."""
-    t, mean = law.knots[1:], pool(law.mass + TINY, *law.moments)[0]
-    highest = (np.exp(law.log_density(t)).sum(axis=1) * _is_clear(law, t)).max()
-    return float(max(highest, max(law.mass.sum(), COMMON) / (mean or t[-1])))
+    mean = pool(law.mass + TINY, *law.moments)[0] or law.knots[-1]
+    return float(max(_heights(law).max(), max(law.mass.sum(), COMMON) / mean))
+
+
+def _heights(law: TabulatedLaw) -> Array:
+    """The density at each knot after 0."""
+    t = law.knots[1:]
+    return np.asarray(np.exp(law.log_density(t)).sum(axis=1) * _is_clear(law, t))
 
 
 def _is_clear(law: TabulatedLaw, t: Array) -> Array:
@@ -78,12 +96,21 @@ def _compared(law: TabulatedLaw, first: TabulatedLaw, t: Array, with_density: bo
 
 @dataclass(frozen=True, eq=False)
 class _DensityError:
-    """The most by which two densities differ around each time, as they cross here and there."""
+    """The most by which two densities differ around each time, as they cross here and there.
+
+    Both may also err by a `share` of the highest rate that is still to come.
+    """
 
     coarse: TabulatedLaw
     fine: TabulatedLaw
+    share: float
 
     def __call__(self, t: Array) -> Array:
-        around = np.outer(t, _AROUND).ravel()
+        around, knots = np.outer(t, _AROUND).ravel(), self.fine.knots[1:]
         coarse, fine = (np.exp(law.log_density(around)) for law in (self.coarse, self.fine))
-        return np.asarray(np.abs(fine - coarse).reshape(len(t), len(_AROUND), 4).max(axis=1))
+        difference = np.abs(fine - coarse).reshape(len(t), len(_AROUND), 4).max(axis=1)
+        return np.asarray(difference + self.share * np.interp(t, knots, self._to_come)[:, None])
+
+    @cached_property
+    def _to_come(self) -> Array:
+        return np.maximum.accumulate(_heights(self.fine)[::-1])[::-1]

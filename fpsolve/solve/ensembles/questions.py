@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ...model import checks
 from ...model.pulse_dynamics import PulseDynamics
+from ...model.pulse_worlds import diffusion_like
 from ...model.readout import Readout, after_lapses
 from ...model.reports import as_reported, check_reported, impossible_report
 from ...model.scope import computation
@@ -180,10 +181,21 @@ def since_switch(world: Any, lags: ArrayLike, observer: Any, tol: Any) -> SinceS
 
 
 def _settled_course(dynamics: PulseDynamics, begin: Any, times: Array, tol: Any) -> Course:
-    leak = dynamics.linear_leak
-    if leak is not None and leak <= 0 and math.isinf(dynamics.observer.wall):
+    if math.isinf(dynamics.observer.wall) and _never_forgets(dynamics):
         raise dynamics.unsettled()
     return Course(Ensemble(dynamics, NO_THRESHOLDS, Readout(), times, tol), begin=begin)
+
+
+def _never_forgets(dynamics: PulseDynamics) -> bool:
+    """Where that is plain. Otherwise it shows as a domain that grows without end."""
+    leak, assumed = dynamics.linear_leak, dynamics.resting.informed.assumed_hazard
+    if leak is not None or assumed is None:
+        return leak is not None and leak <= 0
+    if all(assumed):
+        return min(assumed) * (dynamics.interval or 0) >= 1
+    like = replace(dynamics.resting, world=diffusion_like(dynamics.world))
+    pull = assumed[1] - assumed[0]  # far out on the side that it expects no return from
+    return bool(pull * (pull + like.occupancy(0.0) @ like.evidence(0.0)) >= 0)
 
 
 def _if_it_settles(dynamics: PulseDynamics, solve: Callable[[], Any]) -> Any:

@@ -20,7 +20,7 @@ from ...model.tolerance import tolerance
 from ...numerics.arrays import Array
 from ...numerics.refinement import warn_if_missed
 from ...numerics.space.blur import SIDES
-from ..pulses.problem import PulseProblem
+from ..pulses.problem import UNSEEN, PulseProblem
 from ..trials.resolution import Reading, attainable, converge_one
 from .atoms import Atoms
 from .chain import Chain, DomainError, Setting, UnboundedError
@@ -84,6 +84,12 @@ class Ensemble:
         other.problem, other.earliest = replace(self.problem, horizon=t), t or math.inf
         return other
 
+    def to_the_end(self, t: float) -> "Ensemble":
+        """The same until `t`, however few trials are left by then."""
+        other = self.until(min(t, self.problem.horizon))
+        other.problem, other.earliest = replace(other.problem, to_the_end=True), self.earliest
+        return other
+
     def widened(self) -> "Ensemble":
         """The same on a domain that also holds the tails which another's beliefs may reach."""
         other = copy(self)
@@ -98,7 +104,7 @@ class Ensemble:
         if not error < 1:
             raise type(failure)(f"no digit of the answer could be found: {failure}")
         self._reason = str(failure)
-        return values, error
+        return values, error + UNSEEN * self.problem.tol
 
     def warn_if_missed(self, error: float) -> None:
         warn_if_missed(error, self.problem.tol, f"{self._reason}. Accept it with a larger tol")

@@ -17,7 +17,7 @@ from ...numerics.arrays import Array
 from ...results.free_response import FreeResponse, absolute_doubts
 from ...results.law import TWO_STATE_OUTCOMES
 from ...results.trial_responses import TrialResponses
-from .passage import COMMON, has_corners, peak, resolved_law
+from .passage import COMMON, further_law, has_corners, peak, resolved_law
 from .questions import Course, density_at
 from .resolution import Ensemble, default_tolerance
 
@@ -44,7 +44,8 @@ def solve(world: Any, threshold: Any, observer: Any, given: Any, deadline: Any, 
     rare = {name: mask for name, mask in TWO_STATE_OUTCOMES.items() if law.mass @ mask < COMMON}
     return FreeResponse(
         world, dynamics.observer, given, threshold, deadline, error, law, TWO_STATE_OUTCOMES,
-        absolute_doubts(law, rare, law.atom_error, tol), tol, partial(density_at, Course(ensemble)),
+        absolute_doubts(law, rare, tol), tol, partial(density_at, Course(ensemble)),
+        _further=None if ensemble.problem.line.closed else partial(further_law, ensemble),
         _peak=peak(law) if has_corners(ensemble) else None,
     )  # fmt: skip
 

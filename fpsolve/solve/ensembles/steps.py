@@ -15,8 +15,8 @@ from ...model.readout import chance_of_upper
 from ...model.reports import likelihood
 from ...numerics.arrays import TINY, Array, log
 from ...numerics.refinement import Budget, WorkLimitError
-from ...results.law import TabulatedLaw
-from .chain import UNFINISHED, Chain, Setting
+from ...results.law import TabulatedLaw, possible
+from .chain import Chain, Setting
 from .observations import PulseLaw
 
 _WORK, _STEP_OVERHEAD = 2e8, 1500  # points in all the steps of one solve: some ten seconds
@@ -112,7 +112,7 @@ class Steps(Chain[State]):
         last = float(self.dynamics.steps(self.problem.horizon))
         state, exits, rates = self.first(), [], None
         negligible, reviewed, before = (
-            UNFINISHED * self.problem.tol,
+            self.problem.unfinished,
             _FIRST_REVIEW,
             np.full(4, np.nan),
         )
@@ -122,7 +122,9 @@ class Steps(Chain[State]):
                 break
             if step >= reviewed and self._is_steady(step):
                 now = exits[-1] / (free + exits[-1].sum())
-                if self._is_geometric(before, now, exits[round(step / _REVIEWS) :]):
+                if self._is_geometric(
+                    before, now, np.divide(exits[round(step / _REVIEWS) :], free)
+                ):
                     rates = now * (now > _LEAST_RATE)
                     break
                 reviewed, before = _REVIEWS * step, now
@@ -157,10 +159,14 @@ class Steps(Chain[State]):
         """Sums of the same pulses differ by rounding, but what a leak has shrunk is distinct."""
         return TIE * self.pulse.unit * (self.dynamics.linear_leak == 0)
 
-    def _is_geometric(self, before: Array, now: Array, recent: list[Array]) -> bool:
+    def _is_geometric(self, before: Array, now: Array, recent: Array) -> bool:
         """Whether each channel's rate has come to rest."""
-        if now.sum() <= _LEAST_RATE:
-            return bool(np.abs(recent).max() <= _LEAST_RATE and len(recent) > _FIRST_REVIEW**2)
+        if now.sum() <= _LEAST_RATE:  # and has been so for longer than the pulses take to cross
+            width = np.ptp(self.setting.interval)
+            return bool(
+                np.abs(recent).max() <= _LEAST_RATE
+                and len(recent) > _FIRST_REVIEW + width / self.pulse.unit
+            )
         return bool(np.abs(now - before).max() <= self.stillness * now.sum() + _LEAST_RATE / 100)
 
     def _march(
@@ -258,7 +264,7 @@ def _law(
     tail = _Tail(log(density), (done + 1 / 2) * interval, decay / interval)
     knots, times = interval * np.union1d(knots, [1]), interval * np.arange(1, len(exits) + 1)
     return TabulatedLaw(
-        tail, knots, knots[-1], times, exits.clip(0), left * (left > negligible)
+        tail, knots, knots[-1], times, possible(exits), left * (left > negligible)
     ), error
 
 

@@ -125,7 +125,7 @@ class CarriedBeliefs:
             if cuts is not None and self.problem.is_bounded:
                 low, high = cuts[image.owner].clip(*dynamics.observer.wall * SIDES).T
                 blurred = blurred * ((low < first) & (last < high))
-            size = np.maximum(-first, last) + (not dynamics.has_exact_flow)
+            size = np.maximum(-first, last)
             return position_error(image, blurred, dynamics.flow_error * size)
 
         if dynamics.linear_leak is not None:

@@ -11,7 +11,7 @@ from .carried import carried
 from .diffusing import diffusing
 from .exact import gaussian, point
 from .fixed_nodes import fixed_nodes
-from .problem import PulseProblem, Solved
+from .problem import UNSEEN, PulseProblem, Solved
 
 _METHODS = point, gaussian, fixed_nodes, diffusing, carried
 _ROUGH_SLACK = 10.0  # times tol, that a rough search accepts of a few hard trials
@@ -28,6 +28,8 @@ def follow(problem: PulseProblem, events: Events) -> Solved:
         if not pending.size:
             break
         if (solved := method(problem, events.of_trials(pending))) is not None:
+            if method not in (point, gaussian):
+                solved = solved[0], solved[1] + UNSEEN * problem.tol
             better = solved[1] < errors[pending]
             values[pending[better]], errors[pending[better]] = (part[better] for part in solved)
             pending = pending[errors[pending] > enough]

@@ -39,7 +39,9 @@ class PulseTrial:
         events = self._events(
             np.append(self.times[earlier], t), np.append(self.reports[earlier], 0)
         )
-        methods = [marginals(problem, events)] * is_split(problem) + [_marginals(problem, events)]
+        methods = [marginals(problem, events)] * bool(is_split(problem)) + [
+            _marginals(problem, events)
+        ]
         return resolved_density(methods, problem.tol)
 
     def history(self, end: float) -> tuple[Array, Array, Array, Array]:

@@ -24,6 +24,8 @@ from .course import follow
 from .density import PulseTrial
 from .problem import PulseProblem
 
+_ROUNDING = 1e-15
+
 
 def solve(
     world: Any,
@@ -86,10 +88,11 @@ def _upper(
 
 
 def _check_possible(problem: PulseProblem, upper: Array, reports: Array, t: Array) -> None:
-    """Refuse a report that contradicts a belief which has no spread."""
-    if problem.is_noisy or problem.rule.lapse or problem.rule.noise:
+    """Refuse a report that has no chance, where no conditioning on it has shown that."""
+    if problem.rule.lapse or problem.rule.noise:
         return
-    if (ruled_out := np.flatnonzero(reports * (2 * upper - 1) == -1)).size:
+    ruled_out = np.flatnonzero(reports * (2 * upper - 1) < _ROUNDING - 1)
+    if (ruled_out := ruled_out[ruled_out >= (len(t) - 1) * problem.is_noisy]).size:
         raise impossible_report(ruled_out[0], t[ruled_out[0]])
 
 

@@ -22,8 +22,6 @@ from .carried import is_split
 from .course import follow
 from .problem import PulseProblem
 
-#: Of tol: so much may be left to respond later, as it weighs in the moments.
-NEGLIGIBLE = 1e-4
 _RULE = lobatto(12)
 # Shares of tol: for the masses, where each digit is dear; and for the fits, whose slopes err more.
 _MASS_SHARE, _FIT_SHARE = 0.1, 0.01
@@ -48,11 +46,11 @@ def stuck_by(
 
 def response_law(problem: PulseProblem, pulses: Pulses) -> tuple[TabulatedLaw, float]:
     """Up to the problem's horizon, which is the deadline; and its error."""
-    tol, trains = problem.tol, PulseTrains.of(pulses)
+    tol, unfinished, trains = problem.tol, problem.unfinished, PulseTrains.of(pulses)
     problem = replace(problem, tol=_MASS_SHARE * tol)
     if not is_split(problem):
         problem = replace(problem, tol=min(problem.tol, _CHEAP_TOL))
-    end = _end(problem, trains, NEGLIGIBLE * tol)
+    end = problem.horizon if problem.to_the_end else _end(problem, trains, unfinished)
     times = Events.of(problem.dynamics, trains, np.array([end]), problem.thresholds).time
     if problem.dynamics.interval or not problem.crosses_at_rest:
         (values,), (error,) = stuck_by(problem, trains, times[None])
@@ -64,7 +62,8 @@ def response_law(problem: PulseProblem, pulses: Pulses) -> tuple[TabulatedLaw, f
         fit, error = _fitted(problem, trains, times, _FIT_SHARE * tol)
         (values,), _ = stuck_by(problem, trains, times[None, -1:])
         times, atoms = fit.atoms(values[0, STUCK])
-    undecided = values[-1, FREE] * (values[-1, FREE] > NEGLIGIBLE * tol)
+        fit = replace(fit, noise=error * problem.is_noisy)
+    undecided = values[-1, FREE] * (values[-1, FREE] > unfinished)
     return _law(fit, times, atoms, undecided, error * problem.is_noisy), error + fit.errors.max()
 
 
@@ -105,6 +104,7 @@ class _Fit:
     start: Array
     end: Array
     stuck: Array
+    noise: float = 0.0  # the error of those masses, which hides any rate that is less
 
     @classmethod
     def join(cls, fits: list["_Fit"]) -> "_Fit":
@@ -147,10 +147,10 @@ class _Fit:
         shares = (t - self.start[panel]) / (self.end - self.start)[panel]
         basis, slopes = lagrange(_RULE.points, shares.clip(0, 1)), _RULE.derivative @ self.rises
         density = np.einsum("tn,tnk->tk", basis, slopes[panel]) * self._pace[panel, None]
-        return log(density.clip(0).repeat(2, axis=1) / 2)
+        return log(np.maximum(density, TINY * (self.noise > 0)).repeat(2, axis=1) / 2)
 
     def density_error(self, t: Array) -> Array:
-        return np.asarray(len(_RULE) * self.errors * self._pace)[
+        return np.asarray((len(_RULE) * self.errors + self.noise) * self._pace)[
             np.searchsorted(self.start[1:], t), None
         ]
 

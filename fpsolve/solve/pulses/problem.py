@@ -12,10 +12,14 @@ from ...model.sticking import steady_chances
 from ...model.thresholds import FAR, NO_THRESHOLDS, Thresholds
 from ...model.timeline import Timeline, scanned_times, timeline
 from ...numerics.arrays import TINY, Array
+from ...results.tails import IMPOSSIBLE
 
 #: The (trials, questions, readings) values, and each trial's error, which may be infinite.
 Solved: TypeAlias = tuple[Array, Array]
 
+#: Of tol: what the tails of a start and the steps in time may cost, and no estimate would show.
+UNSEEN = 0.005
+_UNFINISHED = 1e-4  # of tol: so much may be left to respond later, as it weighs in the moments
 _FOR_GOOD = 1e6  # times the time scale: how far functions are followed, if there is no deadline
 _BESIDE = 3e-15  # relative: on either side of a jump in time, yet the same time to `Events`
 
@@ -32,6 +36,12 @@ class PulseProblem:
     readout: Readout | None
     horizon: float
     tol: float
+    to_the_end: bool = False  # whether responses are followed however few are left
+
+    @property
+    def unfinished(self) -> float:
+        """The mass at which the last responses are given up."""
+        return IMPOSSIBLE if self.to_the_end else _UNFINISHED * self.tol
 
     @property
     def rule(self) -> Readout:

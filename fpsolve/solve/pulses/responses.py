@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ from ..ensembles.resolution import Ensemble
 from ..trials.readings import FREE, STUCK
 from ..trials.resolution import attainable
 from .density import PulseTrial
-from .passage import NEGLIGIBLE, response_law, stuck_by
+from .passage import response_law, stuck_by
 from .problem import PulseProblem
 
 _DIFFERENCE_SHARE = 0.1  # of tol, for masses whose difference is a density that may be far under 1
@@ -57,7 +57,9 @@ def _law(problem: PulseProblem, given: Pulses) -> tuple[TabulatedLaw, float]:
         events = Events.of(dynamics, PulseTrains.of(given), end, problem.thresholds)
         ensemble = Ensemble(dynamics, problem.thresholds, None, end, problem.tol, events)
         try:
-            return resolved_law(ensemble)
+            return resolved_law(
+                ensemble.to_the_end(problem.horizon) if problem.to_the_end else ensemble
+            )
         except UnboundedError:
             raise
         except WorkLimitError:  # as a rule the belief is too narrow, which suits carried nodes
@@ -65,15 +67,21 @@ def _law(problem: PulseProblem, given: Pulses) -> tuple[TabulatedLaw, float]:
     return response_law(problem, given)
 
 
+def _further_law(problem: PulseProblem, given: Pulses, t: float) -> TabulatedLaw:
+    return _law(replace(problem, horizon=t, to_the_end=True), given)[0]
+
+
 def _single(problem: PulseProblem, threshold: Any, given: Pulses) -> FreeResponse:
     law, error = _law(problem, given)
     warn_if_missed(error, problem.tol, "the limit on work was reached. Accept it with a larger tol")
     dynamics, tol = problem.dynamics, max(problem.tol, error)
+    may_go_on = problem.is_noisy and problem.crosses_at_rest and not problem.line.closed
     rare = {name: mask for name, mask in SIDE_OUTCOMES.items() if law.mass @ mask < COMMON}
     return FreeResponse(
         dynamics.world, dynamics.observer, given, threshold,
         None if np.isinf(problem.horizon) else problem.horizon, error, law, SIDE_OUTCOMES,
-        absolute_doubts(law, rare, law.atom_error, tol), tol, PulseTrial(problem, given).density,
+        absolute_doubts(law, rare, tol), tol, PulseTrial(problem, given).density,
+        _further=partial(_further_law, problem, given) if may_go_on else None,
     )  # fmt: skip
 
 
@@ -190,7 +198,9 @@ class PulseDecisions:
 
     def _is_over(self, readings: Array) -> Array:
         has_end = self._only_atoms or np.isfinite(self.problem.horizon)
-        return np.asarray(has_end | (readings[:, FREE] <= NEGLIGIBLE * self._tol))
+        return np.asarray(
+            has_end | (readings[:, FREE] <= replace(self.problem, tol=self._tol).unfinished)
+        )
 
     @cached_property
     def _only_atoms(self) -> bool:

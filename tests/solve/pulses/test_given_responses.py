@@ -1,5 +1,7 @@
 """Response times when the pulses are given."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -67,11 +69,17 @@ def test_an_unstable_belief_flows_across_with_the_density_of_its_pulse():
     assert found.cdf(0.1, "upper") == pytest.approx(ndtr(-2), abs=1e-6)
 
 
-def test_the_logarithm_of_a_late_flow_across():
+def warned_ceiling(response, t):
+    with pytest.warns(fp.ToleranceWarning, match="only known to be under") as caught:
+        assert np.isfinite(response.logpdf(t, "upper"))
+    return float(re.search(r"under (\S+)\. ", str(caught[0].message))[1])
+
+
+def test_a_late_flow_across_that_is_not_resolved_says_so():
     observer, source = fp.Leaky(-1, pulse_noise=0.2), 2 * np.exp(-30)
     found = fp.free_response(CLICKS, 2, observer=observer, given=fp.Pulses([1], [1]))
     truth = stats.norm(1, 0.2).logpdf(source) + np.log(source)
-    assert found.logpdf(31, "upper") == pytest.approx(truth, rel=0.01)
+    assert truth < warned_ceiling(found, 31) < -20
 
 
 def test_a_trial_with_no_pulses_follows_wieners_series():
@@ -83,10 +91,11 @@ def test_a_trial_with_no_pulses_follows_wieners_series():
     assert (found.p_upper, found.mean()) == pytest.approx((0.48, 1.2 * 1.3 / 1.3**2), rel=2e-6)
 
 
-@pytest.mark.parametrize("t", [0.005, 30])
-def test_the_logarithm_of_an_early_or_a_late_response(t):
+def test_the_logarithm_of_a_late_response_is_right_and_of_an_early_one_is_bounded():
     found = fp.free_response(CLICKS, 1, observer=fp.Leaky(0, internal_noise=1), given=NONE)
-    assert found.logpdf(t, "upper") == pytest.approx(wiener_logpdf([t], 0, 1, -1, 1)[0], rel=0.01)
+    early, late = wiener_logpdf([0.005, 30], 0, 1, -1, 1)
+    assert found.logpdf(30, "upper") == pytest.approx(late, rel=0.01)
+    assert early < warned_ceiling(found, 0.005) < -10
 
 
 def test_atoms_give_the_moments_and_a_spread_delay_makes_them_a_density():
