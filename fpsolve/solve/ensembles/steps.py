@@ -25,6 +25,7 @@ _TEST_SCALES = 3.0 ** np.arange(-1, 7)  # times a pulse: for the functions that 
 _LEAST_RATE = 1e-13  # of responding in a step: less is rounding
 _MAX_ATOMS = 300_000  # in a geometric tail. A longer one is all but an exponential density
 _KNOTS_PER_E_FOLD = 2
+_LONGEST_CYCLE = 24  # steps. Rates with a longer one are followed step by step to the end
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,28 +111,22 @@ class Steps(Chain[State]):
 
     def responses(self) -> TabulatedLaw:
         last = float(self.dynamics.steps(self.problem.horizon))
-        state, exits, rates = self.first(), [], None
-        negligible, reviewed, before = (
-            self.problem.unfinished,
-            _FIRST_REVIEW,
-            np.full(4, np.nan),
-        )
+        state, exits, rates, cycle = self.first(), [], [], None
+        negligible, reviewed = self.problem.unfinished, _FIRST_REVIEW
         for step, state, stuck, _ in self._march(self.first(), 0, last, review=False):
             exits.append(stuck.T.ravel())
             if (free := state.free.sum()) <= negligible:
                 break
+            rates.append(exits[-1] / (free + exits[-1].sum()))
             if step >= reviewed and self._is_steady(step):
-                now = exits[-1] / (free + exits[-1].sum())
-                if self._is_geometric(
-                    before, now, np.divide(exits[round(step / _REVIEWS) :], free)
-                ):
-                    rates = now * (now > _LEAST_RATE)
+                cycle = self._cycle(np.array(rates[round(step / _REVIEWS) :]))
+                if cycle is not None:
                     break
-                reviewed, before = _REVIEWS * step, now
+                reviewed = _REVIEWS * step
         law, error = _law(
             np.reshape(exits, (-1, 4)),
             max(state.free.sum(), 0),
-            rates,
+            cycle,
             last,
             self.interval,
             negligible,
@@ -159,15 +154,20 @@ class Steps(Chain[State]):
         """Sums of the same pulses differ by rounding, but what a leak has shrunk is distinct."""
         return TIE * self.pulse.unit * (self.dynamics.linear_leak == 0)
 
-    def _is_geometric(self, before: Array, now: Array, recent: Array) -> bool:
-        """Whether each channel's rate has come to rest."""
-        if now.sum() <= _LEAST_RATE:  # and has been so for longer than the pulses take to cross
-            width = np.ptp(self.setting.interval)
-            return bool(
-                np.abs(recent).max() <= _LEAST_RATE
-                and len(recent) > _FIRST_REVIEW + width / self.pulse.unit
-            )
-        return bool(np.abs(now - before).max() <= self.stillness * now.sum() + _LEAST_RATE / 100)
+    def _cycle(self, recent: Array) -> Array | None:
+        """The (steps, channels) rates of responding that repeat from now on, if they are settled.
+
+        Pulses of few sizes can reach a threshold only every second step, or more seldom still.
+        """
+        if recent.max() <= _LEAST_RATE:  # for longer than the pulses take to cross?
+            crossing = np.ptp(self.setting.interval) / self.pulse.unit
+            return np.zeros((1, 4)) if len(recent) > _FIRST_REVIEW + crossing else None
+        allowed = self.stillness * recent.sum(axis=1).mean() + _LEAST_RATE / 100
+        for period in range(1, min(_LONGEST_CYCLE, len(recent) // 2) + 1):
+            cycles = recent[len(recent) % period :].reshape(-1, period, 4)
+            if np.abs(cycles - cycles[-1]).max() <= allowed:
+                return np.asarray(cycles[-1] * (cycles[-1] > _LEAST_RATE))
+        return None
 
     def _march(
         self, state: State, step: int, last: float, review: bool = True
@@ -243,24 +243,26 @@ class Steps(Chain[State]):
 
 
 def _law(
-    exits: Array, free: float, rates: Array | None, last: float, interval: float, negligible: float
+    exits: Array, free: float, cycle: Array | None, last: float, interval: float, negligible: float
 ) -> tuple[TabulatedLaw, float]:
-    """From each step's `exits`, and the `rates` at which what is `free` goes on; and its error."""
-    done, rate = len(exits), 0.0 if rates is None else float(rates.sum())
-    decay, density, error = -math.log1p(-min(rate, 1 - TINY**0.05)), np.zeros(4), 0.0
-    further = min(math.ceil(math.log(free / negligible) / decay), last - done) if rate else 0
+    """From each step's `exits`, and the `cycle` of rates for what is `free`; and its error."""
+    cycle = np.zeros((1, 4)) if cycle is None else cycle
+    staying = np.log1p(-np.minimum(cycle.sum(axis=1), 1 - TINY**0.05))
+    done, decay, density, error = len(exits), -float(staying.mean()), np.zeros(4), 0.0
+    further = min(math.ceil(math.log(free / negligible) / decay), last - done) if decay else 0
+    further += len(cycle) - 1 if 0 < further < last - done - len(cycle) else 0  # a whole cycle
     knots = np.arange(done + 1.0)
-    if rates is not None and further > _MAX_ATOMS:
-        # Each atom is spread over the step around it.
-        density, error = free * rates / rate * decay / interval, free * rate / 2
-        knots = np.append(
-            knots,
-            done + 1 / 2 + np.linspace(0, further, 2 + int(_KNOTS_PER_E_FOLD * decay * further)),
-        )
-    elif rates is not None:
-        exits = np.vstack([exits, free * np.outer(np.exp(-decay * np.arange(further)), rates)])
-        knots = np.arange(len(exits) + 1.0)
-    left = free * math.exp(-decay * further)
+    if further > _MAX_ATOMS:
+        # Each atom is spread over the cycle around it.
+        density = free * cycle.sum(axis=0) / cycle.sum() * decay / interval
+        error = free * float(cycle.sum()) / 2
+        later = np.linspace(0, further, 2 + int(_KNOTS_PER_E_FOLD * decay * further))
+        knots, left = np.append(knots, done + 1 / 2 + later), free * math.exp(-decay * further)
+    else:
+        phase = np.arange(further).astype(int) % len(cycle)
+        remaining = free * np.exp(np.append(0, np.cumsum(staying[phase])))
+        exits = np.vstack([exits, remaining[:-1, None] * cycle[phase]])
+        knots, left = np.arange(len(exits) + 1.0), float(remaining[-1])
     tail = _Tail(log(density), (done + 1 / 2) * interval, decay / interval)
     knots, times = interval * np.union1d(knots, [1]), interval * np.arange(1, len(exits) + 1)
     return TabulatedLaw(

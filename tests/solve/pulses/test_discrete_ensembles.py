@@ -150,7 +150,18 @@ def test_responses_agree_with_the_plain_recursion(laws, observer, threshold, dea
 def test_the_logarithm_of_a_late_response():
     # From 0 the count reaches ±2 in two steps with probability 5/8, and returns otherwise.
     found = fp.free_response(world_of(BEADS, 0), 2 * BEAD).delayed(0.5, 1).logpdf(100.5)
-    assert found == pytest.approx(49 * np.log(3 / 8) + np.log(5 / 8), rel=0.01)
+    assert found == pytest.approx(49 * np.log(3 / 8) + np.log(5 / 8), rel=1e-9)
+
+
+@pytest.mark.parametrize("beads", [2, 3, 6, 9])
+def test_responses_that_come_only_every_second_step(beads):
+    # The gambler's ruin, from the middle of 2 * beads.
+    chance, world = 0.55, fp.Discrete(stats.bernoulli(0.55), stats.bernoulli(0.45), 1, 0)
+    odds = chance / (1 - chance)
+    found = fp.free_response(world, beads * np.log(odds))
+    steps = beads / (2 * chance - 1) * (odds**beads - 1) / (odds**beads + 1)
+    assert found.mean() == pytest.approx(steps, rel=1e-6)
+    assert found.cdf(beads + 201) == found.cdf(beads + 200)
 
 
 def test_the_best_leak_is_that_of_the_closed_form():
