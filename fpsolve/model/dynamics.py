@@ -18,6 +18,7 @@ from .schedule import Schedule, last_epoch, strength_at
 from .time_zero import earliest_time
 from .trackers import refuse_continuum
 from .two_state import TwoState, log_odds
+from .variability import refuse_variability
 
 _ANY_UNIT = 3.0 ** np.arange(-25, 26)  # times from 1e-12 to 1e12
 _JUST_AFTER = 1e-9  # relative: past a break by more than the rounding of any formula for it
@@ -41,6 +42,7 @@ class Dynamics:
         if not isinstance(world, TwoState):
             raise TypeError(f"world must be a TwoState, such as TwoState(drift=5), not {world!r}")
         refuse_pulse_options(observer := check_observer(observer), world)
+        refuse_variability(world, observer)
         world.check_history(given)
         dynamics = cls(world, observer, given)
         if not is_built_in(observer):

@@ -140,7 +140,6 @@ def _checked_adaptation(adaptation: Any) -> tuple[float, float]:
 def refuse_pulse_options(observer: Any, world: Any) -> None:
     """Refuse what only pulses have a use for, where the evidence is a diffusion."""
     used = [name for name in ("pulse_noise", "adaptation") if getattr(observer, name, None)]
-    used += ["a start distribution"] * is_distribution(getattr(observer, "start", None))
     if used:
         raise ValueError(
             f"the observer has {' and '.join(used)}, for evidence in pulses, which a "

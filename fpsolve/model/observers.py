@@ -15,6 +15,7 @@ from .functions import evaluate, stated_breaks
 from .observer import Observer
 from .signatures import check_function_of_belief, required_arguments
 from .two_state import TwoState, hazard_pair
+from .variability import refuse_variability
 
 # A user's f may be undefined far from the beliefs, so its secant reaches at most this share of the
 # largest; and a step that is about to be rejected may grow by e² at most.
@@ -36,7 +37,7 @@ class Bayesian(Observer):
     internal_noise : float, default 0
         The observer's own noise, a standard deviation per √time.
     start : float, optional
-        The belief at time 0; by default the log prior odds. With evidence in pulses it may be a
+        The belief at time 0; by default the log prior odds. It may be a
         ``scipy.stats`` distribution, which is drawn afresh on each trial.
     pulse_noise : float, default 0
         The standard deviation of the Gaussian noise that each pulse adds, whatever its size and
@@ -173,6 +174,7 @@ class Leaky(Observer):
             raise TypeError(
                 f"world must be a TwoState, not {world!r}; best_leak() tunes a leak for pulses"
             )
+        refuse_variability(world, None)
         (plus, minus), (hazard, other) = world.drift, world.hazard
         if callable(plus) or minus != -plus or hazard != other or hazard == 0:
             raise ValueError(

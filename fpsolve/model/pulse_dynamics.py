@@ -13,7 +13,7 @@ from scipy.special import exprel
 from ..numerics.arrays import Array, log
 from ..numerics.time.flow_map import FLOW_ERROR, flow_map
 from . import checks
-from .distributions import Distribution, distribution, is_distribution
+from .distributions import Distribution
 from .dynamics import Dynamics, check_observer
 from .observer import Observer
 from .observers import odds_after_switching
@@ -22,6 +22,7 @@ from .pulses import has_pulses
 from .schedule import Schedule
 from .thresholds import NO_THRESHOLDS, Thresholds
 from .two_state import TwoState, TwoStateWorld
+from .variability import check_start, start_law, typical
 
 #: Stands for an infinite log-likelihood ratio: odds that no rate of switching tells from certainty.
 CERTAIN = 80.0
@@ -30,8 +31,6 @@ CERTAIN = 80.0
 TIE = 1e-11
 #: Of an interval: a time this near a step is that step's.
 ON_STEP = 1e-6
-#: The share of a start distribution that may lie where no belief can start.
-STRAY_START = 1e-9
 # E-folds by which one rest may shrink or swell a belief. More would change no choice, except by
 # underflow or overflow.
 _MOST_E_FOLDS = 150.0
@@ -82,7 +81,7 @@ class PulseDynamics:
         )
         if dynamics.interval and (assumed := dynamics.resting.informed.assumed_hazard):
             checks.switching_probability("the observer's hazard", max(assumed), dynamics.interval)
-        dynamics._check_start(-observer.wall, observer.wall, "walls")
+        check_start(dynamics.start_law, -observer.wall, observer.wall, "walls")
         return dynamics
 
     @property
@@ -97,8 +96,7 @@ class PulseDynamics:
     @cached_property
     def start_law(self) -> Distribution | None:
         """The distribution of the first belief; None if that is the point `resting.start`."""
-        start = self.observer.start
-        return distribution("start", start) if is_distribution(start) else None
+        return start_law(self.observer)
 
     @property
     def rest_variance(self) -> float:
@@ -182,21 +180,8 @@ class PulseDynamics:
         thresholds = Thresholds.parse(threshold, self.resting.start)
         if not sticky:
             low, high = thresholds.at(0.0)
-            self._check_start(low, high, "thresholds")
+            check_start(self.start_law, low, high, "thresholds")
         return thresholds
-
-    def _check_start(self, low: float, high: float, ends: str) -> None:
-        if self.start_law is None or (np.isinf(low) and np.isinf(high)):
-            return
-        on_them = ends == "thresholds"
-        below, above = (
-            (low, np.nextafter(high, low)) if on_them else (np.nextafter(low, -np.inf), high)
-        )
-        if (stray := self.start_law.cdf(below) + self.start_law.sf(above)) > STRAY_START:
-            raise ValueError(
-                f"the start distribution reaches past the {ends} ({low:g}, {high:g}), with "
-                f"probability {stray:.2g}; narrow it, or truncate it as scipy.stats.truncnorm does"
-            )
 
     def steps(self, t: ArrayLike) -> Array:
         """How many steps of a `Discrete` world have been made by the times `t`."""
@@ -255,8 +240,6 @@ def _bayes_step(y: Array, hazard: tuple[float, float], interval: Array) -> Array
 
 def _plain(observer: Observer) -> Observer:
     """The observer without what only pulses have a use for, and from the middle of its start."""
-    plain, start = copy(observer), observer.start
-    if is_distribution(start):
-        start = distribution("start", start).median()
-    vars(plain).update(pulse_noise=0.0, adaptation=None, start=start)
+    plain = copy(typical(None, observer)[1])
+    vars(plain).update(pulse_noise=0.0, adaptation=None)
     return plain

@@ -17,6 +17,7 @@ from .observer import Observer, refuse_pulse_options
 from .schedule import Schedule
 from .trackers import refuse_continuum
 from .two_state import TwoState
+from .variability import refuse_variability
 
 _FOR_EVER = 800  # relaxation times: e⁻⁸⁰⁰ underflows, so no trace of the prior is left
 TIE = 1e-12  # log odds that differ by less are equal but for rounding
@@ -41,6 +42,7 @@ class StateDynamics:
         refuse_continuum(world, observer)
         observer, n = check_observer(observer), len(world.rates)
         refuse_pulse_options(observer, world)
+        refuse_variability(None, observer)
         if n > 2 and (observer.among_states(world.rates) is None or observer.wall != np.inf):
             raise TypeError(
                 f"observer must be Bayesian() or Leaky(leak) in a world of {n} states, "

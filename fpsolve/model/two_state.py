@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..numerics.arrays import Array
 from . import checks
-from .distributions import distribution
+from .distributions import distribution, is_distribution, show_distribution
 from .functions import (
     Coefficient,
     Composite,
@@ -45,9 +45,9 @@ class TwoState(TwoStateWorld):
 
     Parameters
     ----------
-    drift : float, function of time, or a pair of them
+    drift : float, function of time, or a pair of them; or a scipy.stats distribution
         g for drifts ±g, or the signed pair (g₊, g₋), per unit time. With hazard 1, g is the
-        paper's m.
+        paper's m. From a distribution, g is drawn once for each trial, and `noise` must be given.
     hazard : float or pair, default 1
         The rate of switching, or the rates (ε₊, ε₋) of leaving each state. 0 is allowed.
     noise : float, function of time, or a pair of them, optional
@@ -71,17 +71,14 @@ class TwoState(TwoStateWorld):
     def __init__(
         self, drift: Any, hazard: Any = 1.0, *, noise: Any = None, prior: float = 0.5
     ) -> None:
-        plus, minus = (coefficient("drift", g) for g in checks.pair("drift", drift, "(g₊, g₋)"))
-        check_of_time("drift", plus, minus)
-        if not checks.is_sequence(drift):
-            minus = Opposite(plus) if callable(plus) else 0.0 - plus
+        drifts = _checked_drift(drift, noise)
         if noise is None:
-            noise = _GaussianNoise(plus, minus)
-            if not (callable(plus) or callable(minus)):
+            noise = _GaussianNoise(*drifts)
+            if not any(map(callable, drifts)):
                 noise = float(noise(0.0))
         noises = checks.pair("noise", noise, "(ρ₊, ρ₋)")
         check_of_time("noise", *noises)
-        object.__setattr__(self, "drift", (plus, minus))
+        object.__setattr__(self, "drift", drifts)
         object.__setattr__(self, "hazard", hazard_pair(hazard))
         object.__setattr__(self, "noise", tuple(coefficient("noise", r, minimum=0) for r in noises))
         object.__setattr__(self, "prior", checks.number("prior", prior, minimum=0, maximum=1))
@@ -133,14 +130,43 @@ class TwoState(TwoStateWorld):
         return log_likelihood_of(ratio)
 
     def __repr__(self) -> str:
-        plus, minus = self.drift
-        mirrored = minus == (Opposite(plus) if callable(plus) else -plus)
-        drift = _show(plus) if mirrored else f"({_show(plus)}, {_show(minus)})"
         noise = "None" if isinstance(self.noise[0], _GaussianNoise) else show_pair(self.noise)
         return (
-            f"TwoState(drift={drift}, hazard={show_pair(self.hazard)}, "
+            f"TwoState(drift={_show_drift(self.drift)}, hazard={show_pair(self.hazard)}, "
             f"noise={noise}, prior={_show(self.prior)})"
         )
+
+
+def _checked_drift(drift: Any, noise: Any) -> Any:
+    """The pair (g₊, g₋), or a distribution as it is."""
+    if is_distribution(drift):
+        distribution("drift", drift)
+        if noise is None:
+            raise ValueError(
+                "a drift that is drawn on each trial needs noise to be given, such as noise=1; "
+                "the default noise depends on the drift"
+            )
+        return drift
+    sides = checks.pair("drift", drift, "(g₊, g₋)")
+    if any(map(is_distribution, sides)):
+        raise ValueError(
+            "drift may be one distribution, of the g in ±g, but not a pair; for other drifts "
+            "solve each kind of trial, and use mixture()"
+        )
+    plus, minus = (coefficient("drift", g) for g in sides)
+    check_of_time("drift", plus, minus)
+    return plus, minus if checks.is_sequence(drift) else _opposite(plus)
+
+
+def _opposite(drift: Coefficient) -> Coefficient:
+    return Opposite(drift) if callable(drift) else 0.0 - drift
+
+
+def _show_drift(drift: Any) -> str:
+    if is_distribution(drift):
+        return show_distribution(drift)
+    plus, minus = drift
+    return _show(plus) if minus == _opposite(plus) else f"({_show(plus)}, {_show(minus)})"
 
 
 def log_likelihood_of(ratios: Array) -> Array:
