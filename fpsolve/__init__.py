@@ -19,6 +19,7 @@ from .model.schedule import Schedule
 from .model.trackers import DeltaRule
 from .model.two_state import TwoState
 from .numerics.refinement import ToleranceWarning
+from .results.mixture import mixture
 from .solve.inference import infer
 from .solve.noise_free import noise_free
 from .solve.questions import free_response, interrogate, since_switch, stationary
@@ -57,6 +58,7 @@ __all__ = [
     "infer",
     "interrogate",
     "kl_divergence",
+    "mixture",
     "neural",
     "noise_free",
     "sample",

@@ -2,16 +2,23 @@
 
 import reprlib
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..numerics.arrays import Array
+from ..numerics.quadrature import Measure
+
+#: A start or a delay may lie where it cannot with this probability, as a narrow normal one does.
+STRAY = 1e-9
 
 _MAX_ATOMS = 10_000_000  # about a second's worth
 _NORMAL = ("norm_gen", "Normal", "StandardNormal")
-_NEGLIGIBLE = 1e-15  # the probability in each tail that is left out of the atoms: rounding
+_UNIFORM = ("uniform_gen", "Uniform")
+_NEGLIGIBLE = 1e-15  # the probability in each tail that is left out: rounding
+_TAILS = np.geomspace(_NEGLIGIBLE, 0.5, 7)  # between which a density changes by a few e-folds
 
 
 def is_distribution(value: Any) -> bool:
@@ -67,18 +74,51 @@ class Distribution:
     discrete: ClassVar[bool]
 
     def support(self) -> tuple[float, float]:
+        return self._support
+
+    @cached_property
+    def _support(self) -> tuple[float, float]:
         low, high = self.law.support()
         return float(low), float(high)
 
     @property
     def normal(self) -> tuple[float, float] | None:
         """The mean and the variance, if it is SciPy's normal distribution."""
+        return self.moments if self._is_one_of(_NORMAL) else None
+
+    @property
+    def uniform(self) -> tuple[float, float] | None:
+        """The two ends, if it is SciPy's continuous uniform distribution."""
+        return self.support() if self._is_one_of(_UNIFORM) else None
+
+    def _is_one_of(self, names: tuple[str, ...]) -> bool:
         kind = type(getattr(self.law, "dist", self.law))
-        if not (kind.__module__.startswith("scipy.") and kind.__name__ in _NORMAL):
-            return None
-        return float(self.law.mean()), float(
-            (self.law.var if self._classic else self.law.variance)()
-        )
+        return kind.__module__.startswith("scipy.") and kind.__name__ in names
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        """The mean and the variance; infinite where there is none."""
+        law = self.law
+        found = law.stats("mv") if self._classic else (law.mean(), law.variance())
+        mean, variance = np.nan_to_num(np.array(found, float), nan=np.inf, posinf=np.inf).tolist()
+        return mean, variance
+
+    @cached_property
+    def measure(self) -> Measure:
+        """As pieces and atoms, without the tails that are lost in rounding."""
+        if isinstance(self, DiscreteLaw):
+            return Measure.atoms(*self.atoms())
+        if (ends := self.uniform) is not None:
+            flat = partial(np.full_like, fill_value=1 / (ends[1] - ends[0]))
+            return Measure(flat, np.array(ends[:1]), np.array(ends[1:]), np.zeros(0), np.zeros(0))
+        lower, upper = self.ppf(_TAILS), self.isf(_TAILS[:-1])
+        edges = np.concatenate([self.support(), lower, upper])
+
+        def mass(low: Array, high: Array) -> Array:
+            below, above = self.cdf([low, high]), self.sf([low, high])
+            return np.where(low < lower[-1], below[1] - below[0], above[0] - above[1])
+
+        return Measure.resolving(self.law.pdf, mass, np.unique(edges[np.isfinite(edges)]))
 
     def log_likelihood(self, x: ArrayLike) -> Any:
         """The logarithm of the probability of `x`, or of the density there."""

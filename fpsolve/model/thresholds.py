@@ -25,8 +25,8 @@ class Thresholds:
     upper: Coefficient
 
     @classmethod
-    def parse(cls, threshold: Any, start: float) -> "Thresholds":
-        """Check a user's `threshold` against the belief's `start`."""
+    def parse(cls, threshold: Any, start: float | None) -> "Thresholds":
+        """Check a user's `threshold` and the belief's `start` if that is a point."""
         lower, upper = (
             coefficient("threshold", side, infinite=True)
             for side in checks.pair("threshold", threshold, "(lower, upper)")
@@ -46,6 +46,8 @@ class Thresholds:
             )
         if not thresholds.moving and math.isinf(low) and math.isinf(high):
             raise ValueError("threshold is infinite on both sides; make at least one finite")
+        if start is None:
+            return thresholds
         if not (low < start < high or (math.isinf(start) and start in (low, high))):
             remedy = (
                 "a prior of 0 or 1 starts the Bayesian observer at infinity, so give it "

@@ -5,13 +5,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .distributions import Distribution, distribution, is_distribution
+from .distributions import STRAY, Distribution, distribution, is_distribution
 from .two_state import TwoState
 
 T = TypeVar("T")
-
-#: A start may reach past a threshold with this probability, as a narrow normal one does.
-STRAY_START = 1e-9
 
 
 def drift_law(world: Any) -> Distribution | None:
@@ -50,7 +47,7 @@ def check_start(law: Distribution | None, low: float, high: float, ends: str) ->
     below, above = np.nextafter(low, -np.inf), high
     if ends == "thresholds":
         below, above = low, np.nextafter(high, low)
-    if (stray := law.cdf(below) + law.sf(above)) > STRAY_START:
+    if (stray := law.cdf(below) + law.sf(above)) > STRAY:
         raise ValueError(
             f"the start distribution reaches past the {ends} ({low:g}, {high:g}), with "
             f"probability {stray:.2g}; narrow it, or truncate it as scipy.stats.truncnorm does"

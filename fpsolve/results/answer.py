@@ -54,6 +54,7 @@ class Answer(Result):
     observer: Any
     given: Any  # None, a Schedule or Pulses, or an array of one for each trial
     _pinned: dict[str, Any] | None = field(default=None, kw_only=True)  # see model/question.py
+    _parts: tuple[tuple[float, Any], ...] = field(default=(), kw_only=True)  # of a mixture
 
     def _describe(self, **values: Any) -> str:
         parts = []
@@ -63,6 +64,11 @@ class Answer(Result):
                 shown = np.array2string(np.asarray(value), max_line_width=999, separator=", ")
             parts.append(f"{name}={shown}")
         return f"{type(self).__name__}({', '.join(parts)})"
+
+
+def parts_of(answer: Answer) -> tuple[tuple[float, Any], ...]:
+    """Each weight and answer that `mixture` made this one from; none if it is no mixture."""
+    return answer._parts
 
 
 class NoTruthError(ValueError, AttributeError):

@@ -1,13 +1,14 @@
 """The joint density of a belief and the true state, solved or sampled."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import TINY, Array
+from ..numerics.space.reconstruction import Reconstruction
 from .answer import Result, only_for
 from .estimate import binomial_error
 from .labels import SIGNS, UNKNOWN, column_names, legend_names
@@ -84,6 +85,54 @@ class Density(JointDensity):
     error_estimate: float = only_for("a solved density")
     _logarithm: Callable[..., Any] | None = None  # solves for ln p, far into the tails
     _atoms: Array | None = field(default=None, kw_only=True)  # which points are atoms
+    _curve: Reconstruction | None = field(default=None, kw_only=True)  # `p` between the points
+
+    @classmethod
+    def following(cls, curve: Reconstruction, error: float, logarithm: Any = None) -> "Density":
+        """That of a `curve` with a component for each state. What is negative is under `error`."""
+        y, values, weights = curve.quadrature()
+        return cls(y, np.maximum(values, 0), weights, error, logarithm, _curve=curve)
+
+    @classmethod
+    def mixed(cls, parts: Sequence["Density"], shares: Array) -> "Density":
+        """Of trials that are of several kinds. A belief that is still a point is an atom."""
+        if any(
+            not isinstance(part, cls) or (part._curve is None and len(part.y) > 1) for part in parts
+        ):
+            raise ValueError(
+                "densities of pulses or of N states cannot be mixed; ask each answer for its own"
+            )
+        pairs = list(zip(parts, shares, strict=True))
+        places = np.unique([part.y[0] for part in parts if part._curve is None])
+        masses = np.zeros((len(parts[0].p), len(places)))
+        for part, share in pairs:
+            masses += (
+                share
+                * (part.p @ part.weights)[:, None]
+                * (part._curve is None)
+                * (places == part.y[0])
+            )
+        if len(places) and all(part._curve is None for part in parts):
+            return cls(places, masses, np.ones(len(places)), 0.0, _atoms=np.ones(len(places), bool))
+
+        def total(y: Array) -> Array:
+            return np.asarray(sum(w * part._at(y.ravel()) for part, w in pairs)).reshape(
+                *y.shape, -1
+            )
+
+        curve = Reconstruction.following(total, [p._curve for p in parts if p._curve is not None])
+        errors = sum(w * part.error_estimate * part.p.max() for part, w in pairs if part._curve)
+        smooth = cls.following(curve, float(errors / max(curve.values.max(), TINY) + curve.error))
+        if not masses.any():
+            return smooth
+        order = np.argsort(y := np.append(smooth.y, places), kind="stable")
+        p, weights = np.hstack([smooth.p, masses]), np.append(smooth.weights, np.ones(len(places)))
+        atoms = order >= len(smooth.y)
+        return cls(y[order], p[:, order], weights[order], smooth.error_estimate, _atoms=atoms)
+
+    def _at(self, y: Array) -> Array:
+        """The (points, states) density, in which a single point has no part."""
+        return np.zeros((len(y), len(self.p))) if self._curve is None else self._curve(y)
 
     @classmethod
     def of(cls, y: Array, states: Array) -> "Density":

@@ -17,7 +17,7 @@ from ..numerics.refinement import warn_tolerance
 from . import tails
 from .answer import Answer
 from .law import MOST, VALUE, Law, Outcome, pool, quantiles, select
-from .overlays import Delay, Lapses, Overlay, check_delay, check_lapses
+from .overlays import Lapses, Overlay, check_delay, check_lapses
 from .response_plots import densities, staircases
 from .style import table
 
@@ -123,12 +123,12 @@ class FreeResponse(Answer):
         def summed(logs: Array) -> Array:
             return np.asarray(np.logaddexp.reduce(logs[..., mask], axis=-1))
 
-        if known is None or scoring_roughly():
+        if known is None or (scoring_roughly() and known.rough_efforts == 1):
             return summed(self._law.log_density(flat)).reshape(t.shape)[()]
         bounds = tails.tighten(
             lambda rows, effort: summed(known.log_density(flat[rows], effort)),
             len(flat),
-            known.efforts,
+            known,
         )
         return tails.log_densities(bounds, flat).reshape(t.shape)[()]
 
@@ -175,9 +175,9 @@ class FreeResponse(Answer):
             spent += self._mass() * pool(self._law.mass, *self._law.moments)[0]
         return self._mass("correct") / spent
 
-    def delayed(self, t0: float, spread: float = 0.0) -> "FreeResponse":
-        """Add a non-decision time, uniform from ``t0 − spread/2`` to ``t0 + spread/2``."""
-        return replace(self, _overlays=(*self._overlays, Delay(*check_delay(t0, spread))))
+    def delayed(self, t0: Any, spread: float = 0.0) -> "FreeResponse":
+        """Add a non-decision time: uniform over `spread` around `t0`, or a SciPy distribution."""
+        return replace(self, _overlays=(*self._overlays, check_delay(t0, spread)))
 
     def with_lapses(self, rate: float, until: float) -> "FreeResponse":
         """Make a share `rate` of the trials guesses, of any choice at any time up to `until`."""

@@ -77,6 +77,10 @@ class Tails(Protocol):
     @property
     def efforts(self) -> int: ...
 
+    @property
+    def rough_efforts(self) -> int:
+        """How many it takes for logarithms that are at least smooth, as a search needs them."""
+
     def log_density(self, t: Array, effort: int) -> Array:
         """(times, 3, channels) bounds."""
 

@@ -8,11 +8,14 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..model import checks
+from ..model.distributions import STRAY, Distribution, distribution, is_distribution
 from ..numerics.arrays import TINY, UNDERFLOW, Array, log
 from ..numerics.log_quadrature import log_integrals
 from ..numerics.polynomials import gauss
+from .convolved import Convolved
 from .law import MOST, VALUE, Instants, Law, Outcome, Tails, pool
-from .tails import density_bounds
+from .mixed import Mixed
+from .tails import OverlaidTails, density_bounds
 
 _RULE = gauss(12)  # between a law's knots, where it integrates the law's own rule once more
 _UNIFORM_STD = 12**-0.5
@@ -22,13 +25,30 @@ _CANCELLED = {True: (1e-3, 1e-11), False: (1e-7, 1e-4)}
 _ULP = 2e-16
 
 
-def check_delay(t0: Any, spread: Any) -> tuple[float, float]:
-    t0, spread = checks.number("t0", t0, minimum=0), checks.number("spread", spread, minimum=0)
+def check_delay(t0: Any, spread: Any) -> "Delay | RandomDelay":
+    """The delay that the arguments of ``delayed`` stand for."""
+    spread = checks.number("spread", spread, minimum=0)
+    if is_distribution(t0):
+        return _random_delay(distribution("t0", t0), spread)
+    t0 = checks.number("t0", t0, minimum=0)
     if spread > 2 * t0:
         raise ValueError(
             f"spread = {spread:g} around t0 = {t0:g} reaches below 0; it may be at most 2·t0"
         )
-    return t0, spread
+    return Delay(t0, spread)
+
+
+def _random_delay(wait: Distribution, spread: float) -> "Delay | RandomDelay":
+    if spread:
+        raise ValueError("a delay that is a distribution has its own spread; leave spread out")
+    if wait.support()[0] < 0 and (early := wait.cdf(-TINY)) > STRAY:
+        raise ValueError(
+            f"the delay can be negative, with probability {early:.2g}; shift the distribution, "
+            "or truncate it at 0 as scipy.stats.truncnorm does"
+        )
+    if (ends := wait.uniform) is not None and ends[0] >= 0:
+        return Delay(sum(ends) / 2, ends[1] - ends[0])
+    return RandomDelay(wait)
 
 
 def check_lapses(rate: Any, until: Any) -> tuple[float, float]:
@@ -57,10 +77,30 @@ class Delay(NamedTuple):
     spread: float
 
     def on_law(self, law: Law, outcomes: Mapping[Outcome, tuple[int, ...]]) -> Law:
+        if isinstance(law, Mixed) and self.spread:
+            return law.each(partial(self.on_law, outcomes=outcomes))
         return Delayed(law, self.t0 - self.spread / 2, self.spread)
 
     def on_answer(self, answer: Any) -> Any:
         return answer.delayed(*self)
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        return self.t0 + self.spread * (rng.random(size) - 0.5)
+
+
+class RandomDelay(NamedTuple):
+    wait: Distribution
+
+    def on_law(self, law: Law, outcomes: Mapping[Outcome, tuple[int, ...]]) -> Law:
+        if isinstance(law, Mixed):
+            return law.each(partial(self.on_law, outcomes=outcomes))
+        return Convolved(law, self.wait)
+
+    def on_answer(self, answer: Any) -> Any:
+        return answer.delayed(self.wait.law)
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        return np.maximum(self.wait.rvs(size, rng), 0)
 
 
 class Lapses(NamedTuple):
@@ -74,7 +114,7 @@ class Lapses(NamedTuple):
         return answer.with_lapses(*self)
 
 
-Overlay: TypeAlias = Delay | Lapses
+Overlay: TypeAlias = Delay | RandomDelay | Lapses
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,19 +227,7 @@ class Delayed:
 
 
 @dataclass(frozen=True)
-class _OverlaidTails:
-    inner: Tails
-
-    @property
-    def efforts(self) -> int:
-        return self.inner.efforts
-
-    def conditional(self, mask: Array, probability: float, tol: float) -> None:
-        """That is asked of the decision, and the overlays are put on its answer."""
-
-
-@dataclass(frozen=True)
-class _DelayedTails(_OverlaidTails):
+class _DelayedTails(OverlaidTails):
     delayed: Delayed
 
     def log_density(self, t: Array, effort: int) -> Array:
@@ -288,7 +316,7 @@ class Lapsing:
 
 
 @dataclass(frozen=True)
-class _LapsingTails(_OverlaidTails):
+class _LapsingTails(OverlaidTails):
     lapsing: Lapsing
 
     def log_density(self, t: Array, effort: int) -> Array:

@@ -132,10 +132,9 @@ class SampledResponse(Answer):
         rate = correct.mean() / spent.mean()
         return Estimate(rate, sample_mean(correct - rate * spent).standard_error / spent.mean())
 
-    def delayed(self, t0: float, spread: float = 0.0, *, seed: Any = 0) -> "SampledResponse":
+    def delayed(self, t0: Any, spread: float = 0.0, *, seed: Any = 0) -> "SampledResponse":
         """Add a non-decision time to each trial, as for the solver's answer."""
-        t0, spread = check_delay(t0, spread)
-        waits = t0 + spread * (self._rng(seed).random(self.trials) - 0.5)
+        waits = check_delay(t0, spread).draw(self.trials, self._rng(seed))
         return replace(self, times=self.times + waits)
 
     def with_lapses(self, rate: float, until: float, *, seed: Any = 0) -> "SampledResponse":

@@ -203,7 +203,7 @@ class SampledTrialResponses(Answer):
         with np.errstate(invalid="ignore"):
             return np.asarray(self.times.sum(axis=1, where=ended) / ended.sum(axis=1))
 
-    def delayed(self, t0: float, spread: float = 0.0, *, seed: Any = 0) -> "SampledTrialResponses":
+    def delayed(self, t0: Any, spread: float = 0.0, *, seed: Any = 0) -> "SampledTrialResponses":
         """Add a non-decision time to each run, as for the solver's answer."""
         return self._unpooled(self._pooled.delayed(t0, spread, seed=seed))
 

@@ -13,6 +13,7 @@ from .law import LEAST, MOST, VALUE, Tails
 #: The error allowed in a logarithm: this share of it, and no less than this.
 LOG_TOLERANCE = 0.01
 _AIM = 0.1  # of that, while a further effort is to be had; a likelihood then stays smooth
+_ROUGH_AIM = 10.0  # the same in a rough search, which only has to keep clear of noise
 _CONFLICT = 0.5  # of a logarithm: a gap between two bounds on it that no slight optimism explains
 IMPOSSIBLE = 1e-250  # the pieces of a smaller probability underflow, and it counts as 0
 
@@ -47,14 +48,15 @@ def shortfall(bounds: Array) -> Array:
     return np.where(least == most, 0, np.where(np.isnan(error), np.inf, error / LOG_TOLERANCE))
 
 
-def tighten(bounds: Callable[[Array, int], Array], size: int, efforts: int) -> Array:
+def tighten(bounds: Callable[[Array, int], Array], size: int, known: Tails) -> Array:
     """(size, 3) bounds, each from as many efforts as it takes, or else from all.
 
-    ``bounds(rows, effort)`` gives those of some rows. A rough search makes no effort.
+    ``bounds(rows, effort)`` gives those of some rows. A rough search makes few efforts.
     """
     best = bounds(np.arange(size), 0)
-    for effort in range(1, 1 if scoring_roughly() else efforts):
-        rows = np.flatnonzero(shortfall(best) > _AIM)
+    efforts, aim = (known.rough_efforts, _ROUGH_AIM) if scoring_roughly() else (known.efforts, _AIM)
+    for effort in range(1, efforts):
+        rows = np.flatnonzero(shortfall(best) > aim)
         if not rows.size:
             break
         best[rows] = _intersection(best[rows], bounds(rows, effort))
@@ -85,7 +87,7 @@ def mass_bounds(known: Tails, mask: Array) -> Array:
     def bounds(_: Array, effort: int) -> Array:
         return np.asarray(np.logaddexp.reduce(known.log_mass(effort)[None, :, mask], axis=-1))
 
-    return tighten(bounds, 1, known.efforts)
+    return tighten(bounds, 1, known)
 
 
 def log_densities(bounds: Array, t: Array) -> Array:
@@ -136,6 +138,24 @@ def _range(bounds: Array) -> str:
 
 
 @dataclass(frozen=True)
+class OverlaidTails:
+    """What the `Tails` of a delay or of lapses take from those of the decision."""
+
+    inner: Tails
+
+    @property
+    def efforts(self) -> int:
+        return self.inner.efforts
+
+    @property
+    def rough_efforts(self) -> int:
+        return self.inner.rough_efforts
+
+    def conditional(self, mask: Array, probability: float, tol: float) -> None:
+        """That is asked of the decision, and the overlays are put on its answer."""
+
+
+@dataclass(frozen=True)
 class AbsoluteErrors:
     """`Tails` of which nothing is known beyond the absolute errors of a solve.
 
@@ -150,7 +170,7 @@ class AbsoluteErrors:
     masses: Array
     mass_errors: Array
 
-    efforts = 1
+    efforts = rough_efforts = 1
 
     def log_density(self, t: Array, effort: int) -> Array:
         return density_bounds(self.logs(t), self.density_error(t))

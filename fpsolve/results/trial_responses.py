@@ -18,7 +18,7 @@ from ..numerics.search.roots import invert
 from .answer import Answer
 from .free_response import FreeResponse, log_probability
 from .law import TWO_STATE_OUTCOMES, Outcome, select
-from .overlays import Delay, Lapses, Overlay, check_delay, check_lapses
+from .overlays import Lapses, Overlay, RandomDelay, check_delay, check_lapses
 from .style import axes, draw_pair, table
 from .trial_law import MeasuredTrials, TrialLaw
 
@@ -127,9 +127,9 @@ class TrialResponses(Answer):
         """The median response time, given `outcome`."""
         return self.ppf(0.5, outcome)
 
-    def delayed(self, t0: float, spread: float = 0.0) -> "TrialResponses":
-        """Add a non-decision time, uniform from ``t0 − spread/2`` to ``t0 + spread/2``."""
-        return replace(self, _overlays=(*self._overlays, Delay(*check_delay(t0, spread))))
+    def delayed(self, t0: Any, spread: float = 0.0) -> "TrialResponses":
+        """Add a non-decision time: uniform over `spread` around `t0`, or a SciPy distribution."""
+        return replace(self, _overlays=(*self._overlays, check_delay(t0, spread)))
 
     def with_lapses(self, rate: float, until: float) -> "TrialResponses":
         """Make a share `rate` of the trials guesses, of any choice at any time up to `until`."""
@@ -149,7 +149,10 @@ class TrialResponses(Answer):
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw the densities of correct responses (solid) and errors (dashed), over all trials."""
-        spread = any(getattr(overlay, "spread", 0) for overlay in self._overlays)
+        spread = any(
+            isinstance(overlay, RandomDelay) or getattr(overlay, "spread", 0)
+            for overlay in self._overlays
+        )
         cumulative = "correct" not in self._outcomes and not spread  # as pulses make atoms
         ax = axes(
             ax,

@@ -31,6 +31,9 @@ from .states import questions as states
 from .trials import interrogation as trial_interrogation
 from .trials import reports as trial_reports
 from .trials import responses as trial_responses
+from .variability import questions as averaged
+from .variability import trials as averaged_trials
+from .variability.questions import Varying
 
 Given: TypeAlias = Schedule | Pulses | Sequence[Schedule] | Sequence[Pulses] | None
 
@@ -83,6 +86,11 @@ def interrogate(
     array([0.67386, 0.75387])
     """
     rule = check_readout(readout)
+    if averaged.varies(world, observer, given):
+        averaged.check_reach(observer, threshold)
+        ask = partial(interrogate, times=times, given=given, threshold=threshold, reported=reported)
+        again = partial(_with_readout, ask, world, observer, tol)
+        return averaged.choices(Varying.of(partial(ask, readout=rule), world, observer, tol), again)  # type: ignore[no-any-return]
     if has_pulses(given):
         return pulse_interrogation.solve(
             world, times, observer, given, threshold, reported, tol, rule
@@ -143,6 +151,11 @@ def free_response(
     >>> round(response.accuracy, 5), round(response.mean(), 5)
     (0.8808, 0.42134)
     """
+    if averaged.varies(world, observer, given):
+        averaged.check_reach(observer, threshold)
+        ask = partial(free_response, threshold=threshold, given=given, deadline=deadline)
+        solver = averaged_trials if is_per_trial(world, given) else averaged
+        return solver.responses(Varying.of(ask, world, observer, tol))
     if has_pulses(given):
         return pulse_responses.solve(world, threshold, observer, given, deadline, tol)
     if isinstance(world, PulseWorld):
@@ -187,6 +200,8 @@ def stationary(
     >>> round(fp.stationary(fp.TwoState(drift=5)).accuracy, 5)
     0.754
     """
+    if averaged.varies(world, observer, given):
+        return averaged.choices(Varying.of(partial(stationary, given=given), world, observer, tol))  # type: ignore[no-any-return]
     if isinstance(world, PulseWorld):
         return ensembles.stationary(world, observer, given, tol)
     solvers = {Belief.SCALAR: scalar_stationary.solve, Belief.VECTOR: states.stationary}
@@ -222,8 +237,14 @@ def since_switch(
     >>> fp.since_switch(fp.TwoState(drift=5), [0, 10]).accuracy.round(5)
     array([0.246  , 0.88359])
     """
+    if averaged.varies(world, observer, None):
+        return averaged.choices(Varying.of(partial(since_switch, lags=lags), world, observer, tol))  # type: ignore[no-any-return]
     solve = ensembles.since_switch if isinstance(world, PulseWorld) else scalar_since_switch.solve
     return solve(world, lags, observer, tol)
+
+
+def _with_readout(ask: Any, world: Any, observer: Any, tol: Any, readout: Readout) -> Any:
+    return ask(world, observer=observer, tol=tol, readout=readout)
 
 
 def _ask(solvers: dict[Belief, Any], world: Any, observer: Any, given: Any, **rest: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -110,7 +111,7 @@ def test_a_rare_choice_after_a_jump_keeps_its_value_and_costs_nothing(deep_runs)
 
 def test_bounds_are_intersected_and_a_partial_sum_is_not_taken_for_the_value():
     efforts = np.array([[[-16.8, -np.inf, -14.1]], [[-23.7, -23.8, -0.3]]])
-    found = tighten(lambda _, effort: efforts[effort].copy(), 1, 2)
+    found = tighten(lambda _, effort: efforts[effort].copy(), 1, SimpleNamespace(efforts=2))
     assert found.tolist() == [[-16.8, -23.8, -14.1]]
 
 

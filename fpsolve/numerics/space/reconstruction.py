@@ -1,6 +1,6 @@
 """From the masses on a hierarchy of grids to one density of high order, with its quadrature."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -19,6 +19,7 @@ _SLIVER = 1e-3  # of the narrowest cell: an edge this near a cut is dropped
 _RESIDUAL = (
     0.75  # of a cell's missing density; on the validation's models up to 0.7 is left after mending
 )
+_FOLLOWED, _ROUNDING = 0.1, 1e-12  # of its parts' error, that a sum may add; and the least error
 _BUBBLE = 6 * _FRACTIONS * (1 - _FRACTIONS)  # mean 1, and 0 at a cell's ends
 
 
@@ -41,6 +42,26 @@ class Reconstruction:
     def of(cls, density: Callable[[Array], Array], edges: Array) -> "Reconstruction":
         """A known density, on cells that resolve it."""
         return cls(edges, density(_RULE.on(edges)), 0.0)
+
+    @classmethod
+    def following(
+        cls, density: Callable[[Array], Array], parts: Sequence["Reconstruction"]
+    ) -> "Reconstruction":
+        """A sum of some `parts`, on as few of their edges as follow it within their own errors."""
+        every = np.unique(np.concatenate([part.edges for part in parts]))
+        ends = [part.edges[i] for part in parts for i in (0, -1)]
+        edges = np.union1d(every[:: len(parts)], ends)
+        allowed = _FOLLOWED * max(min(part.error for part in parts), _ROUNDING)
+        while True:
+            values = density(_RULE.on(edges))
+            middles = _RULE.on(edges)[:, :-1] + np.diff(_RULE.on(edges)) / 2
+            between = lagrange(_FRACTIONS, (_FRACTIONS[1:] + _FRACTIONS[:-1]) / 2) @ values
+            missed = np.abs(density(middles) - between).max(axis=(1, 2)) / (values.max() + TINY)
+            place = np.searchsorted(every, edges)
+            halved = (missed > allowed) & (np.diff(place) > 1)
+            if not halved.any():
+                return cls(edges, values, float(missed.max()))
+            edges = np.union1d(edges, every[(place[1:] + place[:-1])[halved] // 2])
 
     def quadrature(self) -> tuple[Array, Array, Array]:
         """Points, the (components, points) density there, and weights that integrate it."""

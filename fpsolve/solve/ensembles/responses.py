@@ -1,7 +1,5 @@
 """Response times in a world of random pulses."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,13 +7,12 @@ import numpy as np
 
 from ...model import checks
 from ...model.pulse_dynamics import PulseDynamics
-from ...model.scope import computation
-from ...model.stimuli import Stimuli, naming_trial
+from ...model.stimuli import Stimuli
 from ...model.thresholds import check_deadline
 from ...model.tolerance import tolerance
-from ...numerics.arrays import Array
 from ...results.free_response import FreeResponse, absolute_doubts
 from ...results.law import TWO_STATE_OUTCOMES
+from ...results.trial_law import OneByOne
 from ...results.trial_responses import TrialResponses
 from .passage import COMMON, further_law, has_corners, peak, resolved_law
 from .questions import Course, density_at
@@ -48,28 +45,3 @@ def solve(world: Any, threshold: Any, observer: Any, given: Any, deadline: Any, 
         _further=None if ensemble.problem.line.closed else partial(further_law, ensemble),
         _peak=peak(law) if has_corners(ensemble) else None,
     )  # fmt: skip
-
-
-@dataclass(frozen=True, eq=False)
-class OneByOne:
-    """A `TrialLaw` that leaves every trial to a `single` solve of its schedule."""
-
-    single: Any
-    schedules: Array
-
-    def density(self, trials: Array, *_: Any) -> Array:
-        return np.full(len(trials), np.nan)
-
-    cumulative = probability = undecided = density
-
-    def moments(self, trials: Array, masks: Array) -> Array:
-        return np.full((len(trials), 3), np.nan)
-
-    def singles(self, trials: Array, lasts: Array) -> Iterator[tuple[Array, FreeResponse]]:
-        alike: dict[Any, list[int]] = {}
-        for row, trial in enumerate(trials):
-            alike.setdefault(self.schedules[trial], []).append(row)
-        for schedule, rows in alike.items():
-            with computation(), naming_trial(trials[rows[0]]):
-                single = self.single(schedule)
-            yield np.array(rows), single

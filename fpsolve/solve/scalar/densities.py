@@ -45,11 +45,10 @@ def to_density(
     error: float,
     logarithm: Callable[..., LogDensity] | None = None,
 ) -> Density:
-    """Give each component's density to its state. What is negative is smaller than `error`."""
-    y, values, weights = density.quadrature()
-    p = np.zeros((2, len(y)))
-    p[states] = np.maximum(values, 0)
-    return Density(y, p, weights, error, logarithm)
+    """Give each component's density to its state."""
+    values = np.zeros((*density.values.shape[:2], 2))
+    values[..., states] = density.values
+    return Density.following(replace(density, values=values), error, logarithm)
 
 
 def point_density(belief: float, shares: Array) -> Density:

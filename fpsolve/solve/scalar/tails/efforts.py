@@ -46,7 +46,7 @@ class SolvedTails:
     _solves: dict[tuple[int, float], Deep | None] = field(default_factory=dict)
     _precise: dict[tuple[float, float], Deep | None] = field(default_factory=dict)
 
-    efforts = 1 + len(_DEPTHS)
+    efforts, rough_efforts = 1 + len(_DEPTHS), 1
 
     @cached_property
     def _free_masses(self) -> Array:
