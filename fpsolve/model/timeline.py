@@ -114,7 +114,7 @@ def timeline(
 
     wall = min(dynamics.wall, FAR)
     values = _coefficients(dynamics, moving, (max(limits[0], -wall), min(limits[1], wall)))
-    stated = _stated(dynamics, moving)
+    stated = stated_times(dynamics, moving)
     points = np.concatenate([*_scans(0, end, scale, _SCAN), stated[stated < end]])
     points.sort(kind="stable")
     end, closed, failure = _usable_until(values, moving, points)
@@ -190,7 +190,7 @@ def smooth_segments(dynamics: Dynamics, times: Array) -> tuple[Segment, ...]:
 
 def scanned_times(dynamics: Dynamics, thresholds: Thresholds, end: float, scale: float) -> Array:
     """Times up to `end` that no feature of the thresholds slips between, as far as can be told."""
-    stated = np.union1d(_stated(dynamics, thresholds), [0, end])
+    stated = np.union1d(stated_times(dynamics, thresholds), [0, end])
     return np.concatenate([*_scans(0, end, scale, _SCAN), midpoints(stated[stated <= end])])
 
 
@@ -220,7 +220,8 @@ def _edges(breaks: set[float], end: float) -> list[float]:
     return [*edges, end]
 
 
-def _stated(dynamics: Dynamics, moving: Thresholds | None) -> Array:
+def stated_times(dynamics: Dynamics, moving: Thresholds | None) -> Array:
+    """The breaks that the functions declare, or give away."""
     functions: list[Any] = [*dynamics.world.drift, *dynamics.world.noise]
     if moving:
         functions += [moving.lower, moving.upper]

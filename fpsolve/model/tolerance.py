@@ -12,6 +12,7 @@ from . import checks
 #: Where in a user's code a question is asked: each call's file, line and instruction.
 Site: TypeAlias = tuple[tuple[str, int, int], ...]
 
+DEFAULT = 1e-6
 #: A search this loose has no use for the digits of far tails, or of a few hard trials.
 ROUGH = 1e-3
 
@@ -27,12 +28,13 @@ class Search:
     tol: float = 0.0
     sites: frozenset[Site] = frozenset()
     seen: set[Site] = field(default_factory=set)
+    plans: list[Any] = field(default_factory=list)  # that solvers keep, for the next points
 
 
 _SEARCH: ContextVar[Search | None] = ContextVar("search", default=None)
 
 
-def tolerance(tol: Any, default: float = 1e-6) -> float:
+def tolerance(tol: Any, default: float = DEFAULT) -> float:
     """Return the tolerance asked for, or for None the `default`, unless a search loosens that."""
     if tol is not None:
         return checks.number("tol", tol, positive=True, maximum=0.5, minimum=0)
@@ -57,16 +59,27 @@ def searching() -> bool:
     return _SEARCH.get() is not None
 
 
+def nearby_plans() -> list[Any] | None:
+    """Where a solver may keep its plans for nearby models; None outside a search."""
+    search = _SEARCH.get()
+    return search.plans if search is not None and search.tol else None
+
+
 def searching_roughly(tol: float) -> bool:
     """Whether a question that is asked at `tol` has been loosened so far by a search."""
     search = _SEARCH.get()
     return search is not None and tol >= search.tol >= ROUGH
 
 
+def scoring_tolerance() -> float:
+    """That of a search which is reading an answer; 0 if a user is."""
+    search = _SEARCH.get()
+    return search.tol if search is not None and () in search.sites else 0.0
+
+
 def scoring_roughly() -> bool:
     """Whether a search is reading an answer, and can do without the digits of its far tails."""
-    search = _SEARCH.get()
-    return search is not None and search.tol >= ROUGH and () in search.sites
+    return scoring_tolerance() >= ROUGH
 
 
 @contextlib.contextmanager

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.tolerance import scoring_roughly
+from ..model.tolerance import scoring_roughly, scoring_tolerance
 from ..numerics.arrays import TINY, Array, log
 from ..numerics.refinement import warn_tolerance
 from .law import LEAST, MOST, VALUE, Tails
@@ -13,7 +13,7 @@ from .law import LEAST, MOST, VALUE, Tails
 #: The error allowed in a logarithm: this share of it, and no less than this.
 LOG_TOLERANCE = 0.01
 _AIM = 0.1  # of that, while a further effort is to be had; a likelihood then stays smooth
-_ROUGH_AIM = 10.0  # the same in a rough search, which only has to keep clear of noise
+_FINE_AIM, _ROUGH_AIM = 0.5, 30.0  # the same in a search, which only has to keep clear of noise
 _CONFLICT = 0.5  # of a logarithm: a gap between two bounds on it that no slight optimism explains
 IMPOSSIBLE = 1e-250  # the pieces of a smaller probability underflow, and it counts as 0
 
@@ -54,7 +54,11 @@ def tighten(bounds: Callable[[Array, int], Array], size: int, known: Tails) -> A
     ``bounds(rows, effort)`` gives those of some rows. A rough search makes few efforts.
     """
     best = bounds(np.arange(size), 0)
-    efforts, aim = (known.rough_efforts, _ROUGH_AIM) if scoring_roughly() else (known.efforts, _AIM)
+    efforts, aim = (
+        (known.rough_efforts, _ROUGH_AIM)
+        if scoring_roughly()
+        else (known.efforts, _FINE_AIM if scoring_tolerance() else _AIM)
+    )
     for effort in range(1, efforts):
         rows = np.flatnonzero(shortfall(best) > aim)
         if not rows.size:

@@ -45,10 +45,12 @@ class Elements:
         ramps = np.zeros((len(free), 2))
         ramps[: len(edges)] = np.column_stack([1 - self.edges, self.edges]) * absorbing
         self._weighted = (shapes @ basis).T * weights
-        ramps -= basis @ (self._weighted @ (shapes @ ramps))
+        self._ramp_parts = self._weighted @ (shapes @ ramps)
+        ramps -= basis @ self._ramp_parts
 
         self.size, self._tests = basis.shape[1], np.hstack([basis, ramps])
         self._test_slopes = slopes @ self._tests
+        self._leading: dict[int, tuple[Array, Array]] = {}
         #: From the coefficients to the mass, and M for a unit drift and for a unit diffusion.
         self.mass = self._weighted.sum(axis=1)
         self.advection = self._weighted @ self._test_slopes
@@ -80,6 +82,18 @@ class Elements:
         """The (…, size, size + 2) M, for a (…, points) `drift` and a (…) `diffusion`."""
         advection = (self._weighted * drift[..., None, :]) @ self._test_slopes
         return np.asarray(advection + diffusion[..., None, None] * self.diffusion)
+
+    def leading_generator(self, drift: Array, diffusion: Array, size: int) -> Array:
+        """The same for only the first `size` polynomials: on one element, a lower degree."""
+        if size not in self._leading:
+            tests = np.eye(self.size + 2)[:, np.r_[:size, -2, -1]]
+            tests[size:-2, size:] = self._ramp_parts[size:]
+            self._leading[size] = self._test_slopes @ tests, self.diffusion[:size] @ tests
+        slopes, unit = self._leading[size]
+        weighted = (self._weighted[:size] * drift[..., None, :]).reshape(-1, len(slopes))
+        generator = (weighted @ slopes).reshape(*drift.shape[:-1], size, size + 2)
+        generator += diffusion[..., None, None] * unit
+        return np.asarray(generator)
 
     def _shapes(self, x: Array, slopes: bool = False) -> Array:
         """A hat at each edge, then each element's integrals of Legendre's polynomials."""

@@ -17,6 +17,8 @@ from ...numerics.space.reconstruction import Reconstruction
 from ...results.density import Density
 from ...results.free_response import FreeResponse
 from ...results.law import TWO_STATE_OUTCOMES, Law, Outcome, TabulatedLaw
+from ..spectral.plan import Problem
+from ..spectral.responses import spectral_response
 from ..wiener.recognise import closed_form
 from .densities import SMALLEST_MASS, density_attempt, point_density, to_density
 from .equation import Equation
@@ -50,7 +52,8 @@ def solve(
         numbers_only = is_built_in(dynamics.observer) and dynamics.observer.smooth
         numbers_only &= not equation.varies
         solver = _remembered if numbers_only and searching() else respond
-        law, error, rare = solver(FirstPassage(equation, end), tol)
+        surer = partial(solver, FirstPassage(equation, end), tol)
+        law, error, rare = spectral_response(Problem(equation, end, tol), surer) or surer()
     return FreeResponse(
         dynamics.world,
         dynamics.observer,

@@ -14,13 +14,13 @@ from .plan import Kind
 from .resolution import Attempt
 from .tails.bulk import Bulk
 
-_COMMON = 1e-2  # rarer outcomes are refined too, but their error is reported only on use
+COMMON = 1e-2  # rarer outcomes are refined too, but their error is reported only on use
 # The same for a response of any kind, which most questions are about. An outcome that is rarer
 # still is left to a deep solve, when its moments are asked for.
 _ANY = 1e-6
 _ESCAPING = 1e-12  # more than rounding leaves at an edge that the belief wanders to
 _LEAST_SPREAD = 1e-6  # of the mean: the spread of a single instant is held to this scale
-_MASKS = np.array(list(TWO_STATE_OUTCOMES.values())).T  # (channels, outcomes)
+MASKS = np.array(list(TWO_STATE_OUTCOMES.values())).T  # (channels, outcomes)
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def responses(history: History) -> Attempt[Responses]:
     law = TabulatedLaw(bulk, knots, history.end, instants, masses, min(undecided, 1.0), heavy)
 
     mass, absolute, relative = _outcome_errors(channels, fluxes, law, history)
-    counted = mass > np.where([name is None for name in TWO_STATE_OUTCOMES], _ANY, _COMMON)
+    counted = mass > np.where([name is None for name in TWO_STATE_OUTCOMES], _ANY, COMMON)
     space, time = np.maximum(absolute, relative[:, counted].max(axis=1, initial=0))
     space += sum(phase.error for phase in history.phases)
     time += sum(phase.run.error for phase in history.phases)
@@ -67,9 +67,9 @@ def responses(history: History) -> Attempt[Responses]:
 def doubts(found: Responses, allowed: float) -> dict[Outcome, float]:
     """The relative errors of the outcomes whose moments may be off by over `allowed`."""
     channels, fluxes, errors = found.bulk.channels, found.fluxes, found.errors.copy()
-    pieces = fluxes.weights[:, None] * fluxes.by_channel(channels, fluxes.values) @ _MASKS
-    for k in np.flatnonzero((pieces.sum(axis=0) < _COMMON) & (channels.possible @ _MASKS > 0)):
-        errors[k] += _departure(found, pieces[:, k], _MASKS[:, k])
+    pieces = fluxes.weights[:, None] * fluxes.by_channel(channels, fluxes.values) @ MASKS
+    for k in np.flatnonzero((pieces.sum(axis=0) < COMMON) & (channels.possible @ MASKS > 0)):
+        errors[k] += _departure(found, pieces[:, k], MASKS[:, k])
     named = zip(TWO_STATE_OUTCOMES, errors.tolist(), strict=True)
     return {outcome: error for outcome, error in named if error > allowed}
 
@@ -114,14 +114,14 @@ def _outcome_errors(
     """
     resolved_space = fluxes.space_error * ~fluxes.unresolved[:, None, None]
     density, *errors = (
-        fluxes.by_channel(channels, values) @ _MASKS
+        fluxes.by_channel(channels, values) @ MASKS
         for values in (fluxes.values, resolved_space, fluxes.time_error)
     )
     weights, end = fluxes.weights[:, None], fluxes.times[-1]
-    pieces = np.concatenate([weights * np.abs(density), law.atoms @ _MASKS])
+    pieces = np.concatenate([weights * np.abs(density), law.atoms @ MASKS])
     mass = pieces.sum(axis=0)
     times = np.append(fluxes.times, law.atom_times)[:, None] / end
-    sensitivities = _sensitivities(times, pieces, law.heavy)[:, : len(weights)]
+    effects = sensitivities(times, pieces, law.heavy)[:, : len(weights)]
 
     lost = weights * np.array(errors)
     absolute = lost[:, :, 0].sum(axis=1)
@@ -131,7 +131,7 @@ def _outcome_errors(
     finite = ~fluxes.beside_pole.repeat(len(POINTS))[:, None]
     peak = np.maximum((density * finite).max(axis=0), mass / end) + TINY
     with np.errstate(over="ignore"):
-        integrals = np.einsum("eto,mto->emo", lost, sensitivities).max(axis=1) / (mass + TINY)
+        integrals = np.einsum("eto,mto->emo", lost, effects).max(axis=1) / (mass + TINY)
         return (
             mass,
             absolute,
@@ -139,7 +139,7 @@ def _outcome_errors(
         )
 
 
-def _sensitivities(times: Array, pieces: Array, heavy: bool) -> Array:
+def sensitivities(times: Array, pieces: Array, heavy: bool) -> Array:
     """The relative change in each outcome's mass, mean and spread, per share added at each time."""
     shares = pieces / np.maximum(pieces.sum(axis=0), TINY)
     if heavy:

@@ -1,0 +1,6 @@
+"""First passage between two thresholds where everything is smooth, by Galerkin's polynomials.
+
+A dozen or two polynomials then do the work of hundreds of cells, so this is tried first. `plan`
+chooses the degree and the panels of time, `evolve` runs them, and `responses` compares two degrees.
+Whatever it cannot show to be right is left to the finite volumes, as are its far `tails`.
+"""

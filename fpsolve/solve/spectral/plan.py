@@ -1,0 +1,237 @@
+"""The degree and the panels of time for one smooth passage, from a coarse look at it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...model.distributions import Distribution
+from ...model.timeline import stated_times
+from ...numerics.arrays import TINY, Array, midpoints
+from ...numerics.polynomials import lagrange
+from ...numerics.space.grid import cumulative
+from ...numerics.time.curve import POINTS, sample_times
+from ..scalar.equation import Equation
+from ..scalar.plan import SIDES
+
+# In units of width²/D: from where the thresholds fall a thousandfold first, to 80 lifetimes.
+_TIMES = np.append(0, np.geomspace(1e-7, 8, 160))
+_ACROSS = np.linspace(0, 1, 5)  # where the drift is looked at
+_ONSET_MARGIN = 7.0  # e-folds beyond tol: a density's prefactor, and a tenth of tol
+#: Of tol, for the trials that are left at the end. They count heavily in the moments.
+NEGLIGIBLE = 3e-4
+_SPENT = 2.0  # times as many e-folds, which are planned for, as a leak slows the responses
+_NARROWEST = 1e-3  # of the first width; thresholds that meet end every trial before that
+
+# Calibrated on random models, for the first plan to meet tol on most of them. A panel spans this
+# much ln t at a tolerance of 1, with an error of this order in its length; and never more than so.
+_PANEL, _ORDER, _LONGEST = 3.6, 6.5, 1.1
+# Panels shorten by these factors on: the standard deviations that the drift has covered, the
+# e-folds that the trials have lost at the present rate, and those of the width likewise.
+_DRIFT, _DECAY, _NARROWING = 0.6, 0.3, 1.0
+# The degree grows with the first peak's narrowness, and as the root of the Péclet number.
+_DEGREE, _PER_NARROWNESS, _PER_PECLET = 5.0, 0.58, 0.5
+_LEAST_E_FOLDS, _HOPELESS = 1.25, 1000
+_WARM_UP_DAMPING = 12.0  # of the stiff modes, in each step before the onset
+_SCAN = 1024  # points in a panel: a spacing of t/1,000 or less
+_SCANNED = lagrange(POINTS, np.linspace(0, 1, _SCAN)).T
+_FOLLOWED = 0.1  # of tol: how closely a panel's polynomial must follow a function
+
+
+class NotSmoothError(Exception):
+    """Polynomials do not serve this problem."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """An `equation`, from its own start or from the distribution `start`."""
+
+    equation: Equation
+    deadline: float
+    tol: float
+    start: Distribution | None = None
+
+    @property
+    def span(self) -> Array:
+        """The lowest and the highest start that count."""
+        if self.start is None:
+            return np.full(2, self.equation.dynamics.start)
+        least = NEGLIGIBLE * self.tol
+        return np.array([self.start.ppf(least), self.start.isf(least)])
+
+
+@dataclass(frozen=True, eq=False)
+class SpectralPlan:
+    """Plain data, which serves a nearby model too.
+
+    Attributes
+    ----------
+    edges : of the panels, from the onset, before which too few trials respond to count
+    degrees : in each panel. They fall as the belief spreads
+    warm_up : the steps before the onset; 0 if nothing changes by then but thresholds out of reach
+    end : no response comes later
+    """
+
+    edges: Array
+    degrees: Array
+    warm_up: int
+    end: float
+
+    def halving(self, panels: Array) -> "SpectralPlan":
+        """With those of the first panels halved that the mask `panels` marks."""
+        middles = midpoints(self.edges[: len(panels) + 1])[panels]
+        repeats = 1 + np.pad(panels, (0, len(self.degrees) - len(panels)))
+        edges = np.sort(np.append(self.edges, middles))
+        return replace(self, edges=edges, degrees=self.degrees.repeat(repeats))
+
+    def first(self, panels: int, further: int = 0) -> "SpectralPlan":
+        """Only so many panels, with `further` degrees in each."""
+        return replace(
+            self, edges=self.edges[: panels + 1], degrees=self.degrees[:panels] + further
+        )
+
+
+@dataclass(frozen=True)
+class _Outline:
+    """The problem at times that are far apart.
+
+    Attributes
+    ----------
+    ends : (times, 2)
+    drift : (times, beliefs, states), across the domain
+    diffusion : (times, states)
+    end : when the thresholds meet, or the deadline comes
+    """
+
+    t: Array
+    ends: Array
+    drift: Array
+    diffusion: Array
+    end: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> "_Outline":
+        dynamics, thresholds = problem.equation.dynamics, problem.equation.thresholds
+        states, end = dynamics.states, problem.deadline
+        first = np.ptp(thresholds.at(0.0))
+        t = _TIMES * (first**2 / dynamics.diffusion(0.0)[states].min())
+        if not 0 < t[-1] < np.inf:
+            raise NotSmoothError
+        if end < t[-1]:
+            t = np.append(t[t < end], end)
+        ends = thresholds.at(t)
+        widths = ends[:, 1] - ends[:, 0]
+        if (widths <= 0).any() and widths[(met := int((widths <= 0).argmax())) - 1] > TINY**0.25:
+            end = _meeting(problem.equation, t[met - 1], t[met])
+        usable = np.logical_and.accumulate((widths > _NARROWEST * first) & np.isfinite(widths))
+        if not usable[-1] and end <= t[usable.sum()] < problem.deadline:
+            t[usable.sum()] = end - _NARROWEST * (end - t[usable.sum() - 1])
+            ends, usable[usable.sum()] = thresholds.at(t), True
+        t, ends = t[usable], ends[usable]
+        if len(t) < len(_ACROSS) or np.abs(ends).max() > dynamics.wall:
+            raise NotSmoothError
+        own = dynamics.discounting(ends[:, :1] + np.diff(ends) * _ACROSS, t)
+        drift = dynamics.evidence(t)[:, None, states] + own[..., None]
+        return cls(t, ends, drift, dynamics.diffusion(t)[:, states], end)
+
+
+def make_plan(problem: Problem) -> SpectralPlan:
+    """A plan that is likely to meet the tolerance, or `NotSmoothError`."""
+    outline, e_folds = _Outline.of(problem), -math.log(problem.tol)
+    t, ends = outline.t, outline.ends
+    variance = cumulative(t, 2 * outline.diffusion.max(axis=1))
+    pushes = np.column_stack([-outline.drift.min(axis=(1, 2)), outline.drift.max(axis=(1, 2))])
+    ahead = cumulative(t, np.maximum(pushes, 0))
+    ahead += np.sqrt(2 * (e_folds + _ONSET_MARGIN) * variance)[:, None]
+    distances = (ends - problem.span) * SIDES
+    slack = (distances - ahead).min(axis=1)
+    if (first := int((slack <= 0).argmax())) < 2:
+        raise NotSmoothError
+    onset = float(np.interp(0, -slack[first - 1 : first + 1], t[first - 1 : first + 1]))
+    edges, degrees = _panels(outline, first - 1, onset, variance, problem)
+    held = not problem.equation.dynamics.varies
+    steps = 0 if held else math.ceil((e_folds + _ONSET_MARGIN) / math.log(_WARM_UP_DAMPING))
+    plan = SpectralPlan(edges, degrees, steps, outline.end)
+    if held and problem.equation.thresholds.moving:
+        _check_out_of_reach(problem, onset, t, ahead)
+    return plan
+
+
+def _panels(
+    outline: _Outline, first: int, onset: float, variance: Array, problem: Problem
+) -> tuple[Array, Array]:
+    """The edges from the `onset`, which follows sample `first`; and the panels' degrees."""
+    t, ends, drift = outline.t[first:], outline.ends[first:], outline.drift[first:]
+    diffusion, spread = outline.diffusion[first:].min(axis=1), np.sqrt(variance[first:])
+    widths, speeds = ends[:, 1] - ends[:, 0], np.diff(ends, axis=0) / np.diff(t)[:, None]
+    speeds = np.concatenate([speeds, speeds[-1:]])
+    approach = np.maximum(
+        speeds[:, 0] - drift[:, :2].min(axis=(1, 2)), drift[:, -2:].max(axis=(1, 2)) - speeds[:, 1]
+    ).clip(0)
+    rate = diffusion * (np.pi / widths) ** 2
+    lost = cumulative(t, rate)
+    passed = (cumulative(t, approach) + approach[0] * t[0] - widths[0]).clip(0) / spread
+    gone = lost + passed**2 / 2
+    sharpness = np.sqrt(
+        1
+        + (_DRIFT * approach * t / spread) ** 2
+        + (_DECAY * rate * t) ** 2
+        + (_NARROWING * (speeds[:, 1] - speeds[:, 0]) * t / widths) ** 2
+    )
+    allowed = np.exp(np.minimum(gone + math.log(problem.tol), 0) / _ORDER)
+    count = cumulative(np.log(t), np.maximum(sharpness / (_PANEL * allowed), 1 / _LONGEST))
+    depth = -math.log(NEGLIGIBLE * problem.tol)
+    last = np.interp(_SPENT * depth, lost, count)
+    places = np.append(np.arange(np.interp(math.log(onset), np.log(t), count), last - 1 / 4), last)
+    edges = np.exp(np.interp(places, count, np.log(t)))
+    edges[0] = onset
+    if last == count[-1]:
+        edges[-1] = t[-1]
+    relative = np.abs(drift[:, [0, -1]] - speeds[..., None]).max(axis=(1, 2))
+    variances = 2 * (lost / np.pi**2 + diffusion[0] * t[0] / widths[0] ** 2)
+    needs = _PER_NARROWNESS**2 / variances + _PER_PECLET**2 * relative * widths / diffusion
+    needs = _DEGREE + np.sqrt(
+        needs * (_LEAST_E_FOLDS - np.minimum(gone + math.log(problem.tol), 0))
+    )
+    degrees = np.interp(edges[:-1], t, np.maximum.accumulate(needs[::-1])[::-1])
+    if not degrees[0] < _HOPELESS:
+        raise NotSmoothError
+    return edges, np.ceil(degrees).astype(int)
+
+
+def _meeting(equation: Equation, apart: float, crossed: float) -> float:
+    from scipy.optimize import bisect
+
+    def is_open(t: float) -> float:
+        low, high = equation.thresholds.at(t)
+        return 1.0 if low < high else -1.0
+
+    return float(bisect(is_open, apart, crossed, xtol=TINY))
+
+
+def _check_out_of_reach(problem: Problem, onset: float, t: Array, ahead: Array) -> None:
+    """Before the onset, neither the thresholds nor their places at the onset may be in reach."""
+    times = onset * np.linspace(0, 1, _SCAN + 1)
+    distances = (problem.equation.thresholds.at(times) - problem.span) * SIDES
+    reach = np.column_stack([np.interp(times, t, side) for side in ahead.T])
+    if (np.minimum(distances, distances[-1]) < reach * (1 - 1 / _ONSET_MARGIN**2)).any():
+        raise NotSmoothError
+
+
+def check_smooth(problem: Problem, plan: SpectralPlan, panels: int) -> None:
+    """Refuse functions of time that do something between the nodes of the first `panels`."""
+    dynamics, thresholds = problem.equation.dynamics, problem.equation.thresholds
+    edges = plan.edges[: panels + 1]
+    edges = np.append(np.linspace(0, edges[0], plan.warm_up + 1)[:-1], edges)
+    if (stated_times(dynamics, thresholds) < edges[-1]).any():
+        raise NotSmoothError
+    fine = edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(0, 1, _SCAN)
+    t = np.hstack([sample_times(edges), fine])
+    functions = [thresholds.at] * thresholds.moving
+    functions += [dynamics.evidence, dynamics.diffusion] * dynamics.varies
+    for function in functions:
+        values = function(t).transpose(2, 0, 1)
+        nodes, between = values[..., : len(POINTS)], values[..., len(POINTS) :]
+        missed = np.abs(nodes @ _SCANNED - between).max()
+        if not missed <= _FOLLOWED * problem.tol * np.abs(nodes).max():
+            raise NotSmoothError

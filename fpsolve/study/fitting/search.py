@@ -1,0 +1,160 @@
+"""Screen the box, climb from the best few points, and polish the highest top."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from ...numerics.search.ascent import Maximum, climb, look_past_ripples, polish
+from .likelihood import Likelihood
+from .regressors import Pool
+from .report import Scored, scored_at
+
+LOOSE = 1e-3  # the tolerance while searching
+_FINE = 1e-5  # and while polishing
+_POINTS_PER_AXIS, _POINTS_PER_START = 4, 2  # in the first Latin hypercube
+# A box is given up after so many impossible points; sooner if some trial was possible at none.
+_MOST_POINTS, _MOST_IF_NEVER = 512, 100
+# Times are in the model's unit if they are within the first factor of its best median. They are in
+# another if they are off by the second at most points, and on the far side of this many seconds.
+_SAME_UNIT, _OTHER_UNIT, _LONG_RESPONSE, _UNIT_POINTS = 30, 50, 20, 5
+# The root of the summed squares of what pools miss of the log-likelihoods. At the first, the top
+# is off by about as many standard errors; at the second it may be on another hill.
+_POOLED, _MISLEADING = 0.05, 3.0
+_CHECKS = 3  # against every trial, after which all are solved at each step
+
+
+def search(likelihood: Likelihood, starts: int, seed: int) -> tuple[Maximum, Scored]:
+    """The highest top, and the model's real log-likelihoods there."""
+    top, misled = None, True
+    for check in range(_CHECKS + 1):
+        if check == _CHECKS:
+            likelihood.pools = [pool.exact() for pool in likelihood.pools]
+        if top is None or misled:
+            top = _highest(likelihood, starts, seed)
+        if not check:
+            _settle_pools(likelihood, top.point)
+        top = _polished(likelihood, top)
+        scored = scored_at(likelihood, top.point)
+        if all(pool.is_exact for pool in likelihood.pools):
+            break
+        if (missed := _distance(top.terms, scored.logs)) <= 2 * _POOLED:
+            break
+        _settle_pools(likelihood, top.point, scored.logs)
+        misled = missed > _MISLEADING
+    assert top is not None
+    return top, scored
+
+
+def _highest(likelihood: Likelihood, starts: int, seed: int) -> Maximum:
+    tops: list[Maximum] = []
+    for point, logs in _screen(likelihood, starts, seed):
+        tops.append(climb(partial(likelihood, tol=LOOSE), point, logs, tops))
+    return max(tops, key=lambda top: top.value)
+
+
+def _polished(likelihood: Likelihood, rough: Maximum) -> Maximum:
+    top, data = polish(partial(likelihood, tol=_FINE), rough), likelihood.trials
+    if data.rt is not None and data.conditions[0].per_trial:
+        # A density has a cusp after each switch, so the likelihood ripples with the delay.
+        return look_past_ripples(partial(likelihood, tol=_FINE), top)
+    return top
+
+
+def _settle_pools(likelihood: Likelihood, point: Array, real: Array | None = None) -> None:
+    """Refine each pool until it meets the `real` log-likelihoods, or else a finer pool's."""
+    pending, settled = list(likelihood.pools), []
+
+    def at(pools: list[Pool]) -> Array:
+        return np.asarray(likelihood(point[None], _FINE, pools)[0])
+
+    while pending:
+        if not (pool := pending.pop()).is_exact:
+            better = (
+                at([half for finer in pool.finer() for half in finer.finer()])
+                if real is None
+                else real
+            )
+            allowed = _POOLED * math.sqrt(len(pool.rows) / len(likelihood.trials))
+            if _distance(at([pool])[pool.rows], better[pool.rows]) > allowed:
+                pending += pool.finer()
+                continue
+        settled.append(pool)
+    likelihood.pools = settled[::-1]
+
+
+def _distance(first: Array, second: Array) -> float:
+    with np.errstate(invalid="ignore"):
+        return float(np.nan_to_num(np.linalg.norm(first - second), nan=np.inf))
+
+
+def _screen(likelihood: Likelihood, starts: int, seed: int) -> list[tuple[Array, Array]]:
+    """The best points of a Latin hypercube, with more drawn while none is possible."""
+    rng, dimensions = np.random.default_rng(seed), len(likelihood.names)
+    size, tried = _POINTS_PER_AXIS * dimensions + _POINTS_PER_START * starts, 0
+    while True:
+        strata = rng.permuted(np.tile(np.arange(size)[:, None], dimensions), axis=0)
+        points = (strata + rng.random(strata.shape)) / size
+        logs = likelihood(points, LOOSE)
+        totals = logs.sum(axis=1)
+        order = [i for i in np.argsort(-totals) if np.isfinite(totals[i])]
+        if not tried:
+            _check_unit(likelihood, points[order[:1] + list(range(_UNIT_POINTS))], bool(order))
+        tried += size
+        if order:
+            return [(points[i], logs[i]) for i in order[:starts]]
+        _check_hopeless(likelihood, logs, tried)
+        size *= 2
+
+
+def _check_unit(likelihood: Likelihood, points: Array, first_is_best: bool) -> None:
+    """Refuse times that are in another unit than the model's, all over the box."""
+    data = likelihood.trials
+    if data.rt is None:
+        return
+    times = np.concatenate([c.times for c in data.conditions if c.times is not None])
+    if not (times > 0).any():
+        return
+    seen = float(np.median(times[times > 0]))
+    ratios = []
+    for point in points:
+        ratios.append(seen / likelihood.typical_time(point, LOOSE))
+        if first_is_best and 1 / _SAME_UNIT < ratios[0] < _SAME_UNIT:
+            return
+    finite = np.array(ratios)[np.isfinite(ratios)]
+    ratio = float(np.median(finite)) if finite.size else 1.0
+    too_long = ratio > _OTHER_UNIT and seen > _LONG_RESPONSE
+    too_short = ratio < 1 / _OTHER_UNIT and seen / ratio > _OTHER_UNIT and seen < _LONG_RESPONSE
+    if too_long or too_short:
+        units = (
+            ("milliseconds", "seconds", "divide")
+            if ratio > 1
+            else ("seconds", "milliseconds", "multiply")
+        )
+        raise ValueError(
+            f"column {data.rt!r} has a median of {seen:.3g} where the model has about "
+            f"{seen / ratio:.3g}, so it looks like {units[0]} against a model in {units[1]}; "
+            f"{units[2]} it by 1000"
+        )
+
+
+def _check_hopeless(likelihood: Likelihood, logs: Array, tried: int) -> None:
+    """Give up on a box in which nothing is possible, with the reason."""
+    possible = np.isfinite(logs)
+    never = np.asarray(~possible.any(axis=0))
+    if tried < (_MOST_POINTS if not never.any() else _MOST_IF_NEVER):
+        return
+    if likelihood.refusal is not None and any(
+        never[c.rows].all() for c in likelihood.trials.conditions
+    ):
+        raise likelihood.refusal
+    rows = never if never.any() else ~possible[possible.sum(axis=1).argmax()]
+    silent = [c.rows[np.isnan(c.codes)] for c in likelihood.trials.conditions]
+    remedy = "widen the limits, or allow for stray responses with .with_lapses(rate, until)"
+    if rows[np.concatenate(silent)].any():
+        remedy = "they have no response, so give free_response a deadline"
+    raise ValueError(
+        f"the model gives probability 0 to {rows.sum():,} of the trials (the first at position "
+        f"{rows.argmax()}) at the best of {tried} points tried; {remedy}"
+    )
