@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from ..numerics.arrays import Array
-from .functions import UndefinedError, evaluate_pair, stated_breaks
-from .observer import Observer, check_protocol, is_built_in, refuse_pulse_options
+from .functions import UndefinedError, evaluate_at_beliefs, evaluate_pair, stated_breaks
+from .observer import Observer, check_protocol, has_timed_noise, is_built_in, refuse_pulse_options
 from .observers import Bayesian
 from .schedule import Schedule, last_epoch, strength_at
 from .time_zero import earliest_time
@@ -21,12 +21,13 @@ from .two_state import TwoState, log_odds
 from .variability import refuse_variability
 
 _ANY_UNIT = 3.0 ** np.arange(-25, 26)  # times from 1e-12 to 1e12
+_LARGEST_NOISE = 1e100  # its square, times a rate or over a cell, must not overflow
 _JUST_AFTER = 1e-9  # relative: past a break by more than the rounding of any formula for it
 
 
 @dataclass(frozen=True)
 class Dynamics:
-    """``dy = (evidence_s(t) + discounting(y, t)) dt + √(2 diffusion_s(t)) dW`` in state s.
+    """``dy = (evidence_s(t) + discounting(y, t)) dt + √(2 diffusion_s(y, t)) dW`` in state s.
 
     Arrays over states list +1 (index 0) before −1 (index 1).
     """
@@ -47,6 +48,11 @@ class Dynamics:
         dynamics = cls(world, observer, given)
         if not is_built_in(observer):
             check_protocol(observer, dynamics.informed, dynamics.start)
+        if callable(observer.internal_noise) and math.isinf(dynamics.start):
+            raise ValueError(
+                f"with prior = {world.prior:g} the observer starts at y = {dynamics.start}, where "
+                "internal_noise has no value; give it a finite start"
+            )
         return dynamics
 
     @cached_property
@@ -66,9 +72,29 @@ class Dynamics:
         return self.observer.wall
 
     @cached_property
+    def has_even_noise(self) -> bool:
+        """Whether D is the same at every belief. An internal noise that is a function is not."""
+        return not callable(self.observer.internal_noise)
+
+    @cached_property
+    def has_timed_noise(self) -> bool:
+        """Whether the internal noise is a function of the time too."""
+        return has_timed_noise(self.observer)
+
+    @property
+    def timed(self) -> bool:
+        """Whether f or σ depends on time, which it may do at any belief."""
+        return self.observer.timed or self.has_timed_noise
+
+    @property
+    def smooth(self) -> bool:
+        """Whether f and σ are known to have no features in y, so that none need be sought."""
+        return self.observer.smooth and self.has_even_noise
+
+    @cached_property
     def has_functions(self) -> bool:
         """Whether any coefficient is a function of time."""
-        return self.observer.timed or any(map(callable, self.world.drift + self.world.noise))
+        return self.timed or any(map(callable, self.world.drift + self.world.noise))
 
     @cached_property
     def varies(self) -> bool:
@@ -192,13 +218,39 @@ class Dynamics:
         own = self.internal_diffusion(np.array(self.start), t)
         return self.evidence_diffusion(t) + np.asarray(own)[..., None]
 
+    def diffusion_at(self, y: Array, t: Array) -> Array:
+        """D for a row of beliefs at each time, which broadcasts to (times, beliefs, states)."""
+        own = self.internal_diffusion(y, t)
+        return self.evidence_diffusion(t)[:, None] + np.asarray(own)[..., None]
+
     def evidence_diffusion(self, t: ArrayLike) -> Array:
         """The part gain²ρ²/2 of D for each state, along a last axis."""
         return (self.observer.gain * self.noise(t)) ** 2 / 2
 
     def internal_diffusion(self, y: Array, t: Any) -> Array | float:
         """The observer's own part of D, in Itô's sense; `y` and `t` are as for `discounting`."""
-        return self.observer.internal_noise**2 / 2
+        if self.has_even_noise:
+            return self.observer.internal_noise**2 / 2  # type: ignore[no-any-return]
+        t = np.asarray(t)[:, None] if np.ndim(t) and np.ndim(y) else t
+        noise = self.internal_noise(y, t)
+        if noise.min(initial=0) < 0 or noise.max(initial=0) > _LARGEST_NOISE:
+            raise self._unusable(noise, y, t)
+        return noise**2 / 2
+
+    def internal_noise(self, y: Array, t: Any, *, checked: bool = True) -> Array:
+        """σ as its function gives it, for beliefs and times that broadcast against each other."""
+        function, timed = self.observer.internal_noise, self.has_timed_noise
+        return evaluate_at_beliefs("internal_noise", function, y, t, timed=timed, checked=checked)
+
+    def _unusable(self, noise: Array, y: Array, t: Any) -> UndefinedError:
+        i = np.argmax((noise < 0) | (noise > _LARGEST_NOISE))
+        place = f"y = {np.broadcast_to(y, noise.shape).flat[i]:g}"
+        if self.has_timed_noise:
+            place += f", t = {np.broadcast_to(t, noise.shape).flat[i]:g}"
+        return UndefinedError(
+            f"internal_noise is {noise.flat[i]:g} at {place}; it is a standard deviation, so it "
+            f"must be 0 or more, and at most {_LARGEST_NOISE:g}, wherever the belief can get"
+        )
 
     def unprompted(self, t: Array) -> Array:
         """Where the first belief is at times `t` under f alone, if the flow is exact."""

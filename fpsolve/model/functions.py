@@ -6,6 +6,7 @@ import operator
 import reprlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -88,6 +89,20 @@ def evaluate(
         later = arguments[0], np.maximum(arguments[1], INSTANT)
         return _evaluate(name, function, later, variable, infinite, checked)
     raise failure
+
+
+def evaluate_at_beliefs(
+    name: str, function: Coefficient, y: Array, t: Any, *, timed: bool, checked: bool = True
+) -> Array:
+    """``function(y)``, or ``function(y, t)`` for one time or a column with one to each row."""
+    if not timed:
+        return evaluate(name, function, y, variable="y", checked=checked)
+    if not (np.ndim(y) and np.ndim(t)):
+        return evaluate(name, function, y, t, variable="y, t", checked=checked)
+    rows = zip(np.broadcast_arrays(y, t)[0], np.ravel(t), strict=True)
+    return np.array(
+        [evaluate(name, function, *row, variable="y, t", checked=checked) for row in rows]
+    )
 
 
 def _evaluate(
@@ -233,6 +248,12 @@ def stated_breaks(function: Any) -> list[float]:
         seen |= fresh
         pending += fresh
     return sorted(seen)
+
+
+def stated_breaks_at(function: Callable[..., Any], beliefs: Sequence[float]) -> list[float]:
+    """The same for a function of the belief and the time, at any of these `beliefs`."""
+    declared = getattr(function, "breaks", ())
+    return [*declared, *(t for y in beliefs for t in stated_breaks(partial(function, y)))]
 
 
 class _Witness(float):

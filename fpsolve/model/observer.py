@@ -10,6 +10,8 @@ import numpy as np
 from ..numerics.arrays import Array
 from . import checks
 from .distributions import distribution, is_distribution, show_distribution
+from .functions import Composite
+from .signatures import check_function_of_belief, required_arguments
 
 if TYPE_CHECKING:
     from .two_state import TwoState
@@ -22,15 +24,15 @@ _SHORTCUTS = ("linear_leak", "assumed_hazard", "among_states", "stated_breaks")
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Observer(ABC):
-    """A belief y that obeys ``dy = gain·(g dt + ρ dW) + f(y, t) dt + internal_noise·dW'``.
+    """A belief y that obeys ``dy = gain·(g dt + ρ dW) + f(y, t) dt + σ(y, t) dW'``.
 
-    Evidence in pulses takes the place of the first term. It chooses state +1 when y > 0. A new
-    observer is a frozen dataclass that gives the five abstract members. The others have defaults
-    that are right for any f.
+    σ is the `internal_noise`, in Itô's sense. Evidence in pulses takes the place of the first term.
+    It chooses state +1 when y > 0. A new observer is a frozen dataclass that gives the five
+    abstract members. The others have defaults that are right for any f.
     """
 
     gain: float = 1.0
-    internal_noise: float = 0.0
+    internal_noise: Any = 0.0
     start: Any = None
     pulse_noise: float = 0.0
     adaptation: tuple[float, float] | None = None
@@ -99,7 +101,10 @@ class Observer(ABC):
 
     def __post_init__(self) -> None:
         self._check("gain")
-        self._check("internal_noise", minimum=0)
+        if callable(self.internal_noise):
+            _check_noise_function(self.internal_noise)
+        else:
+            self._check("internal_noise", minimum=0)
         self._check("pulse_noise", minimum=0)
         if is_distribution(self.start):
             distribution("start", self.start)
@@ -122,6 +127,29 @@ class Observer(ABC):
 
 def _show(value: Any) -> str:
     return show_distribution(value) if is_distribution(value) else repr(value).removesuffix(".0")
+
+
+def _check_noise_function(function: Any) -> None:
+    if isinstance(function, Composite):
+        raise TypeError(
+            "internal_noise takes function(y) or function(y, t), but a Piecewise is a function of "
+            "time alone; write lambda y, t: pieces(t)"
+        )
+    check_function_of_belief("internal_noise", function)
+
+
+def has_timed_noise(observer: Observer) -> bool:
+    """Whether its internal noise is a function of the time too."""
+    return callable(observer.internal_noise) and required_arguments(observer.internal_noise) == 2
+
+
+def refuse_noise_function(observer: Observer, where: str) -> None:
+    """Refuse noise that depends on the belief, `where` only a constant can be solved for."""
+    if callable(observer.internal_noise):
+        raise TypeError(
+            f"internal_noise must be a number {where}; a function of the belief needs two states "
+            "whose evidence flows, as in a TwoState"
+        )
 
 
 def _checked_adaptation(adaptation: Any) -> tuple[float, float]:

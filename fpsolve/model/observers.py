@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy.special import exprel
 
 from ..numerics.arrays import MAX_EXPONENT, TINY, Array, log
 from . import checks
-from .functions import evaluate, stated_breaks
+from .functions import evaluate_at_beliefs, stated_breaks_at
 from .observer import Observer
 from .signatures import check_function_of_belief, required_arguments
 from .two_state import TwoState, hazard_pair
@@ -34,8 +34,10 @@ class Bayesian(Observer):
         makes it the ideal observer.
     gain : float, default 1
         The factor on the evidence, drift and noise alike.
-    internal_noise : float, default 0
-        The observer's own noise, a standard deviation per √time.
+    internal_noise : float or callable, default 0
+        The observer's own noise σ, a standard deviation per √time. For two states whose evidence
+        flows it may be ``function(y)`` or ``function(y, t)``, which adds σ(y, t) dW' in Itô's
+        sense. That must be continuous in y and not negative, and need not be vectorised.
     start : float, optional
         The belief at time 0; by default the log prior odds. It may be a
         ``scipy.stats`` distribution, which is drawn afresh on each trial.
@@ -246,22 +248,14 @@ class Discounting(Observer):
         super().__post_init__()
         if not callable(self.function):
             raise TypeError(f"function must be callable, as f(y) or f(y, t), not {self.function!r}")
-        if required_arguments(self.function) > 2:
-            raise TypeError("function must take (y) or (y, t), but it needs more arguments")
-        check_function_of_belief(self.function)
+        check_function_of_belief("function", self.function)
 
     @cached_property
     def timed(self) -> bool:
         return required_arguments(self.function) == 2
 
     def discounting(self, y: Array, t: Any) -> Array:
-        name, function = "Discounting's function", self.function
-        if not self.timed:
-            return evaluate(name, function, y, variable="y")
-        if not (np.ndim(y) and np.ndim(t)):
-            return evaluate(name, function, y, t, variable="y, t")
-        rows = np.broadcast_arrays(y, t)[0]
-        return np.array([self.discounting(*pair) for pair in zip(rows, np.ravel(t), strict=True)])
+        return evaluate_at_beliefs("Discounting's function", self.function, y, t, timed=self.timed)
 
     def flow(self, y: Array, t: float, dt: Any) -> Array:
         """The exact flow of f's secant over half a step: of second order, and stable if steep."""
@@ -272,5 +266,4 @@ class Discounting(Observer):
         return np.asarray(y + drift * dt * exprel(np.minimum(slope * dt, _MAX_GROWTH)))
 
     def stated_breaks(self, beliefs: Sequence[float]) -> list[float]:
-        declared = getattr(self.function, "breaks", ())
-        return [*declared, *(t for y in beliefs for t in stated_breaks(partial(self.function, y)))]
+        return stated_breaks_at(self.function, beliefs)

@@ -15,7 +15,7 @@ from ..numerics.time.flow_map import FLOW_ERROR, flow_map
 from . import checks
 from .distributions import Distribution
 from .dynamics import Dynamics, check_observer
-from .observer import Observer
+from .observer import Observer, refuse_noise_function
 from .observers import odds_after_switching
 from .pulse_worlds import Discrete, PulseWorld
 from .pulses import has_pulses
@@ -68,6 +68,7 @@ class PulseDynamics:
                 f"TwoState, not {world!r}"
             )
         observer, known = check_observer(observer), has_pulses(given)
+        refuse_noise_function(observer, "with evidence in pulses")
         if not known:
             world.check_history(given)
         if not known and observer.adaptation is not None:

@@ -8,7 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from .distributions import is_distribution
 from .functions import Composite
-from .observer import Observer
+from .observer import Observer, has_timed_noise
 from .pinned import Pinned
 from .scope import computation
 from .world import World
@@ -98,9 +98,11 @@ class _Pins:
             items = tuple(self.within(item, name) for item in value)
             return value if all(a is b for a, b in zip(items, value, strict=True)) else items
         if isinstance(value, Observer):
-            variables, owner = "y, t" if value.timed else "y", type(value).__name__
+            owner = type(value).__name__
             held = {k: v for k, v in vars(value).items() if _is_function(v)}
-            pins = {k: self._pin(v, f"{owner}'s {k}", variables) for k, v in held.items()}
+            pins = {
+                k: self._pin(v, f"{owner}'s {k}", _variables(value, k)) for k, v in held.items()
+            }
             return _with(value, pins)
         if isinstance(value, World | Composite) and is_dataclass(value):
             parts = {part.name: getattr(value, part.name) for part in fields(value)}
@@ -115,6 +117,12 @@ class _Pins:
             return function
         self.made.append(Pinned(function, name, variables))
         return self.made[-1]
+
+
+def _variables(observer: Observer, member: str) -> str:
+    """The arguments of one of an observer's functions. All but its noise are a part of f."""
+    timed = has_timed_noise(observer) if member == "internal_noise" else observer.timed
+    return "y, t" if timed else "y"
 
 
 def _is_function(value: Any) -> bool:

@@ -35,7 +35,10 @@ def required_arguments(function: Callable[..., Any]) -> int:
 
 def check_function_of_time(name: str, function: Callable[..., Any]) -> None:
     """Refuse a function that needs more than the time, and warn of one that asks for the belief."""
-    remedy = f"Only the drift can depend on the belief, through {_DISCOUNTING}"
+    remedy = (
+        f"Only the drift can depend on the belief, through {_DISCOUNTING}, and the observer's own "
+        "noise, through internal_noise=lambda y: ..."
+    )
     names = _names(function)
     if not accepts(_unvectorized(function), 1):
         raise TypeError(
@@ -50,8 +53,10 @@ def check_function_of_time(name: str, function: Callable[..., Any]) -> None:
         )
 
 
-def check_function_of_belief(function: Callable[..., Any]) -> None:
-    """Warn of a discounting function whose arguments are named as if time came first."""
+def check_function_of_belief(name: str, function: Callable[..., Any]) -> None:
+    """Refuse a function that needs more than y and t, and warn if it names them in reverse."""
+    if required_arguments(function) > 2:
+        raise TypeError(f"{name} must take (y) or (y, t), but it needs more arguments")
     first, second, *_ = *_names(function)[: max(required_arguments(function), 1)], "", ""
     if _plain(first) in _TIME:
         mistaken = f"{first!r} is given the belief, not the time"
@@ -59,9 +64,10 @@ def check_function_of_belief(function: Callable[..., Any]) -> None:
         mistaken = f"{second!r} is given the time, not the belief"
     else:
         return
+    taker = "Discounting" if name == "function" else name
     _warn(
         function,
-        f"Discounting takes function(y) or function(y, t), so the argument {mistaken}. Write "
+        f"{taker} takes function(y) or function(y, t), so the argument {mistaken}. Write "
         "lambda y, t: ...; evidence that changes with time is TwoState(drift=lambda t: ...)",
     )
 

@@ -13,7 +13,7 @@ from ..numerics.time.markov import reachable, relaxation_time, transitions
 from . import checks
 from .dynamics import check_observer
 from .multi_state import MultiState
-from .observer import Observer, refuse_pulse_options
+from .observer import Observer, refuse_noise_function, refuse_pulse_options
 from .schedule import Schedule
 from .trackers import refuse_continuum
 from .two_state import TwoState
@@ -48,6 +48,8 @@ class StateDynamics:
                 f"observer must be Bayesian() or Leaky(leak) in a world of {n} states, "
                 f"not {observer!r}"
             )
+        if n > 2:
+            refuse_noise_function(observer, f"in a world of {n} states")
         if n > 2 and observer.start:
             raise ValueError(
                 f"start = {observer.start:g} is the log odds of two states; among {n}, give "

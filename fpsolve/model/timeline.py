@@ -12,7 +12,7 @@ import numpy as np
 from ..numerics.arrays import Array, midpoints
 from ..numerics.breaks import find_breaks, one_of_each_cluster, scan_points
 from .dynamics import Dynamics
-from .functions import UndefinedError, stated_breaks
+from .functions import UndefinedError, stated_breaks, stated_breaks_at
 from .poles import SLIVER, find_poles, is_singular
 from .thresholds import FAR, Thresholds
 
@@ -131,7 +131,7 @@ def timeline(
         found = found[np.abs(found - t) > _SAME_BREAK * t]
 
     edges = _edges({*switches, *stated.tolist(), *found.tolist()}, end)
-    segments = _segments(values, edges, scale, switches, dynamics.observer.timed, moving)
+    segments = _segments(values, edges, scale, switches, dynamics.timed, moving)
     return Timeline(tuple(segments), closed, failure, singular)
 
 
@@ -158,7 +158,7 @@ def _segments(
         rest = float(times[min(changing[-1] + 2, len(times) - 1)]) if changing.size else a
         poles, unbounded = find_poles(values, bool(moving), a, b) if changing.size else ((), False)
         segment = Segment(a, b, False, abrupt, displaced, poles, unbounded)
-        if timed:  # f may be changing at a y that was not probed
+        if timed:  # f or σ may be changing at a y that was not probed
             yield segment
         elif a < rest < _AT_REST * b:  # such as 1 + e⁻ᵗ, which comes to rest in floating point
             yield replace(segment, end=rest)
@@ -225,33 +225,47 @@ def _stated(dynamics: Dynamics, moving: Thresholds | None) -> Array:
     if moving:
         functions += [moving.lower, moving.upper]
     stated = [t for function in functions for t in stated_breaks(function)]
+    if dynamics.has_timed_noise:
+        stated += stated_breaks_at(dynamics.observer.internal_noise, _noise_probes(dynamics))
     return np.unique([*stated, *dynamics.informed.stated_breaks(_probes(dynamics))])
 
 
 def _probes(dynamics: Dynamics) -> list[float]:
     """The beliefs at which f(y, t) is watched for breaks in time; none if it has no t."""
-    if not dynamics.observer.timed:
+    return _where_defined(dynamics.discounting) or [0.0] if dynamics.observer.timed else []
+
+
+def _noise_probes(dynamics: Dynamics) -> list[float]:
+    """The same for σ(y, t)."""
+    if not dynamics.has_timed_noise:
         return []
+    return [dynamics.start, *_where_defined(dynamics.internal_diffusion)]
+
+
+def _where_defined(function: Callable[[Array, float], Any]) -> list[float]:
     probes = []
     for y in _BELIEFS:
         with contextlib.suppress(UndefinedError):
-            dynamics.discounting(np.array([y]), 0.0)
+            function(np.array([y]), 0.0)
             probes.append(y)
-    return probes or [0.0]
+    return probes
 
 
 def _coefficients(
     dynamics: Dynamics, moving: Thresholds | None, limits: tuple[float, float]
 ) -> Callable[[Array], Array]:
     """Everything that depends on time, side by side, with the thresholds last."""
-    probes = _probes(dynamics)
+    probes, noise_probes = _probes(dynamics), _noise_probes(dynamics)
 
     def values(t: Array) -> Array:
         columns = []
         if any(map(callable, dynamics.world.drift)):
             columns.append(dynamics.evidence(t))
-        if any(map(callable, dynamics.world.noise)):
+        if noise_probes or any(map(callable, dynamics.world.noise)):
             columns.append(dynamics.diffusion(t))
+        for y in noise_probes[1:]:  # σ may fail at a belief that is never reached
+            noise = dynamics.internal_noise(np.array(y), t, checked=False)
+            columns.append(np.nan_to_num(noise, posinf=0, neginf=0)[:, None])
         columns += [dynamics.informed.discounting(np.array(y), t)[:, None] for y in probes]
         if moving:
             columns.append(np.clip(moving.at(t), *limits))

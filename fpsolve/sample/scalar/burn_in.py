@@ -25,7 +25,7 @@ MAX_PILOT_STEPS = 16_384
 def burn_in(dynamics: Dynamics, seed: int) -> float:
     """A time by which the belief has forgotten its start."""
     leak = dynamics.observer.linear_leak
-    if np.isinf(dynamics.wall) and leak is not None and leak <= 0:
+    if np.isinf(dynamics.wall) and leak is not None and leak <= 0 and dynamics.has_even_noise:
         raise dynamics.unsettled()
     forever = Segment(0.0, np.inf, constant=True)
     pilot = TimedEnsemble([dynamics], [forever], Draws([seed, Stream.BURN_IN]), PILOT_TRIALS)

@@ -15,6 +15,7 @@ from ...model.timeline import Segment
 from ...numerics.arrays import Array
 from ..draws import Draws
 from .switches import Switches
+from .uneven import UnevenNoise
 
 _GAUSS = 0.5 + np.array([-1, 1]) * 3**0.5 / 6  # the two-point rule, for a coefficient's mean
 _INSIDE = 1e-6  # of the way from a wall to 0, for the slope of f there
@@ -53,6 +54,10 @@ class ScalarEnsemble:
         """The index of each trial's state."""
         return self.switches.states
 
+    def limits(self, dynamics: Dynamics, t: float) -> Array:
+        """The least and the greatest belief that a running trial can have."""
+        return dynamics.wall * np.array([-1.0, 1.0])
+
     def keep(self, kept: Array) -> None:
         self.y = self.y[:, kept]
         self.switches.keep(kept)
@@ -85,7 +90,12 @@ class ScalarEnsemble:
         for y, dynamics, (drift, noise) in zip(self.y, self.observers, terms, strict=True):
             gain, before = dynamics.observer.gain, y[move.who]
             spread = gain * (noise[0] if noise[0] == noise[1] else noise[states])
-            change = self.switches.drifts(drift, move.who) * dt + spread * wiener
+            shift = self.switches.drifts(drift, move.who) * dt
+            if not dynamics.has_even_noise:
+                uneven = UnevenNoise(dynamics, middle, spread, self.limits(dynamics, middle))
+                y[move.who] = self._move_unevenly(move, uneven, before, shift, wiener)
+                continue
+            change = shift + spread * wiener
             own = 2 * dynamics.internal_diffusion(before, middle)
             if np.count_nonzero(own):
                 change += np.sqrt(own) * np.sqrt(dt) * self.draws.rng.standard_normal(len(states))
@@ -97,8 +107,29 @@ class ScalarEnsemble:
             self._watch(move, before, after, variance)
             y[move.who] = after
 
-    def _watch(self, move: Move, before: Array, after: Array, variance: Any) -> None:
-        """Called at each move, for a subclass that looks between the steps."""
+    def _move_unevenly(
+        self, move: Move, noise: UnevenNoise, before: Array, shift: Array, wiener: Array
+    ) -> Array:
+        """The same stages, with each that depends on the noise taken where the belief then is."""
+        dynamics, t, dt, rng = noise.dynamics, noise.t, move.dt, self.draws.rng
+        y = dynamics.informed.flow(before, t, dt / 2)
+        y = y + noise.change(y, shift, wiener, rng.standard_normal(len(y)), dt)
+        after = dynamics.informed.flow(y, t, dt / 2)
+        if np.isfinite(dynamics.wall):
+            wall = np.copysign(dynamics.wall, before + after)
+            gap, rest, variance = noise.bridge(before, after, dt)(wall - before, wall - after, wall)
+            first, last = wall - gap, wall - rest
+            held = reflect(dynamics, first, last, variance, t, dt, self.reflects, rng)
+            after = np.where(held == last, after, noise.restored(held, wall, before))
+            after = after.clip(*np.where(self.reflects, dynamics.wall, np.inf) * [-1, 1])
+        self._watch(move, before, after, noise)
+        return after
+
+    def _watch(self, move: Move, before: Array, after: Array, noise: Any) -> None:
+        """Called at each move, for a subclass that looks between the steps.
+
+        `noise` is the move's variance, or an `UnevenNoise`.
+        """
 
 
 def reflect(

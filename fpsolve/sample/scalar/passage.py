@@ -15,6 +15,7 @@ from ..limits import HUGE
 from .ensemble import Move, ScalarEnsemble
 from .step_size import StepControl
 from .switches import Switches
+from .uneven import UnevenNoise
 
 _HORIZON_GROWTH = 16  # when the scan for breaks has been caught up with; a far one is less fine
 
@@ -56,6 +57,9 @@ class ScalarPassage(ScalarEnsemble):
                 upper = self.y[0] > self.thresholds.meeting(segment.end)
                 yield self.t, np.full(len(upper), segment.end), 2 * upper + self.states
 
+    def limits(self, dynamics: Dynamics, t: float) -> Array:
+        return self.thresholds.at(t).clip(-dynamics.wall, dynamics.wall)
+
     def _step_and_watch(self, segment: Segment) -> None:
         end = self._control.next_time(self, segment, min(self.pause, segment.end))
         first, last = self.thresholds.at(segment.inside(np.array([self.t, end])))
@@ -72,14 +76,17 @@ class ScalarPassage(ScalarEnsemble):
         self.step(segment, end)
         self.dt = self._control.dt
 
-    def _watch(self, move: Move, before: Array, after: Array, variance: Any) -> None:
+    def _watch(self, move: Move, before: Array, after: Array, noise: Any) -> None:
         """Note each trial's first crossing."""
+        bridge = noise.bridge(before, after, move.dt) if isinstance(noise, UnevenNoise) else None
         for upper, level, slope in self._lines:
             first, last, side = level, level, 2 * upper - 1
             if slope:
                 first = level + slope * (move.start - self.t)
                 last = first + slope * move.dt
-            gap, rest = side * (first - before), side * (last - after)
+            gap, rest, variance = side * (first - before), side * (last - after), noise
+            if bridge is not None:
+                gap, rest, variance = bridge(gap, rest, np.atleast_1d(first + last) / 2)
             near = within_reach(gap, rest, variance)
             if not near.size:
                 continue

@@ -13,10 +13,12 @@ from ...model.dynamics import Dynamics
 from ...model.functions import UndefinedError
 from ...model.thresholds import FAR, Thresholds
 from ...model.timeline import Segment
+from ...model.uneven_noise import noise_kinks
 from ...numerics.arrays import Array
 from ..driver import allowed_bias
 from ..limits import HUGE
 from .ensemble import ScalarEnsemble
+from .uneven import UnevenNoise
 
 # Limits on a step. Its "move" is the evidence's drift plus one standard deviation.
 _TOLERANCE = 0.12  # on |f′|·dt, at the default number of trials
@@ -28,6 +30,10 @@ NEAR = 3  # moves, within which a threshold's shape matters
 THRESHOLD_SHARE = 0.3  # of the bias, for errors in a threshold's position
 MAX_PECLET = 3  # (drift/noise)² of a step, past which the drift sets the crossings alone
 _BELIEF_SHARE = 0.1  # of the beliefs' size, which with the move sets the scale of their errors
+# Of the tolerance, for the second difference of a noise that depends on the belief. At a kink it
+# is as large as the first, and costs an order.
+_NOISE_BEND = 0.5
+_WILDEST = 0.5  # the relative change of that noise in the outermost trials' move, lest they explode
 # While coefficients vary, a step is no coarser than a pulse that the scan for breaks takes for
 # smooth: this share of the time, or of the early part of the segment.
 _SMOOTH_PULSE = 1 / 40
@@ -35,6 +41,7 @@ _EARLY = 1e-3
 
 # The search for the step, which trades its own cost against steps shorter than need be.
 _PROBES = 48  # trials whose surroundings set the step
+_NOISE_PROBES = 1024  # those for σ(y), so that a narrow feature of it always has some nearby
 _GROWTH, _SHRINKAGE = 1.5, 0.8
 _FIRST_STEP = 1 / 20  # the trials start at one point, which says little of where they are going
 _SETTLED = 0.02  # a step this share of the time has stopped growing
@@ -49,6 +56,11 @@ LEAST_DIFFERENCE = 1e-9  # relative, for a slope of f, and for giving up where f
 def tolerance(trials: int) -> float:
     """The limit on |f′|·dt that suits so many `trials`."""
     return float(_TOLERANCE * allowed_bias(trials, _MAX_LOOSENING) ** 0.5)
+
+
+def _typical(values: Array) -> float:
+    """A size that is near the largest, but steadier."""
+    return float(np.mean(values**4) ** 0.25)
 
 
 def smooth_step(t: Any, segment: Segment) -> Array:
@@ -66,6 +78,7 @@ class StepControl:
         self.thresholds, self._first_guess = thresholds, first_guess
         self.dt, self._steps_left = 0.0, 0
         self._segment: Segment | None = None
+        self._scanned: dict[int, tuple[float, float, float]] = {}
 
     def next_time(self, ensemble: ScalarEnsemble, segment: Segment, end: float) -> float:
         t = ensemble.t
@@ -75,7 +88,20 @@ class StepControl:
             self.dt = dt if self.dt else _FIRST_STEP * dt
             self._segment = segment
             self._steps_left = _STRIDE if dt < _SETTLED * t else 0
+            for k, dynamics in enumerate(ensemble.observers):
+                if not dynamics.has_even_noise:
+                    self._refuse_jumps(ensemble, k, float(segment.inside(t)))
+                    self._steps_left = 0  # a trial may come to a far larger noise at any step
         return end if t + STRETCH * self.dt >= end else t + self.dt
+
+    def _refuse_jumps(self, ensemble: ScalarEnsemble, k: int, t: float) -> None:
+        """Scan observer `k`'s σ, whenever its beliefs have spread or the time has doubled."""
+        dynamics, y = ensemble.observers[k], ensemble.y[k]
+        low, high, when = self._scanned.get(k, (dynamics.start, dynamics.start, t))
+        if y.min() < low or y.max() > high or (t > 2 * when and low < high):
+            low, high, _ = self._scanned[k] = min(low, y.min()), max(high, y.max()), t
+            low, high = np.clip([low, high], *ensemble.limits(dynamics, t))
+            noise_kinks(dynamics, low, high, np.array([t]))
 
     def _longest(self, ensemble: ScalarEnsemble, segment: Segment, end: float) -> float:
         """Try a longer step than the last, and shorten it until it is acceptable."""
@@ -93,7 +119,7 @@ class StepControl:
         times = segment.inside(ensemble.t + dt * np.array([0, 0.5, 1]))
         with np.errstate(over="ignore", invalid="ignore"):  # a first guess may be absurdly long
             return all(
-                _TrialStep(self, dynamics, y, times, dt, ensemble.switches.strongest).acceptable()
+                _TrialStep(self, dynamics, y, times, dt, ensemble).acceptable()
                 for dynamics, y in zip(ensemble.observers, ensemble.y, strict=True)
             )
 
@@ -101,7 +127,7 @@ class StepControl:
 class _TrialStep:
     """A step of `dt` whose start, middle and end are `times`, and the rules that it must meet.
 
-    The drift is taken at the largest `strength` that any trial's own stimulus gives it.
+    The drift is taken at the largest strength that any trial's own stimulus gives it.
     """
 
     def __init__(
@@ -111,26 +137,55 @@ class _TrialStep:
         y: Array,
         times: Array,
         dt: float,
-        strength: float,
+        ensemble: ScalarEnsemble,
     ) -> None:
         self.tol, self.thresholds, self.last_dt = control.tol, control.thresholds, control.dt
         self.dynamics, self.y, self.times, self.dt = dynamics, y, times, dt
         self.evidence, self.diffusion = (
-            strength * dynamics.evidence(times),
+            ensemble.switches.strongest * dynamics.evidence(times),
             dynamics.diffusion(times),
         )
         self.drift = np.abs(self.evidence).max() * dt
         self.noise = np.sqrt(2 * self.diffusion.max() * dt)
+        self.noise_is_resolved = dynamics.has_even_noise or self._survey_noise(ensemble)
         self.move = self.noise + self.drift
         self.probes = y[:_PROBES][np.isfinite(y[:_PROBES])]
         self.near = np.empty(0)  # the thresholds that some trial is close to
 
     def acceptable(self) -> bool:
         return bool(
-            self.move <= self.dynamics.wall / MOVES_TO_WALL
+            self.noise_is_resolved
+            and self.move <= self.dynamics.wall / MOVES_TO_WALL
             and self._evidence_is_steady()
             and self._thresholds_are_apart_and_straight()
             and (self._discounting_is_resolved() if self.probes.size else self._leaves_infinity())
+        )
+
+    def _survey_noise(self, ensemble: ScalarEnsemble) -> bool:
+        """Take the noise from where the trials are, and say whether a move changes it little."""
+        y = np.append(self.y[:_NOISE_PROBES], [self.y.min(), self.y.max()])
+        spread = np.sqrt(2 * self.dynamics.evidence_diffusion(self.times[1])[self.dynamics.states])
+        first, middle, last = (
+            UnevenNoise(self.dynamics, t, spread.min(), ensemble.limits(self.dynamics, t))
+            for t in self.times
+        )
+        root = np.sqrt(self.dt)
+        try:
+            here = middle(y) * root
+            moves = here + self.drift
+            below, above = middle(y - moves) * root, middle(y + moves) * root
+            ageing = (last(y) - first(y)) * root
+        except UndefinedError:
+            if self.dt < LEAST_DIFFERENCE * self.last_dt or self.dt < 1 / HUGE:
+                raise  # shorter steps do not avoid it
+            return False
+        self.noise = np.sqrt(_typical(here) ** 2 + np.ptp(spread**2) * self.dt)
+        slope, bend = np.abs(above - below) / 2, above - 2 * here + below
+        scale = moves + _BELIEF_SHARE * np.median(moves)  # a trial without noise asks for no step
+        return bool(
+            _typical((slope + np.abs(ageing)) / scale) <= self.tol
+            and _typical(bend / scale) <= _NOISE_BEND * self.tol
+            and (slope / scale)[-2:].max() <= _WILDEST
         )
 
     def _evidence_is_steady(self) -> bool:
@@ -167,7 +222,7 @@ class _TrialStep:
             first, last = (self.dynamics.discounting(points, t) for t in self.times[[0, 2]])
             if np.abs(last - first).max() * self.dt > self.tol**2 * (self.move + pull.max()):
                 return False
-        typical = np.mean(slope**4) ** 0.25  # near the largest, but steadier
+        typical = _typical(slope)
         # A bridge takes the drift a as constant. Its slope moves a threshold by a·a'·dt²/8, which
         # changes the rate of crossing by that much in units of D/a.
         near = len(self.near)

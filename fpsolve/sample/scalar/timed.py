@@ -52,7 +52,7 @@ def common_segments(observers: Sequence[Dynamics], times: Array) -> Sequence[Seg
     times = times[times > 0]
     if not times.size:
         return []
-    if not any(dynamics.observer.timed for dynamics in observers[1:]):
+    if not any(dynamics.timed for dynamics in observers[1:]):
         return smooth_segments(observers[0], times)
     ends = {segment.end for dynamics in observers for segment in smooth_segments(dynamics, times)}
     return [Segment(a, b, constant=False) for a, b in pairwise([0, *sorted(ends)])]
