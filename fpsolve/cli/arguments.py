@@ -125,7 +125,9 @@ def _add_observer(parser: argparse.ArgumentParser) -> None:
     add("--bound", type=float, metavar="B", help="a perfect integrator with walls at +-B")
     add("--discounting", metavar="FORMULA", help="f in y and t, with NumPy's functions")
     add("--gain", type=float, help="factor on the evidence (default 1)")
-    add("--internal-noise", type=float, metavar="SD", help="per square root of time (default 0)")
+    add(
+        "--internal-noise", metavar="SD", help="per sqrt(time), or a formula in y and t (default 0)"
+    )
     add("--pulse-noise", type=float, metavar="SD", help="added by each of --clicks (default 0)")
     add("--start", type=float, metavar="Y", help="the belief at time 0")
 

@@ -45,9 +45,13 @@ def _observer(options: Namespace, world: Any) -> Any:
             raise ValueError(f"{_flag(flag)} is for the {other} observer, not the {kind} one")
     shared = {
         name: getattr(options, name)
-        for name in ("gain", "internal_noise", "pulse_noise", "start")
+        for name in ("gain", "pulse_noise", "start")
         if getattr(options, name) is not None
     }
+    if options.internal_noise is not None:
+        shared["internal_noise"] = formula.number_or_function(
+            options.internal_noise, "--internal-noise"
+        )
     if kind == "bayesian":
         return fp.Bayesian(_one_or_two("assumed-hazard", options.assumed_hazard), **shared)
     if kind == "matched":

@@ -1,4 +1,4 @@
-"""A discounting function typed on the command line.
+"""A function of the belief, typed on the command line.
 
 The formula is never run as Python. Each node becomes a NumPy function of floats, so that no
 operation can take long, fill the memory, or write into its arguments.
@@ -39,13 +39,23 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 _NAMES: dict[str, _Term] = {"y": lambda y, t: y, "t": lambda y, t: t, "pi": np.pi}
 
 
-def parse(formula: str) -> Callable[..., Any]:
+def parse(formula: str, flag: str = "--discounting") -> Callable[..., Any]:
     """The function of y, or of y and t, that `formula` spells in arithmetic and NumPy's names."""
-    tree = _tree(formula.strip())
-    with np.errstate(all="ignore"):
-        term = _term(tree)
+    try:
+        tree = _tree(formula.strip())
+        with np.errstate(all="ignore"):
+            term = _term(tree)
+    except ValueError as error:
+        raise ValueError(f"{flag} {error}") from None
     timed = any(isinstance(node, ast.Name) and node.id == "t" for node in ast.walk(tree))
     return (_OfBeliefAndTime if timed else _OfBelief)(formula.strip(), term)
+
+
+def number_or_function(formula: str, flag: str) -> float | Callable[..., Any]:
+    try:
+        return float(formula)
+    except ValueError:
+        return parse(formula, flag)
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,19 +84,17 @@ class _OfBeliefAndTime(_Formula):
 
 def _tree(formula: str) -> ast.expr:
     if len(formula) > _MAX_LENGTH:
-        raise ValueError(f"--discounting is longer than the limit of {_MAX_LENGTH:,} characters")
+        raise ValueError(f"is longer than the limit of {_MAX_LENGTH:,} characters")
     try:
         with warnings.catch_warnings(action="ignore"):  # of Python's own syntax
             tree = ast.parse(formula.replace("^", "**"), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):  # the last two for deep nesting
-        raise ValueError(
-            f"--discounting {reprlib.repr(formula)} is not a formula such as '-2*sinh(y)'"
-        ) from None
+        raise ValueError(f"{reprlib.repr(formula)} is not a formula such as '-2*sinh(y)'") from None
     level: list[ast.AST] = [tree]
     for _ in range(_MAX_DEPTH):
         level = [child for node in level for child in ast.iter_child_nodes(node)]
     if level:
-        raise ValueError(f"--discounting has over {_MAX_DEPTH} operations within each other")
+        raise ValueError(f"has over {_MAX_DEPTH} operations within each other")
     return tree
 
 
@@ -156,4 +164,4 @@ def _applied(node: ast.expr, function: Callable[..., Any], *terms: _Term) -> _Te
 
 
 def _refusal(node: ast.expr, reason: str) -> ValueError:
-    return ValueError(f"--discounting cannot use {reprlib.repr(ast.unparse(node))}; {reason}")
+    return ValueError(f"cannot use {reprlib.repr(ast.unparse(node))}; {reason}")

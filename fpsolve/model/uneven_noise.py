@@ -47,9 +47,13 @@ def require_noise_between(dynamics: Dynamics, low: float, high: float, times: Ar
         own = np.min(dynamics.internal_diffusion(y[None], silent), axis=0)
         i = int(own.argmin())
         if own[i] <= least:
-            raise ValueError(
-                f"internal_noise vanishes at y = {round(y[i], 5) + 0:g} while the evidence has no "
-                "noise, so the belief may have no density there; add a small constant to "
-                "internal_noise, give the world some noise, or use fpsolve.sample"
-            )
+            raise vanishing_noise(y[i])
         y = np.linspace(y[max(i - 1, 0)], y[min(i + 1, len(y) - 1)], _POINTS)
+
+
+def vanishing_noise(y: float) -> ValueError:
+    return ValueError(
+        f"internal_noise vanishes at y = {round(y, 5) + 0:g} while the evidence has no noise, so "
+        "the belief may have no density there; add a small constant to internal_noise, give the "
+        "world some noise, or use fpsolve.sample"
+    )

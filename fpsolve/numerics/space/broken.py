@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial.legendre import legder, legvander
 
 from ..arrays import Array
-from ..polynomials import gauss
+from ..polynomials import gauss, lagrange
 
 _PENALTY = 2.0  # times order²/width, on a discontinuity: twice what makes the diffusion stable
 _INSET = 1e-9  # of an element: where the drift is read for the flux, as it may jump at the edge
@@ -80,17 +80,30 @@ class BrokenElements:
         inside = (self.edges[0] <= x) & (x <= self.edges[-1])
         return np.asarray((self.basis(x.clip(*self.edges[[0, -1]])) @ coefficients.T).T * inside)
 
-    def sparse_generator(self, drift: Array, diffusion: float) -> Any:
-        """The (size, size + 2) M, with upwind fluxes and a symmetric interior penalty."""
+    def sparse_generator(self, drift: Array, diffusion: Array | float) -> Any:
+        """The (size, size + 2) M, with upwind fluxes and a symmetric interior penalty.
+
+        A `diffusion` for each of the points stands within the derivatives, and must be continuous.
+        """
         from scipy.sparse import bsr_array, diags_array, hstack
 
         count, (left, right, mean_slope, gains) = len(self.widths), self._traces
         drift = drift.reshape(count, -1)
         shapes, slopes = _reference(self.order, self.rule.points)
+        if isinstance(diffusion, np.ndarray) and diffusion.ndim:
+            by_element = diffusion.reshape(count, -1)
+            inner = by_element[:, 1:-1]
+            drift = drift - inner @ self._differentiation / self.widths[:, None]
+            stiffness = (slopes.T * (inner * self.rule.weights)[:, None]) @ slopes
+            diffusion = np.append(by_element[:, 0], by_element[-1, -1])
+            diffused = mean_slope @ diags_array(diffusion)
+        else:
+            stiffness = diffusion * (slopes.T * self.rule.weights) @ slopes
+            diffused = diffusion * mean_slope
         blocks = np.einsum(
             "eq,qi,qj->eij", drift[:, 1:-1] * self.rule.weights, shapes, slopes, optimize=True
         )
-        blocks -= diffusion * (slopes.T * self.rule.weights) @ slopes / self.widths[:, None, None]
+        blocks -= stiffness / self.widths[:, None, None]
         blocks *= self._norms[:, :, None] * self._norms[:, None]
         within = bsr_array((blocks, np.arange(count), np.arange(count + 1)))
 
@@ -103,8 +116,8 @@ class BrokenElements:
             + diffusion * _PENALTY * self.order**2 / narrower
         )
         flux = left @ diags_array(before / 2 + damping) + right @ diags_array(after / 2 - damping)
-        across = (flux - diffusion * mean_slope) @ gains
-        symmetric = diffusion * (right - left) @ mean_slope.T
+        across = (flux - diffused) @ gains
+        symmetric = (right - left) @ diffused.T
         return (across + hstack([within - symmetric, 0 * across[:, -2:]])).tocsr()
 
     def generator(self, drift: Array, diffusion: Array) -> Array:
@@ -187,6 +200,12 @@ class BrokenElements:
     def _shapes(self, x: Array, element: Array) -> Array:
         s = 2 * (x - self.edges[element]) / self.widths[element] - 1
         return np.asarray(legvander(s, self.order - 1) * self._norms[element])
+
+    @cached_property
+    def _differentiation(self) -> Array:
+        """From values at the rule's points to the slopes at an element's `points`."""
+        points = np.concatenate([[0], self.rule.points, [1]])
+        return np.asarray((lagrange(self.rule.points, points) @ self.rule.derivative).T)
 
     @cached_property
     def _traces(self) -> tuple[Any, Any, Any, Any]:

@@ -92,7 +92,7 @@ def discretise(
     up = (against + np.maximum(drift, 0)) * (grids.joined / grids.volumes[:-1])[:, None]
     down = (against - np.minimum(drift, 0)) * (grids.joined / grids.volumes[1:])[:, None]
     if at_faces.ndim > 1 and at_faces.shape[-2] > 1:  # the flux is then that of D·p
-        at_nodes = diffusion(grids.nodes)
+        at_nodes = np.maximum(diffusion(grids.nodes), TINY)
         up *= at_nodes[..., :-1, :] / at_faces
         down *= at_nodes[..., 1:, :] / at_faces
 

@@ -49,10 +49,11 @@ class Elements:
 
         self.size, self._tests = basis.shape[1], np.hstack([basis, ramps])
         self._test_slopes = slopes @ self._tests
+        self._weighted_slopes = (slopes @ basis).T * weights
         #: From the coefficients to the mass, and M for a unit drift and for a unit diffusion.
         self.mass = self._weighted.sum(axis=1)
         self.advection = self._weighted @ self._test_slopes
-        self.diffusion = -((slopes @ basis).T * weights) @ self._test_slopes
+        self.diffusion = -self._weighted_slopes @ self._test_slopes
 
     def point_mass(self, x: float) -> Array:
         """The state of a unit mass at `x`.
@@ -77,9 +78,18 @@ class Elements:
         return np.asarray((weights[..., None, :] @ shapes)[..., 0, :] @ self._tests[:, : self.size])
 
     def generator(self, drift: Array, diffusion: Array) -> Array:
-        """The (…, size, size + 2) M, for a (…, points) `drift` and a (…) `diffusion`."""
-        advection = (self._weighted * drift[..., None, :]) @ self._test_slopes
-        return np.asarray(advection + diffusion[..., None, None] * self.diffusion)
+        """The (…, size, size + 2) M, for a (…, points) `drift` and a (…) `diffusion`.
+
+        A `diffusion` with an axis of points too stands within the derivatives, as ∂²(D·p)/∂x².
+        """
+        if diffusion.ndim < drift.ndim:
+            advection = (self._weighted * drift[..., None, :]) @ self._test_slopes
+            return np.asarray(advection + diffusion[..., None, None] * self.diffusion)
+        by_element = diffusion.reshape(*diffusion.shape[:-1], len(self.degrees), -1)
+        slope = by_element @ self.rule.derivative.T / np.diff(self.edges)[:, None]
+        carried = self._weighted * (drift - slope.reshape(diffusion.shape))[..., None, :]
+        diffused = self._weighted_slopes * diffusion[..., None, :]
+        return np.asarray((carried - diffused) @ self._test_slopes)
 
     def _shapes(self, x: Array, slopes: bool = False) -> Array:
         """A hat at each edge, then each element's integrals of Legendre's polynomials."""

@@ -32,7 +32,7 @@ MAX_PECLET = 3  # (drift/noise)² of a step, past which the drift sets the cross
 _BELIEF_SHARE = 0.1  # of the beliefs' size, which with the move sets the scale of their errors
 # Of the tolerance, for the second difference of a noise that depends on the belief. At a kink it
 # is as large as the first, and costs an order.
-_NOISE_BEND = 0.5
+_NOISE_BEND = 0.25
 _WILDEST = 0.5  # the relative change of that noise in the outermost trials' move, lest they explode
 # While coefficients vary, a step is no coarser than a pulse that the scan for breaks takes for
 # smooth: this share of the time, or of the early part of the segment.

@@ -47,7 +47,7 @@ def solve(
         warn_if_missed(error, tol, "that is the limit of rounding. Accept it with a larger tol")
     else:
         # A search often changes only the delay. Users' functions may have state, so never count.
-        numbers_only = is_built_in(dynamics.observer) and dynamics.observer.smooth
+        numbers_only = is_built_in(dynamics.observer) and dynamics.smooth
         numbers_only &= not equation.varies
         solver = _remembered if numbers_only and searching() else respond
         law, error, rare = solver(FirstPassage(equation, end), tol)

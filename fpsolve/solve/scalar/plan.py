@@ -90,7 +90,7 @@ class Domain:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Nested grids; which (cells, 2 states) take central fluxes; the nodes at which f has kinks."""
+    """Nested grids; which (cells, 2 states) take central fluxes; the nodes on kinks of f or σ."""
 
     hierarchy: Hierarchy
     central: Array

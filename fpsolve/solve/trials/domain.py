@@ -93,6 +93,8 @@ def shared_domain(
         is_open = edges[i].kind in (Kind.UNREACHED, Kind.NO_RETURN) and np.isinf(dynamics.wall)
         if not (is_open and isinstance(dynamics, _Extremes)) or dynamics.has_functions:
             continue
+        if not dynamics.has_even_noise:  # two beliefs with unlike noise keep no lead
+            continue
         drifts = side * equation.dynamics.evidence(0.0)[epochs.state] * epochs.strength
         mean, lead = _mean_and_lead(epochs, drifts)
         if mean < _SUSTAINED * drifts.max():

@@ -99,6 +99,8 @@ class _Operators:
     def __init__(self, plan: TrialPlan, panel: Panel, epochs: Epochs, budget: Budget) -> None:
         self.plan, self.panel, self.epochs, self.budget = plan, panel, epochs, budget
         self.drift = panel.drift(plan.elements.points)
+        is_even = plan.equation.dynamics.has_even_noise
+        self.diffusion = panel.probed[:, 0] if is_even else panel.diffusion(plan.elements.points)
         self.rule = chebyshev_rule(plan.degree.nodes)
         self._made: dict[_Group, Propagators] = {}
 
@@ -133,7 +135,7 @@ class _Operators:
 
     def _ranges(self, state: int, span: float, longest: float) -> int:
         """A change of drift shifts the density in a short epoch, and tilts it in a long one."""
-        diffusion = self.panel.diffusion[:, state] + TINY
+        diffusion = self.panel.probed[..., state].min(axis=1) + TINY
         effect = np.minimum(np.sqrt(longest / diffusion), 1 / (2 * diffusion))
         change = span * np.abs(self.panel.evidence[:, state] * effect).max()
         return max(math.ceil(min(change / _STRENGTH_CHANGE, len(self.epochs))), 1)
@@ -161,7 +163,7 @@ class _Operators:
         elements, equation = self.plan.elements, self.plan.equation
         pace = self.panel.pace[:, None, None, None]
         size, entries = elements.size, elements.size + 2 * equation.integrals
-        usual = elements.generator(self.drift[..., state], self.panel.diffusion[:, state])
+        usual = elements.generator(self.drift[..., state], self.diffusion[..., state])
         further = np.outer(self.panel.evidence[:, state], strengths - 1)[..., None, None]
         generators = np.zeros((*further.shape[:2], entries, entries))
         generators[..., :size, : size + 2] = usual[:, None]

@@ -14,7 +14,9 @@ from ..scalar.equation import Coefficients, Motion
 from .domain import STATES
 from .plan import TrialPlan
 
-_PROBES = np.linspace(0, 1, 5)  # across the domain, where the drift's change in time is watched
+_PROBES = np.linspace(
+    0, 1, 5
+)  # across the domain, where the coefficients' change in time is watched
 # Over one panel, the diffusion changes by at most this many e-folds, and the drift by as much as
 # moves the belief this many standard deviations. A propagator's nodes then follow it as they do
 # the coefficients.
@@ -55,7 +57,8 @@ class Panel:
     Attributes
     ----------
     times, pace : (nodes,)
-    diffusion, evidence : (nodes, states); the second is the part of the drift that is the stimulus'
+    evidence : (nodes, states), the part of the drift that is the stimulus'
+    probed : the diffusion at a few points across the domain
     """
 
     def __init__(self, plan: TrialPlan, segment: Segment) -> None:
@@ -69,13 +72,17 @@ class Panel:
         ends = plan.ends(self.times)
         motion = Motion((0.0, 1.0), ends, rule.derivative @ (ends - ends[0]) / self.pace[:, None])
         self._coefficients = Coefficients(plan.equation.dynamics, self.times, STATES, motion)
-        self.diffusion = self.pace[:, None] * self._coefficients.diffusion(_PROBES[:1])[:, 0]
+        self.probed = self.diffusion(_PROBES)
         self.evidence = self.pace[:, None] * self._coefficients.evidence_drift[:, 0]
         self.flux_weights = plan.flux_weights(self.times)
 
     def drift(self, x: Array) -> Array:
         """(nodes, points, states)."""
         return np.asarray(self.pace[:, None, None] * self._coefficients.drift(x))
+
+    def diffusion(self, x: Array) -> Array:
+        """(nodes, points, states), with a single point if the noise is even."""
+        return np.asarray(self.pace[:, None, None] * self._coefficients.diffusion(x))
 
 
 def panels(plan: TrialPlan, strongest: float) -> Iterator[Panel]:
@@ -97,7 +104,7 @@ def panels(plan: TrialPlan, strongest: float) -> Iterator[Panel]:
 
 def _is_smooth(panel: Panel, plan: TrialPlan, strongest: float) -> bool:
     """Whether the coefficients change little and smoothly, each in units of its effect."""
-    diffusion, size = panel.diffusion + TINY, plan.elements.size
+    diffusion, size = panel.probed.reshape(len(panel.times), -1) + TINY, plan.elements.size
     # Over a very short panel, the polynomials are too coarse to feel much of anything.
     felt = min(diffusion.max() * size**2, 1)
     drift = panel.drift(_PROBES) + (strongest - 1) * panel.evidence[:, None]

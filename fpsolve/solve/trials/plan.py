@@ -13,7 +13,7 @@ from ...numerics.refinement import WorkLimitError
 from ...numerics.space.broken import BrokenElements
 from ...numerics.space.elements import Elements, elements
 from ..scalar.plan import Domain, Kind
-from ..scalar.planning.profile import find_kinks
+from ..scalar.planning.profile import checked_noise_kinks, domain_kinks
 from ..scalar.planning.samples import CoefficientSamples
 from ..scalar.planning.scales import spread
 from ..scalar.planning.thresholds import active_sides
@@ -30,6 +30,10 @@ MAX_KINKS = 8  # each adds an element, and the matrices grow as the square of th
 _OUTERMOST, _NARROWING, _INNERMOST, _LAYERS = 0.05, 6.0, 5.0, 4
 _UNUSUAL, _CLASSES = 4.0, 16  # times the median strength or time, for each of so many classes
 _ONSET_TIMES = np.append(0, np.geomspace(1e-9, 1, 100))  # of the horizon: in steps of a quarter
+# An element spans about this change of ln D, unless that takes more than so many edges. The change
+# is measured at these shares of the way from the start to each end, which may be very far.
+_NOISE_CHANGE, _MAX_NOISE_EDGES = 2.5, 16
+_OUTWARD = np.union1d(np.linspace(0, 1, 200), np.geomspace(1e-9, 1, 200))
 
 
 @dataclass(frozen=True)
@@ -80,10 +84,12 @@ def make_plan(
         raise WorkLimitError("there is no noise")
     domain = shared_domain(equation, samples, segments, epochs, start, degree)
     low, high = domain.interval
-    kinks = np.empty(0) if domain.moves else find_kinks(samples, low, high)
+    kinks = np.empty(0) if domain.moves else domain_kinks(samples, domain)
     if len(kinks) > MAX_KINKS or Kind.UNBOUNDED in (domain.lower.kind, domain.upper.kind):
         raise WorkLimitError("the domain is too wide or too rough")
     layers = boundary_layers(domain, spread(samples.diffusion.max(), brief) / (high - low))
+    if not equation.dynamics.has_even_noise:
+        layers += _noise_edges(samples, domain, kinks)
     edges = np.unique([0, 1, *layers, *(kinks - low) / (high - low)])
     basis = elements(tuple(edges), degree.space, (domain.lower.absorbs, domain.upper.absorbs))
     whole = np.isinf(domain.limits).all() and all(
@@ -130,6 +136,22 @@ def boundary_layers(domain: Domain, thickness: float, most: int = _LAYERS) -> li
     distances = distances[np.append(1, distances[:-1]) > _INNERMOST * thickness]
     lower, upper = domain.responds
     return [*distances[: lower * most], *1 - distances[: upper * most]]
+
+
+def _noise_edges(samples: CoefficientSamples, domain: Domain, kinks: Array) -> list[float]:
+    """Edges between which ln D changes alike, as the density has a factor 1/D."""
+    if domain.moves:
+        checked_noise_kinks(samples, domain)
+        return []
+    (low, high), start = domain.interval, samples.equation.dynamics.start
+    y = np.concatenate([start + (low - start) * _OUTWARD[:0:-1], start + (high - start) * _OUTWARD])
+    steps = np.abs(np.diff(np.log(samples.floored(samples.at(y)[1])), axis=1)).max(axis=(0, 2))
+    change = np.append(0, np.cumsum(steps))
+    count = min(int(change[-1] / _NOISE_CHANGE), _MAX_NOISE_EDGES)
+    edges = np.interp(np.linspace(0, change[-1], count + 2), change, y)
+    gaps = np.minimum(np.diff(edges)[:-1], np.diff(edges)[1:])
+    apart = np.abs(edges[1:-1, None] - kinks).min(axis=1, initial=np.inf) > gaps / 2
+    return list((edges[1:-1][apart] - low) / (high - low))
 
 
 def _start(equation: TrialEquation, epochs: Epochs, degree: Degree) -> Start:

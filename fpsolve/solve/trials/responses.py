@@ -36,7 +36,7 @@ Measure: TypeAlias = Callable[[Array, Tally], Array]
 #: From some rows, their values and their errors to the errors that are allowed.
 Allowance: TypeAlias = Callable[[Array, Array, Array], Array | float]
 
-_RECORDED = 256  # beliefs at which f is noted
+_RECORDED = 256  # beliefs at which f and σ are noted
 _MASSES = 7  # quantities that `_with_checks` gives
 _ROUNDING = 1e-12  # of a trial's largest quantity: no degree gets below this
 _EARLY = 0.05  # until this share has responded, a trial has shown little of its peak density
@@ -65,12 +65,14 @@ def solve(
 def _call_functions(decisions: "Decisions") -> None:
     """So that a faulty one is refused now, and one that changes before the solve is noticed."""
     dynamics, line = decisions.equation.dynamics, decisions.line(np.zeros(0))
-    if not dynamics.observer.smooth:
+    if not dynamics.smooth:
         reach = math.sqrt(2 * dynamics.diffusion(line.end).max() * line.end)
         low, high = decisions.equation.thresholds.at(0.0)
         ends = np.clip(dynamics.start + DEVIATIONS * reach * np.array(SIDES), low, high)
         with contextlib.suppress(UndefinedError):  # the belief may never get there
-            dynamics.discounting(np.linspace(ends[0], ends[1], _RECORDED))
+            beliefs = np.linspace(ends[0], ends[1], _RECORDED)
+            dynamics.discounting(beliefs)
+            dynamics.internal_diffusion(beliefs, 0.0)
 
 
 @dataclass(frozen=True, eq=False)

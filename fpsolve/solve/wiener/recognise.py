@@ -56,7 +56,7 @@ def _is_wiener(dynamics: Dynamics) -> bool:
     else:
         switches = len(dynamics.states) > 1
     integrates = dynamics.informed.linear_leak == 0 and math.isfinite(dynamics.start)
-    return integrates and not switches and not dynamics.varies
+    return integrates and dynamics.has_even_noise and not switches and not dynamics.varies
 
 
 def _slopes(

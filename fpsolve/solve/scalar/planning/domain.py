@@ -37,11 +37,13 @@ def open_edge(
     wall = samples.equation.dynamics.wall
     if np.isfinite(wall):
         limit = wall - side * start
-        distance = _farthest(Journey(samples, start, side), resolution.depth, guess, limit)
+        distance = _farthest(
+            Journey(samples, start, side, staying=True), resolution.depth, guess, limit
+        )
         if distance * resolution.margin > _NEAR_WALL * limit:
             return Edge(side * wall, Kind.WALL)
         return Edge(start + side * distance * resolution.margin, Kind.UNREACHED)
-    journeys = [Journey(samples, start, side, states) for states in routes(samples)]
+    journeys = [Journey(samples, start, side, states, staying=True) for states in routes(samples)]
     ends = [_end(journey, resolution.depth, guess, returns_to) for journey in journeys]
     distances, kinds = zip(*ends, strict=True)
     if len(set(kinds)) > 1 and samples.varies and returns_to is not None:
@@ -83,7 +85,7 @@ def _farthest(journey: Journey, depth: float, guess: float, limit: float) -> flo
 
 def past_last_well(samples: CoefficientSamples, edge: Edge, side: int, depth: float) -> Edge:
     """Move a stationary density's `edge` out past any deep well that lies behind a barrier."""
-    if edge.kind is not Kind.UNREACHED or samples.equation.dynamics.observer.smooth:
+    if edge.kind is not Kind.UNREACHED or samples.equation.dynamics.smooth:
         return edge
     for widening in _WIDENINGS:
         y = edge.position * np.linspace(0, widening, _PROBES * widening)

@@ -41,7 +41,7 @@ def lay_grid(
         pins = [*pins, *density.support()]
     _check_size(cumulative(probes, 1 / widths)[-1], resolution)
     base = graded(probes, widths, _pinned(profile, widths, pins))
-    base = _resolve_discounting(profile, base, resolution)
+    base = _resolve_functions(profile, base, resolution)
     kinks = base[np.abs(base[:, None] - profile.kinks).argmin(axis=0)]
     return Grid(Hierarchy(base, resolution.levels), _central(profile, base, resolution), kinks)
 
@@ -72,10 +72,10 @@ def _pinned(profile: Profile, widths: Array, pins: Sequence[float]) -> list[floa
     return sorted(set(pinned))
 
 
-def _resolve_discounting(profile: Profile, base: Array, resolution: Resolution) -> Array:
-    """Halve the cells in which a user's f varies faster than any rule foresaw."""
+def _resolve_functions(profile: Profile, base: Array, resolution: Resolution) -> Array:
+    """Halve the cells in which a user's f or σ varies faster than any rule foresaw."""
     samples = profile.samples
-    if samples.equation.dynamics.observer.smooth or profile.domain.moves:
+    if samples.equation.dynamics.smooth or profile.domain.moves:
         return base
     allowed = _POTENTIAL_SHARE * resolution.tol / resolution.fineness ** (DEGREE + 1)
     for _ in range(_MAX_HALVINGS):
@@ -84,6 +84,10 @@ def _resolve_discounting(profile: Profile, base: Array, resolution: Resolution) 
         drift, diffusion = samples.at(y.ravel())
         peclet = (drift / samples.floored(diffusion)).reshape(len(drift), *y.shape, -1)
         coarse = interpolation_error(peclet.swapaxes(0, 1)).max(axis=(0, 2)) * widths > allowed
+        if not profile.has_even_noise:  # without a drift, P shows nothing of it
+            logs = np.log(samples.floored(diffusion)).reshape(len(diffusion), *y.shape, -1)
+            error = interpolation_error(logs.swapaxes(0, 1)).max(axis=(0, 2))
+            coarse |= error * widths / profile.width > allowed
         if not coarse.any():
             break
         base = np.union1d(base, midpoints(base)[coarse])

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....model.timeline import Segment, Timeline, timeline
 from ..equation import Equation
-from ..plan import Domain, Leg, Plan
+from ..plan import Domain, Kind, Leg, Plan
 from ..resolution import Resolution
 from ..special.zero_noise import no_noise
 from ..start import Start
@@ -62,6 +62,8 @@ def plan_passage(
     )
     if not domain.responds.any() and np.isinf(segments[-1].end):
         raise _never_responds(passage.equation)
+    if np.isinf(segments[-1].end) and not passage.equation.dynamics.has_even_noise:
+        _refuse_heavy_tail(domain)
     if domain.moves:
         segments = _cut_at_limits(passage, segments, domain, samples)
         samples = CoefficientSamples.over(passage.equation, segments).within(domain)
@@ -120,6 +122,16 @@ def _cut_at_limits(
     rescanned = passage.timeline(end, domain.limits).segments
     first, *rest = (segment for segment in rescanned if segment.end > start * (1 + _SAME_TIME))
     return [replace(first, start=start), *rest]
+
+
+def _refuse_heavy_tail(domain: Domain) -> None:
+    """Its power, and so whether it has moments, is known only for an even noise."""
+    if domain.where(Kind.UNBOUNDED).any():
+        raise ValueError(
+            "the belief can wander without bound on the side that has no threshold, and with an "
+            "internal_noise that is a function the tail of its response times is not known; set a "
+            "deadline or a second threshold"
+        )
 
 
 def _never_responds(equation: Equation) -> ValueError:

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ....model.uneven_noise import noise_kinks, require_noise_between
 from ....numerics.arrays import TINY, Array
 from ....numerics.breaks import find_breaks
 from ....numerics.space.grid import cumulative
@@ -21,6 +22,7 @@ _PROBES_PER_SCALE = 8  # within the narrowest scale, and at least across the dom
 _FINEST = 1e-15  # of the domain's width: rounding
 _MAX_KINKS = 20  # that the probes crowd to; a function with more is rough all over
 _KINK_SCAN, _KINK_TIMES = 2048, 3  # beliefs and times at which f is searched for kinks
+_NOISE_TIMES = 8  # those for σ, whose jumps have to be refused
 _AT_END = 1e-9  # of the domain's width: a kink this near an end is the end's
 
 
@@ -67,7 +69,7 @@ class Profile:
     ) -> None:
         self.samples, self.domain, self.source = samples, domain, source
         self.detail, self.layer = detail, layer
-        self.kinks = find_kinks(samples, *domain.interval)
+        self.kinks = domain_kinks(samples, domain)
         ends = [edge.position for edge in domain.edges if edge.kind is not Kind.UNREACHED]
         self.features = [source.position, *ends, *self.kinks[:_MAX_KINKS]]
         self.finest = self._narrowest_scale() / _PROBES_PER_SCALE
@@ -121,6 +123,16 @@ class Profile:
         """ε/D for each state: the square of the rate per length at which switching blurs it."""
         return self.samples.equation.exchange.sum(axis=1) / self.diffusion.min(axis=(0, 1))
 
+    @cached_property
+    def noise(self) -> Array:
+        """(probes, states): √D at its least, as a share of what it is at the source."""
+        least = self.diffusion.min(axis=0)
+        return np.asarray(np.sqrt(least / least[self.index(self.source.position)]))
+
+    @property
+    def has_even_noise(self) -> bool:
+        return self.samples.equation.dynamics.has_even_noise
+
     def _narrowest_scale(self) -> float:
         drift, diffusion = self.samples.at(np.array(self.features))
         steepest = (np.abs(drift) / self.samples.floored(diffusion)).max()
@@ -136,12 +148,41 @@ class Profile:
         return probes[(probes >= low) & (probes <= high)]
 
 
+def domain_kinks(samples: CoefficientSamples, domain: Domain) -> Array:
+    """The beliefs within the domain at which f or σ is not smooth."""
+    kinks = find_kinks(samples, *domain.interval)
+    if samples.equation.dynamics.has_even_noise:
+        return kinks
+    return np.union1d(kinks, _inner(checked_noise_kinks(samples, domain), *domain.interval))
+
+
 def find_kinks(samples: CoefficientSamples, low: float, high: float) -> Array:
+    """Those of f."""
     dynamics = samples.equation.dynamics
     if dynamics.observer.smooth:
         return np.empty(0)
     times = samples.times[:: len(samples.times) // _KINK_TIMES + 1]
     scan = np.linspace(low, high, _KINK_SCAN)
-    kinks = np.array(find_breaks(lambda y: dynamics.discounting(y[None], times).T, scan))
+    kinks = find_breaks(lambda y: dynamics.discounting(y[None], times).T, scan)
+    return _inner(np.array(kinks), low, high)
+
+
+def _inner(kinks: Array, low: float, high: float) -> Array:
     margin = _AT_END * (high - low)
     return kinks[(kinks > low + margin) & (kinks < high - margin)]
+
+
+def checked_noise_kinks(samples: CoefficientSamples, domain: Domain) -> Array:
+    """Those of σ. It is refused if it jumps or vanishes anywhere that the domain goes."""
+    dynamics, times = samples.equation.dynamics, samples.times
+    some = times[:: -(len(times) // _NOISE_TIMES + 1)]
+    ends = domain.ends(samples.equation, times)
+    if domain.moves and dynamics.has_timed_noise:  # σ need be defined only between the thresholds
+        ranges = [(*domain.ends(samples.equation, t)[0], t, t) for t in some[:, None]]
+    else:
+        ranges = [(ends.min(), ends.max(), times, some)]
+    kinks = []
+    for low, high, all_times, some_times in ranges:
+        require_noise_between(dynamics, low, high, all_times)
+        kinks.append(noise_kinks(dynamics, low, high, some_times))
+    return np.unique(np.concatenate(kinks))

@@ -33,6 +33,7 @@ class Journey:
     ----------
     returning : whether it is travelled backwards, towards `start`
     averaged : whether it gets the coefficients' means, which gives an estimate and no bound
+    staying : whether the mass that stays far out counts, and not the chance of ever getting there
     """
 
     samples: CoefficientSamples
@@ -41,6 +42,7 @@ class Journey:
     states: slice | None = None
     returning: bool = False
     averaged: bool = False
+    staying: bool = False
 
     def reach(self, depth: float, guess: float, limit: float) -> float:
         """The distance at which the action is `depth`; infinite if that is past `limit`."""
@@ -79,14 +81,29 @@ class Journey:
         samples, y = self.samples, self.start + self.side * distances
         drift, diffusion = samples.at(y)
         drift, diffusion = (-self.side if self.returning else self.side) * drift, diffusion.max(0)
+        is_even = samples.equation.dynamics.has_even_noise
         if self.averaged:
             drift = samples.so_far(drift)
-            diffusion = np.minimum(diffusion, _RECENT_NOISE * samples.diffusion)
+            if is_even:
+                diffusion = np.minimum(diffusion, _RECENT_NOISE * samples.diffusion)
         elif samples.varies:
             drift = drift + _BETWEEN_SAMPLES * np.ptp(samples.coefficients.evidence, axis=0)
         states = self.states or slice(None)
         drift, diffusion = drift.max(axis=0)[:, states], diffusion[:, states]
-        return action(y, drift, diffusion, samples.horizon, self._leaving(distances[-1], drift))
+        actions = action(y, drift, diffusion, samples.horizon, self._leaving(distances[-1], drift))
+        return actions if is_even else np.maximum.accumulate(actions + self._prefactor(diffusion))
+
+    def _prefactor(self, diffusion: Array) -> Array | float:
+        """The e-folds that a noise which grows along the way adds to the action.
+
+        The density has a factor 1/D, which is all that confines it if σ grows faster than y. Half
+        of that is counted, as a tail is as long as it is far. The way back is easier by all of it.
+        """
+        logs = np.log(diffusion + SMALL)
+        growth = np.maximum(logs - logs[0], 0)
+        if self.returning:
+            return np.asarray(-growth.max(axis=1))
+        return np.asarray(growth.min(axis=1) / 2) if self.staying else 0.0
 
     def _leaving(self, distance: float, drift: Array) -> Array | None:
         """The states' rates of switching, if the world would switch often on the way."""

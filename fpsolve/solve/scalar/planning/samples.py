@@ -101,6 +101,8 @@ class CoefficientSamples:
 
     def floored(self, diffusion: Array) -> Array:
         """`diffusion`, kept off zero."""
+        if not self.equation.dynamics.has_even_noise:  # each belief has a mean of its own
+            return np.maximum(diffusion, _FLOOR * self.so_far(diffusion).max(axis=0) + SMALL)
         floor = np.maximum(
             _FLOOR * self.varies * self.diffusion, _FLOOR_OF_OTHER * self.diffusion.max()
         )

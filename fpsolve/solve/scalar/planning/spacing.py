@@ -14,6 +14,7 @@ from .scales import DEVIATIONS
 _CELL = 0.36  # a cell's width, as a fraction of the width of a peak
 GROWTH = 0.22  # how fast cells grow with distance from a sharp feature
 _FRONT_CELLS = 11  # between the start and a threshold, at least
+_NOISE_CHANGE = 0.4  # the largest change of ln D across a cell
 _PECLET = 1.5  # the largest drift·width/diffusion in a cell…
 _AFFORDABLE = 150  # …if that takes no more cells than this
 # The e-folds into an unneeded tail at which a cell may be twice as wide as its peak asks for, and
@@ -42,6 +43,8 @@ def spacing(profile: Profile) -> Array:
         _for_peclet(profile),
         _for_features(profile),
     ]
+    if not profile.has_even_noise:
+        rules.append(_for_noise(profile))
     growth = GROWTH / min(dispersion**_SMOOTHER, _SMOOTHEST)
     return limit_growth(profile.probes, np.min(rules, axis=0), growth)
 
@@ -75,7 +78,10 @@ def _travelling_width(profile: Profile) -> Array:
     if len(profile.samples.states) > 1:
         layer = 1 / (profile.steepest.max() + TINY)
         sources += [Source(e.position, layer) for e in profile.domain.edges if e.kind is Kind.WALL]
-    return np.min([_width_from(profile, source) for source in sources], axis=0)
+    width = np.min([_width_from(profile, source) for source in sources], axis=0)
+    if not profile.has_even_noise:  # one that has only diffused is as wide as the noise is large
+        width = width * np.minimum(profile.noise.min(axis=1), 1)
+    return np.asarray(width)
 
 
 def _width_from(profile: Profile, source: Source) -> Array:
@@ -114,7 +120,18 @@ def _for_fronts(profile: Profile, cells: float) -> Array:
             low, high = sorted([profile.source.position, edge.position])
             between = (profile.probes >= low) & (profile.probes <= high)
             allowed[between] = np.minimum(allowed[between], (high - low) / cells)
+            if not profile.has_even_noise:  # the front is steeper where the noise is less
+                noise = profile.noise[between].min(axis=1)
+                mean = cumulative(profile.probes[between], 1 / noise)[-1] / (high - low or 1)
+                allowed[between] *= np.minimum(noise * mean, 1)
     return allowed
+
+
+def _for_noise(profile: Profile) -> Array:
+    """The density has a factor 1/D, which has to be resolved too."""
+    slope = np.abs(np.diff(np.log(profile.diffusion), axis=1)).max(axis=(0, 2))
+    slope /= np.maximum(np.diff(profile.probes), _SLOPE_SPAN * profile.finest)
+    return _NOISE_CHANGE / (np.maximum(np.append(slope, 0), np.append(0, slope)) + TINY)
 
 
 def needed_peclet(profile: Profile) -> Array:

@@ -9,7 +9,7 @@ from ....numerics.arrays import TINY, Array
 from ....numerics.refinement import WorkLimitError
 from ..evolve import FLUXES, MASSES, Evolution
 from ..phase import History
-from ..plan import SIDES
+from ..plan import SIDES, Domain
 from ..planning.passage import FirstPassage
 from ..resolution import Resolution
 from .jumps import no_responses, solve_phases
@@ -30,6 +30,7 @@ _LEAST_RATE = 1e-280  # below it is underflow
 _RECENT, _CEASED = 0.1, 1e-3
 _RECENT_TIMES, _COMING_TIMES = 2000, 8000
 _DRIFT_SLACK, _NOISE_SLACK = 0.02, 1.1
+_BELIEFS = 9  # across the domain, at each of which that is asked of the noise
 
 
 class Horizon:
@@ -129,25 +130,28 @@ class Horizon:
         recent = np.geomspace(_RECENT * end, end, _RECENT_TIMES)
         coming = np.geomspace(end, future.end, _COMING_TIMES)[:-1]
         now, later = thresholds.at(end) * SIDES, thresholds.at(coming) * SIDES
-        if (later < now).any() or self._pushes_harder(recent, coming, domain.responds):
+        if (later < now).any() or self._pushes_harder(recent, coming, domain):
             return False
         if self._out_of_reach(run):
             return bool((np.abs(later[-1]) >= 2 * np.abs(now))[domain.responds].all())
         # A steady trickle, however thin, ends every trial in the long run.
         return _flux(run, end) <= max(_flux(run, end / 2) / 2, _LEAST_RATE)
 
-    def _pushes_harder(self, recent: Array, coming: Array, responds: Array) -> bool:
+    def _pushes_harder(self, recent: Array, coming: Array, domain: Domain) -> bool:
         """Whether the drift towards a threshold, or the noise, will exceed its recent top."""
         dynamics = self.equation.dynamics
         belief = np.array([[dynamics.start if dynamics.observer.timed else 0.0]])
         drifts = [dynamics.evidence(t) + dynamics.discounting(belief, t) for t in (recent, coming)]
-        for side in np.array(SIDES)[responds]:
+        for side in np.array(SIDES)[domain.responds]:
             before, after = (side * drift for drift in drifts)
             top = before.max(axis=0) + _DRIFT_SLACK * np.ptp(before, axis=0)
             if (after.max(axis=0) > top).any():
                 return True
-        noise_before, noise_after = (dynamics.diffusion(t).max() for t in (recent, coming))
-        return bool(noise_after > _NOISE_SLACK * noise_before)
+        beliefs = np.linspace(*domain.interval, _BELIEFS)[None]
+        before, after = (
+            dynamics.diffusion_at(beliefs, t).max(axis=(0, 2)) for t in (recent, coming)
+        )
+        return bool((after > _NOISE_SLACK * before).any())
 
     def _out_of_reach(self, run: Evolution) -> bool:
         """Whether the thresholds have left the grid, so that what trickles out means nothing."""

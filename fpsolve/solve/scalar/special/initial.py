@@ -47,12 +47,12 @@ def _from_afar(equation: Equation, soonest: float, resolution: Resolution) -> St
 
     That belief comes in from infinity, which no grid reaches. The odds R = e^−|y| are finite,
     though, and their moments obey linear equations. So the solver starts a little later, from the
-    log-normal law with the right mean and variance.
+    log-normal law with the right mean and variance. Those equations need an even noise.
     """
     dynamics = equation.dynamics
     side, hazard = math.copysign(1, dynamics.start), dynamics.informed.assumed_hazard or (0.0, 0.0)
     back, away = hazard if side > 0 else hazard[::-1]
-    if abs(dynamics.start) < _FAR or back == 0:
+    if abs(dynamics.start) < _FAR or back == 0 or not dynamics.has_even_noise:
         return None
     share = min(
         _HEAD_START * (resolution.tol / _AT_ERROR) ** (1 / _SKEWNESS_ORDER), _LONGEST_HEAD_START

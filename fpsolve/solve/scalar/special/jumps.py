@@ -66,7 +66,7 @@ def no_responses(equation: Equation, segment: Segment) -> bool:
         return False
     dynamics, t = equation.dynamics, segment.inside(segment.start)
     active, states = np.array(active_sides(equation, segment)), equation.states_at(t)
-    if not active.any() or dynamics.diffusion(t)[states].any():
+    if not active.any() or not dynamics.has_even_noise or dynamics.diffusion(t)[states].any():
         return not active.any()
     at_thresholds = dynamics.discounting(equation.thresholds.at(t)[active], t)
     drift = dynamics.evidence(t)[states, None] + at_thresholds

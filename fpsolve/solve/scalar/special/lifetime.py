@@ -26,11 +26,12 @@ def extinct_by(equation: Equation, horizon: float, depth: float) -> float:
         return np.inf
     width = ends[:, 1] - ends[:, 0]
     width = np.maximum(width, _NARROWEST * width[0])
+    between = np.linspace(ends[:, 0], ends[:, 1], _BELIEFS, axis=1)
     try:
-        f = dynamics.discounting(np.linspace(ends[:, 0], ends[:, 1], _BELIEFS, axis=1), t)
+        f = dynamics.discounting(between, t)
+        diffusion = dynamics.diffusion_at(between, t)[..., dynamics.states].min(axis=(1, 2))
     except UndefinedError:
         return np.inf
-    diffusion = dynamics.diffusion(t)[:, dynamics.states].min(axis=1)
     restoring = np.maximum(-np.diff(f, axis=1).min(axis=1) * (_BELIEFS - 1) / width, 0)
     rate = np.maximum(diffusion * (np.pi / width) ** 2 - restoring / 2, 0)
     gone = np.cumsum(rate[:-1] * np.diff(t)) > depth
@@ -40,8 +41,8 @@ def extinct_by(equation: Equation, horizon: float, depth: float) -> float:
 def outrun_by(passage: FirstPassage, horizon: float, depth: float) -> float:
     """A time after which the thresholds have receded out of reach for good, or infinity.
 
-    No trial is ahead of one that has the strongest drift towards a threshold all the way, and that
-    one is Gaussian.
+    No trial is ahead of one that has the strongest drift towards a threshold and the largest noise
+    all the way, and that one is Gaussian.
     """
     equation, dynamics = passage.equation, passage.equation.dynamics
     if not (equation.thresholds.moving and np.isfinite(dynamics.start)):
@@ -71,12 +72,14 @@ def within_reach(equation: Equation, t: Array, far: float, depth: float) -> Arra
     """At which of the increasing times `t` a threshold can be reached with odds above e^−depth."""
     dynamics = equation.dynamics
     distances = (equation.thresholds.at(t) - dynamics.start) * SIDES
-    variance = cumulative(t, 2 * dynamics.diffusion(t)[:, dynamics.states].max(axis=1))
-    near = np.zeros(len(t), bool)
+    near, variance = np.zeros(len(t), bool), None
     for side, distance in zip(SIDES, distances.T, strict=True):
         way = dynamics.start + side * np.linspace(0, np.minimum(distance, far), _BELIEFS, axis=1)
         push = (side * dynamics.discounting(way, t)).max(axis=1)
         push += (side * dynamics.evidence(t)[:, dynamics.states]).max(axis=1)
+        if variance is None or not dynamics.has_even_noise:
+            diffusion = dynamics.diffusion_at(way, t)[..., dynamics.states].max(axis=(1, 2))
+            variance = cumulative(t, 2 * diffusion)
         ahead = cumulative(t, np.maximum(push, 0)) + np.sqrt(2 * depth * variance)
         near |= distance < ahead
     return near

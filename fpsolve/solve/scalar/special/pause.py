@@ -42,9 +42,9 @@ def is_pause(equation: Equation, segment: Segment) -> bool:
     """Whether a segment is constant, with no noise and the same drift in every state."""
     dynamics, t = equation.dynamics, segment.inside(segment.start)
     states = equation.states_at(t)
-    return segment.constant and not (
-        dynamics.diffusion(t)[states].any() or np.ptp(dynamics.evidence(t)[states])
-    )
+    if not (segment.constant and dynamics.has_even_noise):
+        return False
+    return not (dynamics.diffusion(t)[states].any() or np.ptp(dynamics.evidence(t)[states]))
 
 
 def carry(before: Phase, start: Start, segment: Segment) -> Phase:

@@ -71,7 +71,7 @@ def _integrals(values: Array, edges: Array, name: str) -> tuple[Array, float]:
 def _neglected(
     equation: Equation, times: Array, means: Array, widths: Array, length: float
 ) -> Array:
-    """What switching and the slope of f would have done to the first two moments by `times`."""
+    """What switching and the slopes of f and σ would have done to two moments by `times`."""
     dynamics = equation.dynamics
     first = dynamics.discounting(np.full((len(times), 1), dynamics.start), times)
     below, at, above = (dynamics.discounting(means + k * widths, times) for k in (-1, 0, 1))
@@ -79,4 +79,8 @@ def _neglected(
     in_mean = np.abs(at - first) + np.abs(above - 2 * at + below) + switched
     mixed = equation.exchange.max() * np.ptp(widths**2, axis=1, keepdims=True)
     in_variance = np.abs(above - below) * widths + mixed
+    if not dynamics.has_even_noise:
+        start = np.full((len(times), 1), dynamics.start)
+        own = dynamics.internal_diffusion(np.hstack([start, means - widths, means + widths]), times)
+        in_variance += 2 * np.ptp(own, axis=1, keepdims=True)
     return np.asarray((times[:, None] * (in_mean / length + in_variance / length**2)).max(axis=1))

@@ -7,6 +7,7 @@ import numpy as np
 from ....model.dynamics import Dynamics
 from ....model.schedule import Schedule
 from ....model.timeline import Segment, smooth_segments
+from ....model.uneven_noise import vanishing_noise
 from ....numerics.arrays import SMALL, TINY, Array
 from ....numerics.breaks import scan_points
 from .trajectory import trajectory
@@ -87,7 +88,10 @@ def no_noise() -> ValueError:
 
 
 def _noisy(dynamics: Dynamics, t: Array | float) -> bool:
-    return bool(dynamics.diffusion(t)[..., dynamics.states].any())
+    noisy = bool(dynamics.diffusion(t)[..., dynamics.states].any())
+    if not (noisy or dynamics.has_even_noise):  # a point might move to where there is noise
+        raise vanishing_noise(dynamics.start)
+    return noisy
 
 
 def _require_one_drift(dynamics: Dynamics, t: Array | float) -> None:

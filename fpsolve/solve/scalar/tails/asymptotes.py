@@ -12,13 +12,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....numerics.arrays import MAX_EXPONENT, SMALL, TINY, Array
+from ....model.dynamics import Dynamics
+from ....numerics.arrays import MAX_EXPONENT, SMALL, TINY, Array, midpoints
 from ...wiener.series import log_inverse_gaussian
 from ..phase import History
 
 _POWER = 1.5  # of 1/t in the inverse Gaussian, which is the heaviest tail that there is
 _SLOWEST = 1e-3  # the least decay, per doubling of the time, of a tail that is not heavy
 _FRONT = 1.0  # e-folds of rise: a density with less set in at full height, after a jump
+_WAYPOINTS = 4097  # for the mean of an uneven noise: a logarithm needs it to well under 1%
 
 
 @dataclass(frozen=True)
@@ -48,20 +50,27 @@ def approaches(history: History) -> list[Approach]:
     start, equation = history.phases[0].start, history.last.equation
     dynamics, states = equation.dynamics, equation.states_at(0.0)
     own = dynamics.discounting(np.array([start.centre]))[0] if start.time == 0 else 0.0
-    drifts, diffusions = (dynamics.evidence(0.0) + own)[states], dynamics.diffusion(0.0)[states]
-    if history.line.singular:  # at time 0 they may be too large for anything to be added to them
-        drifts, diffusions = (
-            dynamics.evidence(start.time)[states],
-            dynamics.diffusion(start.time)[states],
-        )
+    # At a singular time 0 they may be too large for anything to be added to them.
+    t, own = (start.time, 0.0) if history.line.singular else (0.0, own)
+    drifts = (dynamics.evidence(t) + own)[states]
     # The earliest trials travel in the noisiest state that can lead to theirs.
     leads_to = equation.exchange + np.eye(len(states)) > 0
-    diffusions = (leads_to * diffusions[:, None]).max(axis=0)
-    return [
-        Approach(abs(threshold - start.centre), side * drift, diffusion)
-        for side, threshold in zip((-1, 1), equation.thresholds.at(0.0), strict=True)
-        for drift, diffusion in zip(drifts, diffusions, strict=True)
-    ]
+    ends, found = history.phases[0].run.plan.domain.interval, []
+    for side, threshold, end in zip((-1, 1), equation.thresholds.at(0.0), ends, strict=True):
+        diffusions = _diffusion_between(dynamics, start.centre, end, t)[states]
+        diffusions = (leads_to * diffusions[:, None]).max(axis=0)
+        distance = abs(threshold - start.centre)
+        found += [Approach(distance, side * a, d) for a, d in zip(drifts, diffusions, strict=True)]
+    return found
+
+
+def _diffusion_between(dynamics: Dynamics, first: float, last: float, t: float) -> Array:
+    """Each state's even D under which the way is as long, by Lamperti's measure ∫dy/√D."""
+    if dynamics.has_even_noise:
+        return dynamics.diffusion(t)
+    way = midpoints(np.linspace(first, last, _WAYPOINTS))
+    diffusion = dynamics.diffusion_at(way[None], np.array([t]))[0] + SMALL
+    return np.asarray(np.mean(diffusion**-0.5, axis=0) ** -2)
 
 
 @dataclass(frozen=True)
