@@ -11,6 +11,7 @@ from ..numerics.arrays import Array
 from . import checks
 from .distributions import distribution, is_distribution, show_distribution
 from .functions import Composite
+from .pinned import Pinned
 from .signatures import check_function_of_belief, required_arguments
 
 if TYPE_CHECKING:
@@ -135,12 +136,15 @@ def _check_noise_function(function: Any) -> None:
             "internal_noise takes function(y) or function(y, t), but a Piecewise is a function of "
             "time alone; write lambda y, t: pieces(t)"
         )
-    check_function_of_belief("internal_noise", function)
+    if not isinstance(function, Pinned):  # which was checked before it was pinned
+        check_function_of_belief("internal_noise", function)
 
 
 def has_timed_noise(observer: Observer) -> bool:
     """Whether its internal noise is a function of the time too."""
-    return callable(observer.internal_noise) and required_arguments(observer.internal_noise) == 2
+    noise = observer.internal_noise
+    own = noise.original if isinstance(noise, Pinned) else noise
+    return callable(own) and required_arguments(own) == 2
 
 
 def refuse_noise_function(observer: Observer, where: str) -> None:

@@ -12,7 +12,7 @@ _SCAN = 2048  # beliefs, as for the kinks of f
 _JUMP, _OF_PLACE, _OF_RANGE = 1e-6, 1e-13, 1e-15
 # A zero of σ between two beliefs of the scan is closed in on in so many rounds of so many points,
 # by when D is under this share of its value at the first belief.
-_ROUNDS, _POINTS, _VANISHED = 8, 33, 1e-12
+_ROUNDS, _POINTS, _VANISHED = 12, 33, 1e-12
 
 
 def noise_kinks(dynamics: Dynamics, low: float, high: float, times: Array) -> Array:

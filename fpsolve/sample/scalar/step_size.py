@@ -5,6 +5,7 @@ shrinks as the fourth root of the number of trials. The limits on a step are emp
 cost time and higher ones add bias, which `validation/simulated.py` measures.
 """
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,7 @@ STRETCH = 1.05  # a step is lengthened by this much rather than leave a sliver
 
 # Rounding
 LEAST_STEP = 1e-12  # of the time
+_MARGIN = 1e-6  # relative: σ is scanned this far beyond the beliefs, which may start on a jump
 LEAST_DIFFERENCE = 1e-9  # relative, for a slope of f, and for giving up where f is undefined
 
 
@@ -84,24 +86,27 @@ class StepControl:
         t = ensemble.t
         self._steps_left -= 1
         if self._steps_left <= 0 or segment is not self._segment or not segment.constant:
+            uneven = [k for k, one in enumerate(ensemble.observers) if not one.has_even_noise]
+            for k in uneven:
+                self._refuse_jumps(ensemble, k, float(segment.inside(t)))
             dt = self._longest(ensemble, segment, end)
             self.dt = dt if self.dt else _FIRST_STEP * dt
             self._segment = segment
-            self._steps_left = _STRIDE if dt < _SETTLED * t else 0
-            for k, dynamics in enumerate(ensemble.observers):
-                if not dynamics.has_even_noise:
-                    self._refuse_jumps(ensemble, k, float(segment.inside(t)))
-                    self._steps_left = 0  # a trial may come to a far larger noise at any step
+            # Under an uneven noise, a trial may come to a far larger one at any step.
+            self._steps_left = _STRIDE if dt < _SETTLED * t and not uneven else 0
         return end if t + STRETCH * self.dt >= end else t + self.dt
 
     def _refuse_jumps(self, ensemble: ScalarEnsemble, k: int, t: float) -> None:
         """Scan observer `k`'s σ, whenever its beliefs have spread or the time has doubled."""
         dynamics, y = ensemble.observers[k], ensemble.y[k]
-        low, high, when = self._scanned.get(k, (dynamics.start, dynamics.start, t))
-        if y.min() < low or y.max() > high or (t > 2 * when and low < high):
-            low, high, _ = self._scanned[k] = min(low, y.min()), max(high, y.max()), t
+        margin = _MARGIN * max(abs(dynamics.start), 1)
+        low, high, when = self._scanned.get(k, (np.inf, -np.inf, t))
+        if y.min() < low or y.max() > high or t > 2 * when:
+            low, high = min(low, y.min() - margin), max(high, y.max() + margin)
+            self._scanned[k] = low, high, t
             low, high = np.clip([low, high], *ensemble.limits(dynamics, t))
-            noise_kinks(dynamics, low, high, np.array([t]))
+            with contextlib.suppress(UndefinedError):  # a step reports it, if a trial gets there
+                noise_kinks(dynamics, low, high, np.array([t]))
 
     def _longest(self, ensemble: ScalarEnsemble, segment: Segment, end: float) -> float:
         """Try a longer step than the last, and shorten it until it is acceptable."""
