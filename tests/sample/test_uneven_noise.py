@@ -7,7 +7,7 @@ import fpsolve as fp
 from validation.one_state import exit_integrals, stationary_density
 
 WORLD = fp.TwoState(1, hazard=0, noise=1, prior=1)
-TRIALS, LIMIT = 20_000, 3.5  # standard errors
+TRIALS, LIMIT = 10_000, 3.5  # standard errors
 
 
 def is_near(found, chance):

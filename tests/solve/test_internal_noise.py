@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 from scipy.stats import norm
 
 import fpsolve as fp
+from fpsolve.cli import main
 from validation.one_state import exit_integrals, stationary_density
 
 TOL = 1e-6
@@ -131,7 +132,7 @@ def test_noise_that_changes_with_time_in_a_switching_world(noise):
 
 
 def test_a_brief_burst_is_found():
-    observer = leaky(lambda y, t: 1000.0 if 0.3 < t < 0.300001 else 0.0, 0)
+    observer = leaky(lambda y, t: 1000 * ((t > 0.3) & (t < 0.300001)) + 0 * y, 0)
     found = fp.interrogate(STATIC, 1, observer=observer)
     assert found.p_upper == pytest.approx(norm.cdf(0.5**0.5), abs=TOL)
 
@@ -177,6 +178,17 @@ def test_refusals(world, observer, message):
 def test_an_unknown_heavy_tail_is_refused():
     with pytest.raises(ValueError, match="set a deadline"):
         fp.free_response(SILENT, (-np.inf, 1), observer=leaky(lambda y: 2 + np.tanh(y), 0))
+
+
+def test_the_command_takes_a_formula(capsys):
+    command = ["accuracy", "--drift", "2", "--noise", "1", "--time", "1", "--leak", "1"]
+    assert main([*command, "--internal-noise", "abs(y)"]) == 0
+    assert (
+        f"{fp.interrogate(SWITCHING, 1, observer=leaky(abs)).accuracy:.6f}"[:-1]
+        in capsys.readouterr().out
+    )
+    assert main([*command, "--internal-noise", "y +"]) == 2
+    assert "--internal-noise 'y +' is not a formula" in capsys.readouterr().err
 
 
 def test_arguments_are_checked():

@@ -114,6 +114,9 @@ class StepControl:
         dt = _GROWTH * self.dt or min(end - t, self._first_guess)
         if hazard := max(ensemble.switches.hazard):
             dt = min(dt, _MAX_SWITCHES / hazard)
+        for dynamics in () if self.dt else ensemble.observers:
+            if not dynamics.has_even_noise:  # each try is dear, so the first comes from nearby
+                dt = min(dt, dynamics.time_scale(dynamics.start + np.array([-1.0, 1.0])))
         if not segment.constant:
             dt = min(dt, float(smooth_step(t, segment)))
         while dt > LEAST_STEP * t and not self._suits_all(ensemble, segment, min(dt, left)):
@@ -179,7 +182,7 @@ class _TrialStep:
             here = middle(y) * root
             moves = here + self.drift
             below, above = middle(y - moves) * root, middle(y + moves) * root
-            ageing = (last(y) - first(y)) * root
+            ageing = (last(y) - first(y)) * root if self.dynamics.has_timed_noise else 0.0
         except UndefinedError:
             if self.dt < LEAST_DIFFERENCE * self.last_dt or self.dt < 1 / HUGE:
                 raise  # shorter steps do not avoid it
