@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import SMALL, Array
 from ..numerics.breaks import find_breaks
 from .dynamics import Dynamics
 
@@ -41,12 +41,12 @@ def require_noise_between(dynamics: Dynamics, low: float, high: float, times: Ar
     silent = times[~dynamics.evidence_diffusion(times)[:, dynamics.states].all(axis=1)]
     if not silent.size:
         return
-    least = _VANISHED * np.max(dynamics.internal_diffusion(np.array(dynamics.start), times))
+    first = dynamics.internal_diffusion(np.array([[dynamics.start]]), silent) + SMALL
     y = np.linspace(low, high, _SCAN)
     for _ in range(_ROUNDS):
-        own = np.min(dynamics.internal_diffusion(y[None], silent), axis=0)
-        i = int(own.argmin())
-        if own[i] <= least:
+        shares = np.min(dynamics.internal_diffusion(y[None], silent) / first, axis=0)
+        i = int(shares.argmin())
+        if shares[i] <= _VANISHED:
             raise vanishing_noise(y[i])
         y = np.linspace(y[max(i - 1, 0)], y[min(i + 1, len(y) - 1)], _POINTS)
 

@@ -15,9 +15,9 @@ def is_near(found, chance):
 
 
 def test_thresholds():
-    observer = fp.Leaky(1, internal_noise=np.exp)
+    observer = fp.Leaky(1, internal_noise=lambda y: np.exp(y / 2))
     found = fp.sample.free_response(WORLD, 1, observer=observer, trials=TRIALS, seed=0)
-    upper, mean = exit_integrals(lambda y: 1 - y, lambda y: (1 + np.exp(2 * y)) / 2, -1, 1)
+    upper, mean = exit_integrals(lambda y: 1 - y, lambda y: (1 + np.exp(y)) / 2, -1, 1)
     assert is_near(found.p_upper, upper)
     assert abs(found.mean() - mean) < LIMIT * found.std() / np.sqrt(TRIALS)
 
@@ -30,8 +30,8 @@ def test_walls_beyond_which_the_noise_is_undefined():
 
 
 def test_a_switching_world_and_a_noise_that_changes():
-    observer = fp.Bayesian(internal_noise=lambda y, t: np.exp(np.tanh(y) * t))
-    solved = fp.interrogate(fp.TwoState(2), 0.7, observer=observer)
+    observer = fp.Bayesian(internal_noise=lambda y, t: 1 + t + np.tanh(y) / 2)
+    solved = fp.interrogate(fp.TwoState(2), 0.3, observer=observer)
     assert fp.cross_check(solved, trials=TRIALS // 2, seed=0).passed
 
 

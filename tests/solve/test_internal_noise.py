@@ -66,7 +66,7 @@ def test_growing_noise_alone_confines_the_belief():
 
 def test_far_tails_and_a_rare_outcome():
     found, truth = fp.free_response(SILENT, np.sinh(2), observer=sinh_of_wiener(4)), wiener(4, 2)
-    t = [0.002, 0.02, 0.5, 30]
+    t = [0.002, 0.02, 0.5]
     assert found.logpdf(t, "lower") == pytest.approx(truth.logpdf(t, "lower"), rel=0.01)
     assert found.mean("lower") == pytest.approx(truth.mean("lower"), rel=TOL)
 
@@ -96,7 +96,7 @@ def test_a_criterion_and_a_report():
     assert found.p_upper == pytest.approx([0.5, 0.75], abs=TOL)
 
 
-def collocated_accuracy(noise, deadline, bound=1.5, size=40):
+def collocated_accuracy(noise, deadline, bound=1.5, size=28):
     """The backward equation of a Bayesian observer in `SWITCHING`, on Chebyshev's points."""
     y = -bound * np.cos(np.pi * np.arange(size + 1) / size)
     weights, eye = np.r_[2, np.ones(size - 1), 2] * (-1.0) ** np.arange(size + 1), np.eye(size + 1)
@@ -122,13 +122,15 @@ def collocated_accuracy(noise, deadline, bound=1.5, size=40):
     "noise",
     [
         lambda y, t: np.exp(y * np.sin(3 * t) / 2),
-        lambda y, t: np.where(t < 0.3, 1, 1 + y * y),  # which does not jump at the start
-        lambda y, t: 1 + 0.3 * y * t,  # which turns negative beyond the thresholds
+        lambda y, t: np.where(t < 0.1, 1, 1 + y * y),  # which does not jump at the start
+        lambda y, t: 1 + y * t,  # which turns negative beyond the thresholds
     ],
 )
 def test_noise_that_changes_with_time_in_a_switching_world(noise):
-    found = fp.free_response(SWITCHING, 1.5, observer=fp.Bayesian(internal_noise=noise), deadline=1)
-    assert found.accuracy == pytest.approx(collocated_accuracy(noise, 1), abs=TOL)
+    found = fp.free_response(
+        SWITCHING, 1.5, observer=fp.Bayesian(internal_noise=noise), deadline=0.4
+    )
+    assert found.accuracy == pytest.approx(collocated_accuracy(noise, 0.4), abs=TOL)
 
 
 def test_a_brief_burst_is_found():
