@@ -96,10 +96,10 @@ class BrokenElements:
             drift = drift - inner @ self._differentiation / self.widths[:, None]
             stiffness = (slopes.T * (inner * self.rule.weights)[:, None]) @ slopes
             diffusion = np.append(by_element[:, 0], by_element[-1, -1])
-            diffused = mean_slope @ diags_array(diffusion)
+            diffused, steps = (a @ diags_array(diffusion) for a in (mean_slope, right - left))
         else:
             stiffness = diffusion * (slopes.T * self.rule.weights) @ slopes
-            diffused = diffusion * mean_slope
+            diffused, steps = diffusion * mean_slope, diffusion * (right - left)
         blocks = np.einsum(
             "eq,qi,qj->eij", drift[:, 1:-1] * self.rule.weights, shapes, slopes, optimize=True
         )
@@ -117,7 +117,7 @@ class BrokenElements:
         )
         flux = left @ diags_array(before / 2 + damping) + right @ diags_array(after / 2 - damping)
         across = (flux - diffused) @ gains
-        symmetric = (right - left) @ diffused.T
+        symmetric = steps @ mean_slope.T
         return (across + hstack([within - symmetric, 0 * across[:, -2:]])).tocsr()
 
     def generator(self, drift: Array, diffusion: Array) -> Array:
