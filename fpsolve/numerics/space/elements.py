@@ -51,10 +51,11 @@ class Elements:
         self.size, self._tests = basis.shape[1], np.hstack([basis, ramps])
         self._test_slopes = slopes @ self._tests
         self._leading: dict[int, tuple[Array, Array]] = {}
+        self._weighted_slopes = (slopes @ basis).T * weights
         #: From the coefficients to the mass, and M for a unit drift and for a unit diffusion.
         self.mass = self._weighted.sum(axis=1)
         self.advection = self._weighted @ self._test_slopes
-        self.diffusion = -((slopes @ basis).T * weights) @ self._test_slopes
+        self.diffusion = -self._weighted_slopes @ self._test_slopes
 
     def point_mass(self, x: float) -> Array:
         """The state of a unit mass at `x`.
@@ -79,9 +80,18 @@ class Elements:
         return np.asarray((weights[..., None, :] @ shapes)[..., 0, :] @ self._tests[:, : self.size])
 
     def generator(self, drift: Array, diffusion: Array) -> Array:
-        """The (…, size, size + 2) M, for a (…, points) `drift` and a (…) `diffusion`."""
-        advection = (self._weighted * drift[..., None, :]) @ self._test_slopes
-        return np.asarray(advection + diffusion[..., None, None] * self.diffusion)
+        """The (…, size, size + 2) M, for a (…, points) `drift` and a (…) `diffusion`.
+
+        A `diffusion` with an axis of points too stands within the derivatives, as ∂²(D·p)/∂x².
+        """
+        if diffusion.ndim < drift.ndim:
+            advection = (self._weighted * drift[..., None, :]) @ self._test_slopes
+            return np.asarray(advection + diffusion[..., None, None] * self.diffusion)
+        by_element = diffusion.reshape(*diffusion.shape[:-1], len(self.degrees), -1)
+        slope = by_element @ self.rule.derivative.T / np.diff(self.edges)[:, None]
+        carried = self._weighted * (drift - slope.reshape(diffusion.shape))[..., None, :]
+        diffused = self._weighted_slopes * diffusion[..., None, :]
+        return np.asarray((carried - diffused) @ self._test_slopes)
 
     def leading_generator(self, drift: Array, diffusion: Array, size: int) -> Array:
         """The same for only the first `size` polynomials: on one element, a lower degree."""
