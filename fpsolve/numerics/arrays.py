@@ -26,3 +26,9 @@ def log(values: ArrayLike) -> Array:
 def midpoints(x: Array) -> Array:
     """The middle of each interval between consecutive points."""
     return np.asarray((x[1:] + x[:-1]) / 2)
+
+
+def log_sum(logs: Array, axis: int) -> Array:
+    """ln Σ exp(logs), several times faster than SciPy's on small arrays."""
+    top = np.maximum(logs.max(axis=axis, keepdims=True), -1 / TINY)
+    return np.asarray(top.squeeze(axis) + log(np.exp(logs - top).sum(axis=axis)))

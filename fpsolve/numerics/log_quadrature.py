@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .arrays import Array, log
+from .arrays import Array, log, log_sum
 from .polynomials import lobatto
 
 _RULE = lobatto(12)  # it has points at the ends, which is where a steep function has its mass
@@ -45,5 +45,4 @@ def _estimate(logs: Callable[[Array], Array], low: Array, high: Array) -> Array:
         values.reshape(len(low), len(_POINTS), *values.shape[1:]), (0, 1), (-2, -1)
     )
     terms = values + log(widths * _RULE.weights)
-    top = np.nan_to_num(terms.max(axis=-1), neginf=0.0)
-    return np.moveaxis(top + log(np.exp(terms - top[..., None]).sum(axis=-1)), -1, 0)
+    return np.moveaxis(log_sum(terms, -1), -1, 0)

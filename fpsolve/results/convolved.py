@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..model.distributions import Distribution
-from ..numerics.arrays import Array, log
+from ..numerics.arrays import Array, log, log_sum
 from ..numerics.interpolation import interpolated
 from ..numerics.polynomials import gauss
 from .law import MOST, VALUE, Instants, Law, Tails
@@ -107,7 +107,7 @@ class Convolved:
             if len(waits):
                 terms = logs(np.subtract.outer(t[rows], waits).ravel())
                 terms = terms.reshape(-1, len(waits), *terms.shape[1:]).swapaxes(1, -1)
-                found[rows] = _log_sum(terms + log(chances)).swapaxes(1, -1)
+                found[rows] = log_sum(terms + log(chances), -1).swapaxes(1, -1)
             if len(self._edges):
                 found[rows] = np.logaddexp(found[rows], self._integrals(logs, t[rows]))
         return found
@@ -135,7 +135,7 @@ class Convolved:
             waits = low[:, None] + widths * _RULE.points
             terms = logs((t[owner, None] - waits).ravel()).reshape(*waits.shape, total.shape[1])
             terms = terms.swapaxes(1, 2) + self.wait.log_likelihood(waits)[:, None]
-            sums, top = _log_sum(terms + log(widths * _RULE.weights)[:, None]), total.copy()
+            sums, top = log_sum(terms + log(widths * _RULE.weights)[:, None], -1), total.copy()
             np.maximum.at(top, owner, sums)
             with np.errstate(invalid="ignore"):
                 steep = terms.max(axis=2) - np.minimum(terms[..., 0], terms[..., -1]) > _STEEP
@@ -195,9 +195,3 @@ class _ConvolvedTails(OverlaidTails):
 def _blocks(size: int, pieces: int) -> list[slice]:
     step = max(_PIECES // max(pieces, 1), 1)
     return [slice(first, first + step) for first in range(0, size, step)]
-
-
-def _log_sum(terms: Array) -> Array:
-    """Along the last axis."""
-    top = np.nan_to_num(terms.max(axis=-1), neginf=0.0)
-    return np.asarray(top + log(np.exp(terms - top[..., None]).sum(axis=-1)))

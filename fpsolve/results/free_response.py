@@ -12,7 +12,7 @@ from ..model import checks
 from ..model.pulse_dynamics import in_pulses
 from ..model.scope import computation
 from ..model.tolerance import scoring_roughly
-from ..numerics.arrays import TINY, Array
+from ..numerics.arrays import TINY, Array, log_sum
 from ..numerics.refinement import warn_tolerance
 from . import tails
 from .answer import Answer
@@ -116,21 +116,7 @@ class FreeResponse(Answer):
         Far from the peak this takes a further solve, once. Where it cannot be had, it warns.
         """
         mask, t = select(self._outcomes, outcome), _points("t", t)
-        flat, known = t.ravel(), self._law.tails
-        if self._further and not scoring_roughly():
-            return self._followed_until(flat[np.isfinite(flat)].max(initial=0)).logpdf(t, outcome)
-
-        def summed(logs: Array) -> Array:
-            return np.asarray(np.logaddexp.reduce(logs[..., mask], axis=-1))
-
-        if known is None or (scoring_roughly() and known.rough_efforts == 1):
-            return summed(self._law.log_density(flat)).reshape(t.shape)[()]
-        bounds = tails.tighten(
-            lambda rows, effort: summed(known.log_density(flat[rows], effort)),
-            len(flat),
-            known,
-        )
-        return tails.log_densities(bounds, flat).reshape(t.shape)[()]
+        return log_densities(self, t.ravel(), mask).reshape(t.shape)[()]
 
     def cdf(self, t: ArrayLike, outcome: Outcome = None) -> Any:
         """The probability of having responded by `t` with `outcome`."""
@@ -308,6 +294,21 @@ class FreeResponse(Answer):
         )
 
 
+def log_densities(response: FreeResponse, t: Array, masks: Array) -> Array:
+    """As `logpdf`, for a flat array of times, with one mask of channels or one for each."""
+    if response._further and not scoring_roughly():
+        response = response._followed_until(t[np.isfinite(t)].max(initial=0))
+    law, hidden = response._law, np.where(masks, 0, -np.inf) + np.zeros((len(t), 1))
+    known = law.tails
+    if known is None or (scoring_roughly() and known.rough_efforts == 1):
+        return log_sum((law.log_density(t) + hidden).T, 0)
+
+    def bounds(rows: Array, effort: int) -> Array:
+        return log_sum(known.log_density(t[rows], effort) + hidden[rows, None], -1)
+
+    return tails.log_densities(tails.tighten(bounds, len(t), known), t)
+
+
 def log_probability(response: FreeResponse, outcome: Outcome, responded: bool = True) -> float:
     """The logarithm of an outcome's probability, or of no response, also where a float underflows.
 
@@ -337,6 +338,10 @@ def absolute_doubts(
 def overlays_of(response: Any) -> tuple[Overlay, ...]:
     """The delays and lapses that were added to a response, in order."""
     return tuple(response._overlays)
+
+
+def channels_of(response: FreeResponse, outcome: Outcome) -> Array:
+    return select(response._outcomes, outcome)
 
 
 def instant_mass(response: FreeResponse) -> float:

@@ -191,13 +191,17 @@ class IntegratedLaw:
         std = np.sqrt(((t - mean) ** 2 * shares).sum(axis=0))
         return np.where(self.heavy, np.inf, unit * mean), np.where(self.heavy, np.inf, unit * std)
 
+    def _since_knot(self, panel: Array, t: Array) -> Array:
+        """The mass from the start of each `panel` until a time within it."""
+        return np.asarray(self._pieces(self.knots[panel], t)[1].sum(axis=1))
+
     def cumulative(self, t: Array) -> Array:
         before, within = self._table[2], np.clip(t, 0, self.knots[-1])
         panel = np.searchsorted(self.knots[1:-1], within)
         total = before[panel]
         for start in range(0, len(t), _CHUNK):
             chunk = slice(start, start + _CHUNK)
-            total[chunk] += self._pieces(self.knots[panel[chunk]], within[chunk])[1].sum(axis=1)
+            total[chunk] += self._since_knot(panel[chunk], within[chunk])
         # Where hardly anything is added, rounding could make the sums fall by their last digit.
         order = np.argsort(within)
         total[order] = np.maximum.accumulate(np.minimum(total, before[panel + 1])[order])

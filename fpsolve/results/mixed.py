@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics.arrays import Array, log
+from ..numerics.arrays import Array, log, log_sum
 from .law import LEAST, MOST, VALUE, Instants, Law, Tails, pool
 from .tails import within
 
@@ -36,8 +36,7 @@ class Mixed:
     def log_sum(self, logs: Iterable[Array]) -> Array:
         """The logarithm of the mean of the laws' values, from theirs."""
         terms = np.array([log(w) + v for w, v in zip(self.weights, logs, strict=True)])
-        top = np.nan_to_num(terms.max(axis=0), neginf=0.0)
-        return np.asarray(top + log(np.exp(terms - top).sum(axis=0)))
+        return log_sum(terms, 0)
 
     @cached_property
     def knots(self) -> Array:

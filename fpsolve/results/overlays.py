@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -58,6 +58,12 @@ def check_lapses(rate: Any, until: Any) -> tuple[float, float]:
 
 def guesses(outcomes: Mapping[Outcome, tuple[int, ...]]) -> Array:
     """The chance that a guess falls in each channel: each of n choices is right one time in n."""
+    return _guesses(tuple(outcomes.items()))
+
+
+@lru_cache(16)
+def _guesses(named: tuple[tuple[Outcome, tuple[int, ...]], ...]) -> Array:
+    outcomes = dict(named)
     if "correct" not in outcomes:
         return np.full(len(outcomes[None]), 1 / len(outcomes[None]))
     choices = np.array(

@@ -31,6 +31,7 @@ from .states import questions as states
 from .trials import interrogation as trial_interrogation
 from .trials import reports as trial_reports
 from .trials import responses as trial_responses
+from .variability import at_once
 from .variability import questions as averaged
 from .variability import trials as averaged_trials
 from .variability.questions import Varying
@@ -87,10 +88,13 @@ def interrogate(
     """
     rule = check_readout(readout)
     if averaged.varies(world, observer, given):
-        averaged.check_reach(observer, threshold)
         ask = partial(interrogate, times=times, given=given, threshold=threshold, reported=reported)
-        again = partial(_with_readout, ask, world, observer, tol)
-        return averaged.choices(Varying.of(partial(ask, readout=rule), world, observer, tol), again)  # type: ignore[no-any-return]
+        varying = Varying.of(partial(ask, readout=rule), world, observer, tol, threshold)
+        plain = threshold is None and reported is None and not (rule.criterion or rule.noise)
+        plain &= not is_per_trial(world, given)
+        if plain and (found := at_once.choices(world, observer, varying.tol, times, given)):
+            return found.with_lapses(rule.lapse)
+        return averaged.choices(varying, partial(_with_readout, ask, world, observer, tol))  # type: ignore[no-any-return]
     if has_pulses(given):
         return pulse_interrogation.solve(
             world, times, observer, given, threshold, reported, tol, rule
@@ -152,10 +156,11 @@ def free_response(
     (0.8808, 0.42134)
     """
     if averaged.varies(world, observer, given):
-        averaged.check_reach(observer, threshold)
         ask = partial(free_response, threshold=threshold, given=given, deadline=deadline)
-        solver = averaged_trials if is_per_trial(world, given) else averaged
-        return solver.responses(Varying.of(ask, world, observer, tol))
+        varying = Varying.of(ask, world, observer, tol, threshold)
+        if is_per_trial(world, given):
+            return averaged_trials.responses(varying)
+        return averaged.responses(varying, threshold, given, deadline)
     if has_pulses(given):
         return pulse_responses.solve(world, threshold, observer, given, deadline, tol)
     if isinstance(world, PulseWorld):

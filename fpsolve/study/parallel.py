@@ -21,7 +21,8 @@ def workers(n_jobs: Any) -> Iterator[Runner]:
         n_jobs = checks.count("n_jobs", n_jobs, minimum=-100_000, maximum=100_000)
     if n_jobs == 0:
         raise ValueError("n_jobs must be 1 or more, or -1 for all cores, not 0")
-    if n_jobs == 1:  # Dask's backend would use the whole cluster all the same
+    # With one job Dask's backend would use the whole cluster. With joblib unused, none is set.
+    if n_jobs == 1 or (n_jobs is None and "joblib" not in sys.modules):
         yield itertools.starmap
         return
     import joblib

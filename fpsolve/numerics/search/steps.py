@@ -53,13 +53,16 @@ def scores(terms: Terms, point: Array, here: Array, central: bool) -> tuple[Arra
 
 def newton(point: Array, gradient: Array, curvature: Array) -> Array:
     """The step to the top of the quadratic model within the cube and the trusted distance."""
-    from scipy.optimize import lsq_linear
-
     scale = 1 / np.sqrt(np.maximum(np.diag(curvature), FLAT))
     values, vectors = np.linalg.eigh(curvature * np.outer(scale, scale))
     roots = np.sqrt(np.maximum(np.abs(values), _SINGULAR))
     bounds = np.maximum(-point, -_TRUST) / scale, np.minimum(1 - point, _TRUST) / scale
     target = vectors.T @ (gradient * scale) / roots
+    free = vectors @ (target / roots)
+    if (bounds[0] <= free).all() and (free <= bounds[1]).all():
+        return np.asarray(free * scale)
+    from scipy.optimize import lsq_linear
+
     return np.asarray(lsq_linear(roots[:, None] * vectors.T, target, bounds, "bvls").x * scale)
 
 

@@ -25,6 +25,7 @@ from .planning.profile import Detail
 from .resolution import Attempt, Resolution, resolve
 from .special.initial import initial
 from .special.zero_noise import noiseless_belief
+from .start import Start
 
 _BAND = 1e10  # times further apart than this ratio are solved on separate grids
 
@@ -57,26 +58,28 @@ def choices(upper: Array, occupancy: Array, shape: tuple[int, ...] = ()) -> tupl
     return checks.frozen(right), checks.frozen(above)
 
 
-def upper_by_state(dynamics: Dynamics, times: Array, tol: float) -> tuple[Array, float]:
-    """P(y > 0 and state s) as (times, states), and its error."""
-    belief = noiseless_belief(dynamics, times)
+def upper_by_state(
+    dynamics: Dynamics, times: Array, tol: float, spread: Start | None = None
+) -> tuple[Array, float]:
+    """P(y > 0 and state s) as (times, states), and its error. The start may be `spread` out."""
+    belief = np.full(times.shape, np.nan) if spread else noiseless_belief(dynamics, times)
     upper = dynamics.occupancy(times) * np.heaviside(belief, 0.5)[:, None]
     pending, error = np.isnan(belief), 0.0
     while pending.any():
         band = pending & (times >= times[pending].max() / _BAND)
         line = timeline_for(dynamics, times[band])
-        attempt = partial(_attempt, Equation(dynamics), line, times[band])
+        attempt = partial(_attempt, Equation(dynamics), spread, line, times[band])
         upper[band], band_error = resolve(attempt, tol, "masses")
         pending, error = pending & ~band, max(error, band_error)
     return upper, error
 
 
 def _attempt(
-    equation: Equation, line: Timeline, times: Array, resolution: Resolution
+    equation: Equation, spread: Start | None, line: Timeline, times: Array, resolution: Resolution
 ) -> Attempt[Array]:
     """Plan, evolve and read off, at one resolution."""
     dynamics, segments = equation.dynamics, line.segments
-    start = initial(equation, line, np.inf, times.min(), resolution)
+    start = spread or initial(equation, line, np.inf, times.min(), resolution)
     # A belief that is still on its way in from infinity is nowhere near 0.
     upper, later = dynamics.occupancy(times) * (start.centre > 0), times > start.time
     if not later.any():
@@ -107,19 +110,24 @@ def _read_off(run: Evolution, times: Array) -> tuple[Array, float, float]:
     return above, space[panels].max(), within + run.error + defect
 
 
-def density(dynamics: Dynamics, tol: float, t: float) -> Density:
+def density(dynamics: Dynamics, tol: float, t: float, spread: Start | None = None) -> Density:
     times = np.array([t])
     belief = noiseless_belief(dynamics, times)[0]
-    if not np.isnan(belief):
+    if spread is None and not np.isnan(belief):
         return point_density(belief, dynamics.occupancy(t))
     equation = Equation(dynamics)
-    run = partial(_whole_density, equation, timeline_for(dynamics, times))
+    run = partial(_whole_density, equation, spread, timeline_for(dynamics, times))
     found, error = resolve(lambda resolution: density_attempt(run(resolution)), tol, "density")
     return to_density(found, equation.states_at(t), error, partial(log_density, run))
 
 
-def _whole_density(equation: Equation, line: Timeline, resolution: Resolution) -> Evolution:
-    start, end = initial(equation, line, line.end, line.end, resolution), np.array([line.end])
+def _whole_density(
+    equation: Equation, spread: Start | None, line: Timeline, resolution: Resolution
+) -> Evolution:
+    start, end = (
+        spread or initial(equation, line, line.end, line.end, resolution),
+        np.array([line.end]),
+    )
     plan = plan_interrogation(equation, start, line.segments, end, resolution, Detail.SHAPE)
     run = evolve(plan, equation, start.masses(plan.grid.hierarchy))
     return replace(run, error=run.error + start.error)

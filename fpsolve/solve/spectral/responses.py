@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...model.functions import UndefinedError
-from ...model.tolerance import nearby_plans
+from ...model.tolerance import DEFAULT, nearby_plans
 from ...numerics.arrays import SMALL, TINY, Array
 from ...numerics.time.curve import QUADRATURE, Curve, interpolation_error, sample_times
 from ...results.law import TWO_STATE_OUTCOMES, Outcome, TabulatedLaw
@@ -25,7 +25,9 @@ _FURTHER = 4  # degrees, for the solve that shows the error of the first: it fal
 _MAX_ROUNDS = 4
 _SPACE_SHARE, _TIME_SHARE = 0.6, 0.3  # of tol
 _MOST_PANELS = 200
-_NEARBY = 0.05  # relative, in every coefficient: a plan and its error then serve another model
+# A plan serves a model whose coefficients are all within this share; closer, if the tolerance is
+# that of an answer and not of a search.
+_NEARBY, _CLOSE = 0.15, 0.04
 _PECLET = 5.0  # a drift across the domain that is weaker than this hardly affects a plan
 
 
@@ -72,7 +74,7 @@ def spectral_response(problem: Problem, surer: Callable[[], Solution]) -> Soluti
 def _may_serve(problem: Problem) -> bool:
     dynamics = problem.equation.dynamics
     one_epoch = dynamics.given is None or not dynamics.given.switches
-    known = dynamics.observer.smooth and not dynamics.observer.timed
+    known = dynamics.smooth and not dynamics.timed
     return one_epoch and known and math.isfinite(dynamics.start) and problem.tol >= _FINEST
 
 
@@ -110,11 +112,11 @@ def _as_before(problem: Problem) -> tuple[Checked, Run] | None:
     if not (plans := nearby_plans()):
         return None
     outset = _outset(problem)
-    checked = next((c for c in reversed(plans) if _is_near(outset, c.outset)), None)
+    checked = next((c for c in reversed(plans) if _is_near(outset, c.outset, problem)), None)
     if checked is None:
         return None
     sampled = Sampled.of(problem, plan := checked.plan)
-    if not _is_near(_signature(problem, sampled), checked.signature):
+    if not _is_near(_signature(problem, sampled), checked.signature, problem):
         return None
     system = System(problem, sampled, int(plan.degrees[0]) + _FURTHER)
     return checked, evolve(problem, plan, system, whole=True)
@@ -145,8 +147,9 @@ def _signature(problem: Problem, sampled: Sampled) -> Array:
     )
 
 
-def _is_near(first: Array, second: Array) -> bool:
-    return first.shape == second.shape and bool(np.abs(first - second).max() <= _NEARBY)
+def _is_near(first: Array, second: Array, problem: Problem) -> bool:
+    allowed = _NEARBY if problem.tol > DEFAULT else _CLOSE
+    return first.shape == second.shape and bool(np.abs(first - second).max() <= allowed)
 
 
 def _compared(

@@ -18,6 +18,7 @@ _PROBES = 60  # times or beliefs from each of three answers, at which a panel's 
 # A start may lie beside a threshold, which gives the density a pole at time 0. So its scale is at
 # most that of a law with the same spread, or else this share of (probability)/(time).
 _BESIDE_POLE = 0.01
+_EARLIEST = 1e-6  # of the mean time: no rule resolves such a pole all the way
 
 
 def between_choices(whole: Nodes[Any], fine: Nodes[Any], coarse: Nodes[Any]) -> float:
@@ -75,10 +76,13 @@ class BetweenLaws:
         with np.errstate(all="ignore"):
             scale = np.where(np.isfinite(std), np.minimum(peak, mass / std), peak)
             scale = np.maximum(scale, _BESIDE_POLE * mass / change.times[:, None])
+            resolved = change.times[:, None] > _EARLIEST * np.nan_to_num(mean, posinf=0)
             of_mass, of_first, of_second = change.moments / mass
             of_mean = of_first / mean - of_mass
             of_std = (of_second - 2 * mean * of_first + (mean**2 - std**2) * of_mass) / (2 * std**2)
-            errors = np.abs([of_mass, of_mean, of_std, (change.density / scale).max(axis=0)])
+            errors = np.abs(
+                [of_mass, of_mean, of_std, (change.density / scale * resolved).max(axis=0)]
+            )
         return np.fmax.reduce(errors, initial=0) * (mass > SMALL), mass
 
 

@@ -9,13 +9,15 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from ...model.distributions import Distribution
+from ...model.distributions import STRAY, Distribution
 from ...numerics.arrays import Array
 from ...numerics.quadrature import Measure
+from ..scalar.plan import SIDES
 
 T = TypeVar("T")
 
-MAX_SOLVES = 600
+MAX_SOLVES = 1000
+UNLIMITED = -math.inf, math.inf
 _SIZES = (3, 5, 8, 12, 17, 24)  # of successive rules; each has about half as many nodes again
 _E_FOLDS_PER_SIZE = 8.0  # of accuracy, for which a panel begins one size further on
 # A rule that gains less than the first factor meets a sharp feature, and its panel is split. One
@@ -59,7 +61,9 @@ class Average(Generic[T]):
 
 @dataclass(frozen=True, eq=False)
 class _Panel(Generic[T]):
-    """A part of the distribution. `before` is the error of the rules before these."""
+    """A part of the distribution. `before` is the error of the rules before these, and `whole`
+    that of the panel which it was split from.
+    """
 
     measure: Measure
     ends: tuple[float, float]
@@ -67,6 +71,7 @@ class _Panel(Generic[T]):
     fine: Nodes[T]
     coarse: Nodes[T]
     before: float = math.nan
+    whole: float = math.nan
 
     @property
     def is_exact(self) -> bool:
@@ -74,7 +79,11 @@ class _Panel(Generic[T]):
 
 
 def average(
-    law: Distribution, solve: Callable[[float], T], distance: Distance[T], tol: float
+    law: Distribution,
+    solve: Callable[[float], T],
+    distance: Distance[T],
+    tol: float,
+    limits: tuple[float, float],
 ) -> Average[T]:
     """Refine the worst panel until the errors add up to `tol`, or the limit on solves is reached.
 
@@ -86,24 +95,33 @@ def average(
         points, weights = measure.rule(_SIZES[level], _inside(measure, ends))
         return Nodes(tuple(map(solved, points.tolist())), weights)
 
-    def begun(ends: tuple[float, float]) -> list[_Panel[T]]:
+    def begun(ends: tuple[float, float], whole: float = math.nan) -> list[_Panel[T]]:
         if not (measure := law.measure.between(*ends)).mass:
             return []
         level = 1 + int(np.clip(math.log(measure.mass / tol) / _E_FOLDS_PER_SIZE, 0, 2))
         fine = nodes(measure, ends, level)
         exact = len(measure.sampled[0]) <= _SIZES[level]
         return [
-            _Panel(measure, ends, level, fine, fine if exact else nodes(measure, ends, level - 1))
+            _Panel(
+                measure,
+                ends,
+                level,
+                fine,
+                fine if exact else nodes(measure, ends, level - 1),
+                whole=whole,
+            )
         ]
 
     def refined(panel: _Panel[T], error: float) -> list[_Panel[T]]:
         level, (low, high) = panel.level + 1, panel.ends
-        if level == len(_SIZES) or error > panel.before / _SLOW:
-            return begun((low, panel.measure.mean)) + begun((panel.measure.mean, high))
+        if level == len(_SIZES) or error > np.fmin(panel.before, panel.whole) / _SLOW:
+            return begun((low, panel.measure.mean), error) + begun(
+                (panel.measure.mean, high), error
+            )
         fine = nodes(panel.measure, panel.ends, level)
         return [_Panel(panel.measure, panel.ends, level, fine, panel.fine, error)]
 
-    cuts, omitted = _first_cuts(law, tol)
+    cuts, omitted = _first_cuts(law, tol, limits)
     panels = [panel for ends in pairwise(cuts) for panel in begun(ends)]
     while True:
         whole = Nodes.join([panel.fine for panel in panels])
@@ -128,22 +146,24 @@ def _inside(measure: Measure, ends: tuple[float, float]) -> list[float]:
     return [place for place, end in zip(places, ends, strict=True) if math.isfinite(end)]
 
 
-def _first_cuts(law: Distribution, tol: float) -> tuple[list[float], float]:
+def _first_cuts(
+    law: Distribution, tol: float, limits: tuple[float, float]
+) -> tuple[list[float], float]:
     """The ends of the first panels, and the probability outside them.
 
-    Gauss's nodes would follow a heavy tail to values that no solver can take.
+    Gauss's nodes would follow a tail past the `limits`, or a heavy one past what any solver takes.
     """
-    (low, high), span = law.support(), law.measure.span
-    cuts = [float(np.nextafter(low, -np.inf)), high]
-    if law.normal or (math.isfinite(low) and math.isfinite(high)):
-        return [low if math.isinf(low) else cuts[0], high], 0.0
-    first, median, third = law.ppf([0.25, 0.5, 0.75])
-    unit, omitted = (third - first) or 1.0, 0.0
-    cuts[0] = low if math.isinf(low) else cuts[0]
-    for side, quantile in enumerate((law.ppf, law.isf)):
-        if abs(span[side] - median) > _HEAVY * unit:
-            far = float(quantile(_OMITTED * tol)) - median
-            steps = max(math.ceil(math.log(abs(far) / unit + 1) / math.log(_TAIL_RATIO)), 1)
-            cuts[side], omitted = median + far, omitted + _OMITTED * tol
-            cuts += (median + far / _TAIL_RATIO ** np.arange(1, steps)).tolist()
+    cuts, omitted = list(law.support()), 0.0
+    for side, (sign, quantile) in enumerate(zip(SIDES, (law.ppf, law.isf), strict=True)):
+        if sign * cuts[side] > sign * limits[side]:
+            cuts[side], omitted = float(quantile(STRAY)), omitted + STRAY
+        elif math.isinf(cuts[side]) and not law.normal:
+            first, median, third = law.ppf([0.25, 0.5, 0.75])
+            if abs(law.measure.span[side] - median) > _HEAVY * (unit := (third - first) or 1.0):
+                far = float(quantile(_OMITTED * tol)) - median
+                steps = math.ceil(math.log(abs(far) / unit + 1) / math.log(_TAIL_RATIO))
+                cuts[side], omitted = median + far, omitted + _OMITTED * tol
+                cuts += (median + far / _TAIL_RATIO ** np.arange(1, steps)).tolist()
+    if law.discrete and math.isfinite(cuts[0]):  # a panel leaves out an atom at its lower end
+        cuts[0] = math.nextafter(cuts[0], -math.inf)
     return sorted(cuts), omitted

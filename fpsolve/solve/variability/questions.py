@@ -7,22 +7,26 @@ from typing import Any
 
 import numpy as np
 
+from ...model import checks
 from ...model.distributions import Distribution
+from ...model.dynamics import check_observer
 from ...model.pulses import has_pulses
 from ...model.scope import computation
-from ...model.thresholds import Thresholds
+from ...model.thresholds import Thresholds, check_deadline
 from ...model.tolerance import tolerance
 from ...model.two_state import TwoState
 from ...model.variability import check_start, drift_law, start_law, with_drift, with_start
 from ...numerics.refinement import collected_warnings, warn_if_missed
 from ...results.density import Density
 from ...results.free_response import FreeResponse
-from ...results.law import Law
+from ...results.law import TWO_STATE_OUTCOMES, Law
 from ...results.mixed import Mixed
 from ...results.mixture import mixed_interrogation, mixed_response, shares_along_run
 from ...results.stationary import Stationary
+from ..spectral.tails import Solution
+from . import at_once
 from .distances import BetweenLaws, between_choices, between_densities, doubts
-from .quadrature import MAX_SOLVES, Average, Nodes, average
+from .quadrature import MAX_SOLVES, UNLIMITED, Average, Nodes, average
 
 #: Of tol, for the quadrature; and for the solves, whose peaks may be above that of their mean.
 RULE_SHARE, _SOLVE_SHARE = 0.5, 0.25
@@ -38,13 +42,19 @@ class Varying:
     observer: Any
     law: Distribution
     tol: float
+    limits: tuple[float, float]
 
     @classmethod
-    def of(cls, ask: Callable[..., Any], world: Any, observer: Any, tol: Any) -> "Varying":
+    def of(
+        cls, ask: Callable[..., Any], world: Any, observer: Any, tol: Any, threshold: Any = None
+    ) -> "Varying":
         """The drift is taken first, as a start distribution is often a single solve."""
         law = drift_law(world) or start_law(observer)
         assert law is not None
-        return cls(ask, world, observer, law, tolerance(tol))
+        limits = _start_limits(observer, threshold)
+        return cls(
+            ask, world, observer, law, tolerance(tol), UNLIMITED if drift_law(world) else limits
+        )
 
     def at(self, value: float) -> Any:
         """The answer at one value. Its error counts by its weight, so it gives no warning."""
@@ -62,7 +72,7 @@ class Varying:
             raise
 
     def averaged(self, solve: Callable[[float], Any], distance: Any) -> Average[Any]:
-        return average(self.law, solve, distance, RULE_SHARE * self.tol)
+        return average(self.law, solve, distance, RULE_SHARE * self.tol, self.limits)
 
     def finished(self, answer: Any, found: Average[Any]) -> Any:
         """`answer` as one about the distribution, with a warning if it misses the tolerance."""
@@ -88,14 +98,17 @@ def varies(world: Any, observer: Any, given: Any) -> bool:
     )
 
 
-def check_reach(observer: Any, threshold: Any = None) -> None:
-    """Refuse a start distribution that reaches past the walls or the thresholds."""
+def _start_limits(observer: Any, threshold: Any) -> tuple[float, float]:
+    """The walls and the thresholds, past which a start distribution is refused."""
     if (law := start_law(observer)) is None:
-        return
-    check_start(law, -observer.wall, observer.wall, "walls")
+        return UNLIMITED
+    low, high = -observer.wall, observer.wall
+    check_start(law, low, high, "walls")
     if threshold is not None:
-        low, high = Thresholds.parse(threshold, None).at(0.0)
-        check_start(law, low, high, "thresholds")
+        lower, upper = Thresholds.parse(threshold, None).at(0.0)
+        check_start(law, lower, upper, "thresholds")
+        low, high = max(low, lower), min(high, upper)
+    return low, high
 
 
 def choices(question: Varying, again: Any = None) -> Any:
@@ -111,7 +124,30 @@ def choices(question: Varying, again: Any = None) -> Any:
     return question.finished(mixed, found)
 
 
-def responses(question: Varying) -> FreeResponse:
+def responses(question: Varying, threshold: Any, given: Any, deadline: Any) -> FreeResponse:
+    asked = {"threshold": threshold, "given": given, "deadline": deadline}
+    surer = partial(_solution, question)
+    found = at_once.responses(question.world, question.observer, question.tol, surer, **asked)
+    if found is None:
+        return _mean_response(question)
+    law, error, rare = found
+    warn_if_missed(
+        error, question.tol, "that is the limit of rounding. Accept it with a larger tol"
+    )
+    return FreeResponse(
+        question.world, check_observer(question.observer), given,
+        tuple(threshold) if checks.is_sequence(threshold) else threshold,
+        None if np.isinf(end := check_deadline(deadline)) else end,
+        error, law, TWO_STATE_OUTCOMES, rare, max(question.tol, error), partial(_density, question),
+    )  # fmt: skip
+
+
+def _solution(question: Varying) -> Solution:
+    found = _mean_response(question)
+    return found._decision, found.error_estimate, dict(found._doubts)
+
+
+def _mean_response(question: Varying) -> FreeResponse:
     answers: dict[Law, FreeResponse] = {}
 
     def law_at(value: float) -> Law:
@@ -144,20 +180,12 @@ def _density(question: Varying, *when: Any) -> Density:
             return answer._density(*when) if when else answer.density  # type: ignore[no-any-return]
 
     if when and when[-1] == 0 and question.law.name == "start":
-        return _first_density(question.law, density_at(question.law.median()))
+        point = density_at(question.law.median())
+        return at_once.own_density(question.law, point.p @ point.weights)
     found = question.averaged(density_at, between_densities)
     mixed = Density.mixed(found.fine.answers, found.fine.weights)
     question.warn(error := mixed.error_estimate + found.error, found)
     return replace(mixed, error_estimate=error)
-
-
-def _first_density(law: Distribution, point: Density) -> Density:
-    """The start's own, with the states' shares in that of a `point`."""
-    y, masses = law.measure.sampled
-    order, atoms = np.argsort(y), np.isin(y, law.measure.points)
-    heights = np.where(atoms, masses, law.measure.density(y))[order]
-    shares, marks = point.p @ point.weights, atoms[order] if atoms.any() else None
-    return Density(y[order], np.outer(shares, heights), masses[order] / heights, 0.0, _atoms=marks)
 
 
 def _density_in_run(nodes: Nodes[Any], t: float) -> Density:

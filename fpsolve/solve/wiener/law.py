@@ -1,12 +1,15 @@
 """The law of a Wiener process's responses, with all its logarithms right at any depth."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
+from numpy.polynomial import legendre
 
-from ...numerics.arrays import UNDERFLOW, Array, log, midpoints
+from ...numerics.arrays import SMALL, UNDERFLOW, Array, log, log_sum, midpoints
 from ...numerics.log_quadrature import log_integrals
 from ...numerics.polynomials import gauss
 from ...results.law import IntegratedLaw
@@ -18,6 +21,20 @@ _HEAVY_TAIL = 1e26  # in diffusion times: what is left of a t^−3/2 tail is 1e-
 _CHANGE = 8.0  # in ln f between knots, which the rule then integrates to 1e-13
 _MAX_HALVINGS = 60  # to the last bit
 _RTOL = 1e-11
+_AT_ONCE = 8000  # values, which stay in the cache
+
+
+def log_density(t: Array, near: Any, far: Any, drift: Any, variance: Any, opening: Any) -> Array:
+    """Of reaching the `near` line first. The `far` ones are all finite, or all infinite."""
+    logs = log_inverse_gaussian(t, near, drift, variance)
+    if np.isinf(far).any():
+        return logs
+    if not np.any(opening):
+        return np.asarray(logs + log_avoiding(t, near, far))
+    width = 1 + opening * t
+    return np.where(
+        width > 0, logs + log_avoiding(t / np.maximum(width, SMALL), near, far), -np.inf
+    )
 
 
 @dataclass(frozen=True)
@@ -28,10 +45,12 @@ class Wedge:
     ----------
     distances : to the lower and the upper line at time 0; one may be infinite
     drifts : towards each, less the speed at which it recedes
+    variance : of a drift that is normal across trials; then both lines are finite, and do not part
     """
 
     distances: tuple[float, float]
     drifts: tuple[float, float]
+    variance: float = 0.0
 
     @property
     def sides(self) -> list[int]:
@@ -47,15 +66,8 @@ class Wedge:
         return -1 / self.opening if self.opening < 0 else math.inf
 
     def log_density(self, t: Array, side: int) -> Array:
-        near, far = self.distances[side], self.distances[1 - side]
-        logs = log_inverse_gaussian(t, near, self.drifts[side])
-        if math.isinf(far):
-            return logs
-        width = 1 + self.opening * t
-        apart = width > 0
-        logs[apart] += log_avoiding(t[apart] / width[apart], near, far)
-        logs[~apart] = -np.inf
-        return logs
+        ahead = self.distances[side], self.distances[1 - side], self.drifts[side]
+        return log_density(t, *ahead, self.variance, self.opening)
 
     def is_heavy(self, side: int) -> bool:
         """Whether the density there falls only as t^−3/2."""
@@ -64,12 +76,16 @@ class Wedge:
     def landmarks(self, side: int, since: float = 0.0) -> Array:
         """Times, at most doubling, from `since` or the first response until all have come."""
         distance, speed = self.distances[side], abs(self.drifts[side])
-        rate = speed**2 / 2 + (self.opening <= 0) * (np.pi / sum(self.distances)) ** 2 / 2
+        rate = (not self.variance) * speed**2 / 2 + (self.opening <= 0) * (
+            np.pi / sum(self.distances)
+        ) ** 2 / 2
         last = _HEAVY_TAIL * max(distance**2, since)
         if rate:
             last = min(last, since + 2 * (speed * distance + _NEGLIGIBLE) / rate)
         last = min(last, self.meeting)
         first = since or min(distance**2 / (2 * (_DEEPEST + speed * distance)), last / 2)
+        if self.variance and not since:  # the fastest trials then have the rarest drifts
+            first = min(first, distance / (2 * math.sqrt(2 * _DEEPEST * self.variance)))
         peak = distance**2 / (1.5 + math.hypot(1.5, speed * distance))  # the inverse Gaussian's
         times = np.geomspace(first, last, 2 + int(math.log2(last / first)))
         return np.union1d(times, np.clip(peak, first, last))
@@ -99,29 +115,54 @@ class Wedge:
 
 @dataclass(frozen=True, eq=False)
 class WienerLaw(IntegratedLaw):
-    """Each state's `Wedge`, by its index, and the probability of each state."""
+    """Each state's `Wedge` from each start, by the state's index; and the chances of both."""
 
-    wedges: dict[int, Wedge]
+    wedges: dict[int, tuple[Wedge, ...]]
     shares: Array
     deadline: float
+    chances: Array = field(default_factory=lambda: np.ones(1))
 
     atom_times, atoms, tails = np.zeros(0), np.zeros((0, 4)), None
-    _rule = gauss(12)
+    _rule = gauss(24)  # whose polynomial also has the integral up to any point, to 1e-13
 
-    @property
+    @cached_property
     def end(self) -> float:  # type: ignore[override]
-        return min(self.deadline, *(wedge.meeting for wedge in self.wedges.values()))
+        return min(self.deadline, *(wedges[0].meeting for wedges in self.wedges.values()))
+
+    @cached_property
+    def _passages(self) -> tuple[list[int], Array, Array]:
+        """The possible channels; their arguments of `log_density`; and their log chances."""
+        pairs = [(side, state) for state, each in self.wedges.items() for side in each[0].sides]
+        arguments = [
+            [
+                (w.distances[side], w.distances[1 - side], w.drifts[side], w.variance, w.opening)
+                for w in self.wedges[state]
+            ]
+            for side, state in pairs
+        ]
+        chances = np.log([self.shares[state] * self.chances for _, state in pairs])
+        return (
+            [2 * side + state for side, state in pairs],
+            np.array(arguments).T[..., None],
+            chances.T[..., None],
+        )
 
     def logs(self, t: Array) -> Array:  # type: ignore[override]
-        logs = np.full((len(t), 2, 2), -np.inf)
-        for state, wedge in self.wedges.items():
-            for side in wedge.sides:
-                logs[:, side, state] = wedge.log_density(t, side) + math.log(self.shares[state])
-        return logs.reshape(len(t), 4)
+        channels, arguments, chances = self._passages
+        logs, step = np.full((4, len(t)), -np.inf), _AT_ONCE // chances.size + 1
+        for first in range(0, len(t), step):
+            each = log_density(t[first : first + step], *arguments) + chances
+            logs[channels, first : first + step] = each[0] if len(each) == 1 else log_sum(each, 0)
+        return logs.T
+
+    def _mean(self, state: int, logarithm: Callable[[Wedge], float]) -> float:
+        """Over the starts, jointly with the state."""
+        logs = np.array([logarithm(wedge) for wedge in self.wedges[state]])
+        return float(np.logaddexp.reduce(logs + log(self.shares[state] * self.chances)))
 
     @cached_property
     def _log_undecided(self) -> float:
-        logs = [w.log_survival(self.deadline) + log(self.shares[s]) for s, w in self.wedges.items()]
+        logs = [self._mean(s, lambda wedge: wedge.log_survival(self.deadline)) for s in self.wedges]
         return min(float(np.logaddexp.reduce(logs)), 0.0)
 
     @property
@@ -131,25 +172,40 @@ class WienerLaw(IntegratedLaw):
     @cached_property
     def log_masses(self) -> Array:
         logs = log(self.mass)
-        for state, wedge in self.wedges.items():
-            for side in wedge.sides:
-                if self.mass[2 * side + state] < UNDERFLOW:
-                    logs[2 * side + state] = wedge.log_mass(side, 0.0, self.end)
-                    logs[2 * side + state] += log(self.shares[state])
+        for channel in self._passages[0]:
+            if self.mass[channel] < UNDERFLOW:
+                side, state = divmod(channel, 2)
+                logs[channel] = self._mean(
+                    state, partial(Wedge.log_mass, side=side, start=0.0, end=self.end)
+                )
         return np.append(logs, self._log_undecided)
 
     @cached_property
     def heavy(self) -> Array:  # type: ignore[override]
         heavy = np.zeros((2, 2), bool)
-        for state, wedge in self.wedges.items():
+        for state, (wedge, *_) in self.wedges.items():
             for side in wedge.sides:
                 heavy[side, state] = wedge.is_heavy(side) and math.isinf(self.deadline)
         return heavy.ravel()
 
     @cached_property
+    def _antiderivatives(self) -> Array:
+        """(panels, terms, channels) Legendre series of the mass since each knot."""
+        pieces = self._table[1].reshape(len(self.knots) - 1, len(self._rule), 4)
+        series = self._rule.to_legendre @ (pieces / self._rule.weights[:, None])
+        return np.asarray(legendre.legint(series, lbnd=-1, scl=1 / 2, axis=1))
+
+    def _since_knot(self, panel: Array, t: Array) -> Array:
+        start, end = self.knots[panel], self.knots[panel + 1]
+        basis = legendre.legvander(2 * (t - start) / (end - start) - 1, len(self._rule))
+        found = (basis[:, None] @ self._antiderivatives[panel])[:, 0]
+        return np.where((t > start)[:, None], found.clip(0), 0)
+
+    @cached_property
     def knots(self) -> Array:  # type: ignore[override]
         """The landmarks, halved until no density that counts changes much between two."""
-        marks = [wedge.landmarks(side) for wedge in self.wedges.values() for side in wedge.sides]
+        outer = {each[i] for each in self.wedges.values() for i in (0, -1)}
+        marks = [wedge.landmarks(side) for wedge in outer for side in wedge.sides]
         knots = np.unique(np.minimum(np.concatenate(marks), self.end))
         for _ in range(_MAX_HALVINGS):
             logs = np.maximum(self.logs(knots), -2 * _DEEPEST)

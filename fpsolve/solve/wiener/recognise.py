@@ -30,7 +30,8 @@ def closed_form(
         return None
     if math.isfinite(dynamics.wall) and (slopes.any() or np.abs(levels).max() > dynamics.wall):
         return None
-    wedges, sides = {}, np.array([-1, 1])
+    wedges: dict[int, tuple[Wedge, ...]] = {}
+    sides = np.array([-1, 1])
     evidence, noise = dynamics.evidence(0.0), np.sqrt(2 * dynamics.diffusion(0.0))
     for state in dynamics.states.tolist():
         with np.errstate(all="ignore"):
@@ -39,8 +40,10 @@ def closed_form(
         sizes = np.abs([*distances[np.isfinite(levels)], *drifts, *(1 / distances)])
         if not sizes.max() < _LARGEST:
             return None
-        wedges[state] = Wedge(tuple(distances.tolist()), tuple(drifts.tolist()))
-    widths = max(abs(w.drifts[i] * w.distances[i]) for w in wedges.values() for i in w.sides) ** 0.5
+        wedges[state] = (Wedge(tuple(distances.tolist()), tuple(drifts.tolist())),)
+    widths = (
+        max(abs(w.drifts[i] * w.distances[i]) for (w,) in wedges.values() for i in w.sides) ** 0.5
+    )
     return WienerLaw(wedges, dynamics.occupancy(0.0), deadline), _ERROR + _ERROR_PER_WIDTH * widths
 
 

@@ -6,6 +6,9 @@ inverse Gaussian, times the chance that the bridge to it avoids the other, which
 between fixed thresholds at the time τ = t/(1 + ct).
 """
 
+from itertools import accumulate
+from typing import Any
+
 import numpy as np
 
 from ...numerics.arrays import MAX_EXPONENT, Array, log
@@ -13,57 +16,68 @@ from ...numerics.arrays import MAX_EXPONENT, Array, log
 # Images converge fast at short times, and sines at long ones. With the change at this τ/width²,
 # these terms of each leave out less than 1e-13.
 _CROSSOVER = 0.2
-_SINES = np.arange(1, 7)[:, None]
+_SINES = np.arange(1, 6)
+_ALTERNATING = (-1) ** (_SINES + 1)
 _IMAGES = np.arange(-2, 3)
+_NEGLIGIBLE = 600.0  # e-folds, past which arithmetic on denormal numbers would be slow
+_ROOT_TAU = np.sqrt(2 * np.pi)
 
 
-def log_inverse_gaussian(t: Array, distance: float, drift: float) -> Array:
-    """The density of first reaching a level `distance` away, with the `drift` towards it."""
+def log_inverse_gaussian(t: Array, distance: Any, drift: Any, variance: Any = 0.0) -> Array:
+    """The density of first reaching a level `distance` away, with the `drift` towards it.
+
+    The drift may be the mean of a normal one with this `variance`. All arguments broadcast.
+    """
     root = np.sqrt(t)
     with np.errstate(over="ignore"):
         exponent = (distance / root - drift * root) ** 2 / 2
-    return np.asarray(np.log(distance / np.sqrt(2 * np.pi)) - 1.5 * np.log(t) - exponent)
+        if np.any(variance):
+            exponent = exponent / (1 + variance * t) + np.log1p(variance * t) / 2
+    return np.asarray(np.log(distance / _ROOT_TAU) - 3 * np.log(root) - exponent)
 
 
-def log_avoiding(tau: Array, near: float, far: float) -> Array:
+def log_avoiding(tau: Array, near: Any, far: Any) -> Array:
     """The chance that a passage at `tau` to a level `near` ahead avoided one `far` behind."""
-    logs, width = np.empty(tau.shape), near + far
-    short = tau < _CROSSOVER * width**2
-    with np.errstate(over="ignore", under="ignore"):
-        logs[short] = _by_images(tau[short], near, far)
-        logs[~short] = _by_sines(tau[~short], near, far)
-    return logs
+    short = tau < _CROSSOVER * (near + far) ** 2
+    with np.errstate(all="ignore"):  # of the series that is not used
+        if short.all():
+            return _by_images(tau, near, far)
+        by_sines = _by_sines(tau, near, far)
+        return np.where(short, _by_images(tau, near, far), by_sines) if short.any() else by_sines
 
 
-def _by_images(tau: Array, near: float, far: float) -> Array:
+def _by_images(tau: Array, near: Any, far: Any) -> Array:
     """The images are taken in pairs around the closer level, whose terms would cancel apart."""
-    width = near + far
+    width, offset, slope = near + far, np.minimum(near, far), -1 / tau
 
-    def apart(centre: float, offset: float) -> Array:
-        return np.asarray(-(centre + offset) * np.expm1(-2 * centre * offset / tau) - 2 * offset)
-
-    def pair(centre: float, offset: float) -> Array:
+    def pair(centre: Any) -> Array:
         closer = centre - offset
-        height = np.exp(-(closer - near) * (closer + near) / (2 * tau))
-        return height * apart(centre, offset)
+        exponent = np.maximum((closer - near) * (closer + near) / 2 * slope, -_NEGLIGIBLE)
+        apart = (centre + offset) * np.expm1(2 * centre * offset * slope) + 2 * offset
+        return np.asarray(np.exp(exponent) * apart)
 
-    if near < far:
-        return np.log1p(-(pair(2 * width, near) + pair(4 * width, near)) / near)
-    return np.log((apart(width, far) + pair(3 * width, far)) / near)
+    direct = near < far  # the passage itself is then in no pair
+    first = width * (1 + direct)
+    return np.log(direct + (pair(first) + pair(first + 2 * width)) * ((2 * direct - 1) / near))
 
 
-def _by_sines(tau: Array, near: float, far: float) -> Array:
+def _by_sines(tau: Array, near: Any, far: Any) -> Array:
     width = near + far
-    rate = np.pi**2 * tau / (2 * width**2)
-    terms = _SINES * _sines(near, far) * np.exp(-(_SINES**2 - 1) * np.minimum(rate, MAX_EXPONENT))
-    density = np.log(terms.sum(axis=0) * np.pi / width**2) - rate
+    rate = np.pi**2 / (2 * width**2) * tau
+    # Term k has the factor q^(k² − 1), so each is the one before times q^(2k − 1).
+    q, total = np.exp(-np.minimum(rate, _NEGLIGIBLE / _SINES.size**2)), 0.0
+    heights, square = np.moveaxis(_sines(near, far) * _SINES, -1, 0), q * q
+    factors = list(accumulate([square] * (_SINES.size - 1), np.multiply, initial=q))
+    for height, factor in zip(heights[:0:-1], factors[:0:-1], strict=True):
+        total = (total + height) * factor
+    density = np.log((total + heights[0]) * (np.pi / width**2)) - rate
     return np.asarray(density - log_inverse_gaussian(tau, near, 0.0))
 
 
-def _sines(near: float, far: float) -> Array:
-    """sin(kπ·near/width), from the smaller of the two distances, which has the digits."""
-    sines = np.sin(_SINES * np.pi * min(near, far) / (near + far))
-    return np.asarray(sines if near < far else sines * (-1) ** (_SINES + 1))
+def _sines(near: Any, far: Any) -> Array:
+    """sin(kπ·near/width) along a last axis, from the smaller distance, which has the digits."""
+    sines = np.sin(np.multiply.outer(np.pi * np.minimum(near, far) / (near + far), _SINES))
+    return np.where(np.less(near, far)[..., None], sines, sines * _ALTERNATING)
 
 
 def log_staying(tau: float, start: tuple[float, float], end: tuple[float, float]) -> float:

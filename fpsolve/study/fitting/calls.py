@@ -55,12 +55,12 @@ def score_each(
     calls: Sequence[tuple[dict[str, float], Condition]],
     outcomes: Any,
     search: Search,
-) -> tuple[list[Array | ValueError], bool]:
-    """Each call's log-likelihoods or refusal; and whether the solver had plans to share."""
+) -> tuple[list[Array | ValueError], list[Any]]:
+    """Each call's log-likelihoods or refusal; and the plans that the solver has kept."""
 
     def scores(condition: Condition, answer: Any) -> Array:
         with scoring(search.tol):
             return score(answer, condition, outcomes)
 
     found = [ask(model, values, c, search, partial(scores, c)) for values, c in calls]
-    return found, bool(search.plans)
+    return found, search.plans

@@ -28,6 +28,7 @@ _INSIDE = 1e-9  # a limit itself, such as a rate of 0, is often singular
 _OWN_CONDITION, _TO_JUDGE, _SLOW = 0.5, 20, 0.25
 _TO_USER = 7  # frames from that advice to the call of `fit`
 _NEIGHBOURS = 32  # conditions in a row, at one point, that are given to one worker
+_PLANS_KEPT = 32  # for each condition: enough for a mean over a distribution
 _RESPONDS = 1e-6  # the share of trials that a median time needs
 
 
@@ -48,7 +49,7 @@ class Likelihood:
     evaluations: int = 0
     refusal: ValueError | None = None
     _advised: bool = False
-    _shares_plans: bool = False
+    _plans: dict[int, list[Any]] = field(default_factory=dict, repr=False)
     _outcomes: dict[float, Any] | None = field(default=None, repr=False)
     _sites: frozenset[Site] | None = field(default=None, repr=False)
 
@@ -111,15 +112,18 @@ class Likelihood:
             first.append(score_each(self.model, calls[:1], self._outcomes, again := Search(tol)))
             self._sites = frozenset(again.seen)
         size = 1
-        if self._shares_plans:
-            size = _NEIGHBOURS if len(values) == 1 and len(calls) > _NEIGHBOURS else len(values)
-        tasks = (
-            (self.model, calls[i : i + size], self._outcomes, self.search(tol))
+        if self._plans:
+            size = (
+                _NEIGHBOURS if len(values) == 1 and len(conditions) > _NEIGHBOURS else len(values)
+            )
+        tasks = [
+            (self.model, calls[i : i + size], self._outcomes, self.search(tol, calls[i][1]))
             for i in range(len(first), len(calls), size or 1)
-        )
+        ]
         began, done = time.perf_counter(), 0
-        for scores, shared in chain(first, self.run(score_each, tasks)):
-            self._shares_plans |= shared
+        for scores, plans in chain(first, self.run(score_each, tasks)):
+            if plans:
+                self._plans[id(calls[done][1].values)] = plans[-_PLANS_KEPT:]
             for found in scores:
                 self._advise(done, time.perf_counter() - began, len(conditions))
                 if isinstance(found, ValueError):
@@ -146,8 +150,10 @@ class Likelihood:
                 stacklevel=_TO_USER,
             )
 
-    def search(self, tol: float) -> Search:
-        return Search(tol, self._sites or frozenset())
+    def search(self, tol: float, condition: Condition | None = None) -> Search:
+        """One that begins with the plans that the solver last made for the `condition`."""
+        plans = self._plans.get(id(condition and condition.values), [])
+        return Search(tol, self._sites or frozenset(), plans=list(plans))
 
 
 def _differs(conditions: tuple[Condition, ...], name: str) -> bool:

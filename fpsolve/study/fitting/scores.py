@@ -6,7 +6,13 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.refinement import warn_tolerance
-from ...results.free_response import FreeResponse, instant_mass, log_probability
+from ...results.free_response import (
+    FreeResponse,
+    channels_of,
+    instant_mass,
+    log_densities,
+    log_probability,
+)
 from ...results.interrogation import Interrogation
 from ...results.stationary import Stationary
 from ...results.tails import shortfall, within
@@ -72,12 +78,14 @@ def score(answer: Any, condition: Condition, outcomes: dict[float, Any]) -> Arra
     if isinstance(answer, TrialResponses):
         return _score_together(answer, condition, outcomes)
     logs = np.empty(len(condition.rows))
-    for code, outcome in outcomes.items():
+    if condition.times is not None:
+        responded, matches = ~np.isnan(condition.codes), condition.codes[:, None] == [*outcomes]
+        masks = matches[responded] @ np.array([channels_of(answer, o) for o in outcomes.values()])
+        logs[responded] = log_densities(answer, condition.times[responded], masks)
+    for code, outcome in outcomes.items() if condition.times is None else ():
         if not (these := condition.codes == code).any():
             continue
-        if condition.times is not None:
-            logs[these] = answer.logpdf(condition.times[these], outcome)
-        elif isinstance(answer, FreeResponse):
+        if isinstance(answer, FreeResponse):
             logs[these] = log_probability(answer, outcome)
         else:
             logs[these] = _log_chances(answer, outcome, these)

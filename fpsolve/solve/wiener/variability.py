@@ -1,0 +1,76 @@
+"""The closed form with a normal drift and a start that varies across trials: Ratcliff's model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.distributions import Distribution
+from ...numerics.arrays import Array, midpoints
+from ...results.tails import LOG_TOLERANCE
+from .law import Wedge, WienerLaw
+
+_SIZES = (5, 8, 12, 17, 24)  # of Lobatto's rules; a start that needs more is near a threshold
+_SHARE, _LOG_SHARE = 0.1, 0.3  # of the tolerances, for the change from one rule to the next
+_FOUND = 1e-11  # the error of the closed form's quadratures
+
+
+def with_normal_drift(law: WienerLaw, deviations: Array) -> WienerLaw | None:
+    """With each state's standard deviation in units of its noise; None if trials may never end."""
+    if any(len(wedge.sides) < 2 or wedge.opening > 0 for (wedge,) in law.wedges.values()):
+        return None
+    wedges: dict[int, tuple[Wedge, ...]] = {
+        state: (replace(wedge, variance=float(deviations[state] ** 2)),)
+        for state, (wedge,) in law.wedges.items()
+    }
+    return replace(law, wedges=wedges)
+
+
+def with_starts(
+    law: WienerLaw, start: Distribution, centre: float, noise: Array, tol: float
+) -> tuple[WienerLaw, float] | None:
+    """`law`, which is from the `centre`, averaged over the `start`; and the error of that.
+
+    The rules have nodes at both ends, as the earliest responses all come from there.
+    """
+    measure, before = start.measure, None
+    if not np.isfinite(start.support()).all() or law.heavy.any():
+        return None
+    for size in _SIZES:
+        points, chances = measure.rule(size, measure.span)
+        wedges = {
+            state: tuple(
+                _moved(wedge, shift) for shift in (np.sort(points) - centre) / noise[state]
+            )
+            for state, (wedge,) in law.wedges.items()
+        }
+        if any(min(wedge.distances) <= 0 for each in wedges.values() for wedge in each):
+            return None
+        found = replace(law, wedges=wedges, chances=chances[np.argsort(points)])
+        if len(measure.sampled[0]) <= size:
+            return (found, 0.0) if _peaks_overlap(found) else None
+        if before is not None and (error := _change(before, found)) <= _SHARE * tol:
+            return found, error
+        before = found
+    return None
+
+
+def _moved(wedge: Wedge, shift: float) -> Wedge:
+    lower, upper = wedge.distances
+    return replace(wedge, distances=(lower + float(shift), upper - float(shift)))
+
+
+def _peaks_overlap(law: WienerLaw) -> bool:
+    """Whether the law's knots, which are sought from the outer starts, have found all the mass."""
+    return bool(abs(law.mass.sum() + law.undecided - 1) < _FOUND)
+
+
+def _change(before: WienerLaw, after: WienerLaw) -> float:
+    """In the densities, relative to their peaks; infinite if any logarithm is not yet resolved."""
+    t = midpoints(after.knots)
+    possible = np.isfinite(new := after.log_density(t))
+    old, new = (np.where(possible, logs, 0) for logs in (before.log_density(t), new))
+    if (np.abs(new - old) > _LOG_SHARE * LOG_TOLERANCE * np.maximum(np.abs(new), 1)).any():
+        return np.inf
+    top = np.where(possible, new, -np.inf).max(axis=0)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return float(np.abs(np.exp(new - top) - np.exp(old - top))[possible].max(initial=0))
