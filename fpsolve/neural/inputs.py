@@ -10,6 +10,7 @@ from ..model.multi_state import MultiState
 from ..model.schedule import Schedule, check_schedule
 from ..model.state_dynamics import StateDynamics
 from ..model.two_state import TwoState
+from ..model.variability import refuse_variability
 from ..model.world import Belief
 from ..numerics.arrays import Array
 
@@ -43,6 +44,7 @@ class Inputs:
             return cls(world.states, means, world.means / world.noise, world)
         if not isinstance(world, TwoState):
             raise TypeError(f"world must be a TwoState or a MultiState, not {world!r}")
+        refuse_variability(world, None)
         if any(map(callable, world.drift + world.noise)) or world.noise[0] != world.noise[1]:
             raise ValueError(
                 f"a circuit needs constant drifts and one constant noise, which {world!r} lacks"

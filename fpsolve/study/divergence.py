@@ -61,7 +61,8 @@ def kl_divergence(p: Any, q: Any, *, state: int | None = None, tol: float | None
         if not isinstance(density, Density) or log_solver(density) is None:
             raise TypeError(
                 f"{name} must be a two-state density that has spread, from stationary(...).density "
-                f"or interrogate(...).density(t) with no given pulses, not {density!r}"
+                f"or interrogate(...).density(t) with no given pulses, no mixture, and no "
+                f"distribution of the drift or the start, not {density!r}"
             )
         if state is not None and not density.p[int(state < 0)].any():
             raise ValueError(f"state {state:+d} never occurs in {name}")

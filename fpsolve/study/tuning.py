@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
+from ..model.distributions import STRAY
 from ..model.dynamics import Dynamics
 from ..model.observer import Observer
 from ..model.observers import Leaky
@@ -19,6 +20,7 @@ from ..model.reduction import simplest_dynamics
 from ..model.schedule import Schedule
 from ..model.tolerance import tolerance
 from ..model.two_state import log_odds
+from ..model.variability import check_start, start_law, typical
 from ..model.world import Belief, belief_kind
 from ..numerics.arrays import TINY
 from ..numerics.search.maximum import NoMaximumError, maximise
@@ -83,7 +85,7 @@ def best_leak(
     >>> round(best, 3), round(best.accuracy, 5)
     (3.459, 0.75274)
     """
-    dynamics = Dynamics.of(diffusion_like(world), Leaky(0), given)
+    dynamics = Dynamics.of(*typical(diffusion_like(world), Leaky(0)), given)
     tol = _inner_tolerance(tol, default_tolerance(world, None))
     if time is not None and mean_time is not None:
         raise ValueError("give time (interrogation) or mean_time (free response), not both")
@@ -92,7 +94,7 @@ def best_leak(
         duration = checks.number(name, duration, positive=True, infinite=mean_time is None)
     duration = duration or math.inf
     hazard, diffusion = sum(world.hazard), dynamics.diffusion(0.0).max()
-    typical = hazard * max(1.0, diffusion / (hazard or 1)) ** _LEAK_EXPONENT
+    guess = hazard * max(1.0, diffusion / (hazard or 1)) ** _LEAK_EXPONENT
     threshold = math.sqrt(2 * diffusion * duration) or 1.0
 
     def solve(leak: float) -> Any:
@@ -110,7 +112,7 @@ def best_leak(
 
     search = partial(_optimum, ("leak", "accuracy"), solve, lambda result: result.accuracy, tol)
     if math.isfinite(duration):  # the leak may be zero or negative
-        start = math.asinh(typical * duration)
+        start = math.asinh(guess * duration)
         bounds = -_RANGE_OF_NEGATIVE_LEAKS, start + _RANGE
         return search(lambda u: math.sinh(u) / duration, start, bounds)
     if not all(world.hazard) or given is not None:
@@ -118,7 +120,7 @@ def best_leak(
             "if the world never switches again, less leak is always better in the long run; "
             "give a time"
         )
-    return search(lambda u: typical * math.exp(u), 0.0, (-_RANGE, _RANGE))
+    return search(lambda u: guess * math.exp(u), 0.0, (-_RANGE, _RANGE))
 
 
 def _inner_tolerance(tol: float | None, default: float) -> float:
@@ -187,10 +189,10 @@ def best_threshold(
         resting = PulseDynamics.of(world, observer, given).resting
         dynamics: Any = replace(resting, world=diffusion_like(world))
     else:
-        dynamics = simplest_dynamics(world, observer, given)
+        dynamics = simplest_dynamics(*typical(world, observer), given)
     # The threshold is sought between the belief's start and any wall, in multiples of a unit.
     if belief_kind(dynamics.world) is Belief.SCALAR:
-        floor, top = abs(dynamics.start), dynamics.wall
+        floor, top = _farthest_start(dynamics, observer), dynamics.wall
         unit = min(_typical_threshold(dynamics, delay), _WALL_SHARE * (top - floor))
         tol = noise = _inner_tolerance(tol, default_tolerance(world, observer))
     else:
@@ -208,6 +210,21 @@ def best_threshold(
         0.0,
         (-_RANGE_OF_LOW_THRESHOLDS, min(_RANGE, math.log((top - floor) / unit))),
     )
+
+
+def _farthest_start(dynamics: Dynamics, observer: Any) -> float:
+    """The distance from 0 that a threshold must exceed."""
+    if (law := start_law(observer)) is None:
+        return abs(dynamics.start)
+    check_start(law, -dynamics.wall, dynamics.wall, "walls")
+    tails = law.ppf(STRAY / 2), law.isf(STRAY / 2)
+    farthest = float(np.abs(np.where(np.isinf(law.support()), tails, law.support())).max())
+    if farthest >= dynamics.wall:
+        raise ValueError(
+            f"the start distribution reaches the walls at ±{dynamics.wall:g}, so no threshold "
+            "clears it; narrow it"
+        )
+    return farthest
 
 
 def _typical_threshold(dynamics: Dynamics, delay: float) -> float:
