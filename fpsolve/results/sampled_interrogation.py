@@ -23,6 +23,7 @@ class SampledInterrogation(AccuracyCurve):
     _density: Callable[..., Any]
     _tally: Array | None = field(default=None, kw_only=True)  # see sampled_choices.py
     _entropy: tuple[int, ...] = field(default=(), kw_only=True)  # the seeds that it was drawn with
+    _seeds: frozenset[int] = field(default=frozenset(), kw_only=True)  # of the simulations in it
 
     _legend = "sampled"
 

@@ -57,7 +57,9 @@ class SampledTrialInterrogation(SampledInterrogation):
         given, counts = self.given[picked], self._tally[picked]
         shares = shares_of(right_and_upper(counts), self.trials, self._accuracy is not None)
         parts = self.world, self.observer, given, self.times[picked], *shares, self.trials
-        named = {name: getattr(self, name) for name in ("threshold", "readout", "_pinned")}
+        named = {
+            name: getattr(self, name) for name in ("threshold", "readout", "_pinned", "_seeds")
+        }
         named |= {"_tally": counts, "_entropy": (*self._entropy, zlib.crc32(picked.tobytes()))}
         if picked.ndim:
             return SampledTrialInterrogation(*parts, self._density, **named)

@@ -6,6 +6,7 @@ and the classes of results. It shares no grid or integrator, so each checks the 
 
 from .continuum.questions import track
 from .histories import schedules
+from .mixture import mixture
 from .pulsed.stimuli import pulses
 from .questions import free_response, interrogate, paths, stationary
 from .since_switch import since_switch
@@ -13,6 +14,7 @@ from .since_switch import since_switch
 __all__ = [
     "free_response",
     "interrogate",
+    "mixture",
     "paths",
     "pulses",
     "schedules",

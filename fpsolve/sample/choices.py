@@ -124,4 +124,5 @@ class _Reader:
         return kind(
             *asked, *shares, trials, density,
             threshold=self.threshold, readout=self.readout, _tally=counts, _entropy=self._entropy,
+            _seeds=frozenset(self._entropy[:1]),
         )  # fmt: skip

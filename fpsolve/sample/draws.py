@@ -19,6 +19,7 @@ class Stream(IntEnum):
     CHECK = 6
     PULSES = 7
     RESAMPLING = 8
+    MIXTURE = 9
 
 
 class Draws:

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.dynamics import Dynamics
 from ..model.pulse_dynamics import ON_STEP, PulseDynamics
 from ..model.pulse_worlds import Discrete, PulseWorld
 from ..model.schedule import Schedule
@@ -19,6 +18,7 @@ from ..numerics.arrays import Array
 from .arguments import check_seed
 from .draws import Draws, Stream
 from .scalar.switches import StepSwitches, WorldSwitches
+from .scalar.variability import trial_dynamics
 from .states.ensemble import Switching
 
 # In a world of pulses a switch is no segment of time to a solver. So many take seconds to draw.
@@ -81,7 +81,7 @@ def _switches(world: Any, trials: int, draws: Draws) -> WorldSwitches | Switchin
     if isinstance(world, PulseWorld):
         return WorldSwitches(PulseDynamics.of(world).resting, trials, draws)
     if belief_kind(world) is Belief.SCALAR:
-        return WorldSwitches(Dynamics.of(world), trials, draws)
+        return WorldSwitches(trial_dynamics(world), trials, draws)
     if belief_kind(world) is Belief.VECTOR:
         return Switching(StateDynamics.of(world), trials, draws.rng)
     raise TypeError(

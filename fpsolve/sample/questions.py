@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.dynamics import Dynamics
 from ..model.observer import Observer
 from ..model.pulse_dynamics import in_pulses
 from ..model.pulses import Pulses, has_pulses
@@ -18,6 +17,7 @@ from ..model.reduction import simplest_dynamics
 from ..model.reports import check_reported
 from ..model.schedule import Schedule
 from ..model.stimuli import Stimuli, is_per_trial
+from ..model.two_state import TwoState
 from ..model.world import Belief, belief_kind, check_scalar
 from ..numerics.arrays import Array
 from ..results.paths import Paths
@@ -35,6 +35,7 @@ from .pulsed.sampler import experiment_of, sampler_of
 from .samplers import Experiment, TwoStateSampler
 from .scalar.experiment import ScalarExperiment
 from .scalar.sampler import ScalarSampler
+from .scalar.variability import trial_dynamics
 from .states.sampler import StateSampler
 
 _Given = Schedule | Pulses | Sequence[Schedule] | Sequence[Pulses] | None
@@ -46,7 +47,8 @@ def _sampler(
 ) -> Any:
     if in_pulses(world, given):
         return sampler_of(world, observer, check_trials(trials), check_seed(seed), criterion, given)
-    dynamics = simplest_dynamics(world, observer, given)
+    of = trial_dynamics if isinstance(world, TwoState) else simplest_dynamics
+    dynamics = of(world, observer, given)
     sampler = _SAMPLERS[belief_kind(dynamics.world)]
     return sampler(dynamics, check_trials(trials), check_seed(seed))
 
@@ -57,7 +59,7 @@ def _experiment(
     if in_pulses(world, given):
         runs = check_runs(trials, len(given))
         return experiment_of(world, observer, given, runs, check_seed(seed), criterion)
-    dynamics, stimuli = Dynamics.of(world, observer), Stimuli.of(given)
+    dynamics, stimuli = trial_dynamics(world, observer), Stimuli.of(given)
     return ScalarExperiment(dynamics, stimuli, check_runs(trials, len(stimuli)), check_seed(seed))
 
 
@@ -104,10 +106,12 @@ def interrogate(
         t = checks.times("times", times)
         reports = check_reported(reported, t, given)
         sampler = _sampler(world, observer, given, check_runs(trials), seed, rule.criterion)
-        return choices.along_reports(sampler, t, reports, threshold, rule)
+        return replace(choices.along_reports(sampler, t, reports, threshold, rule), world=world)
     if is_per_trial(world, given):
         experiment = _experiment(world, observer, given, trials, seed, rule.criterion)
-        return choices.for_each_stimulus(experiment, times, threshold, readout)
+        return replace(
+            choices.for_each_stimulus(experiment, times, threshold, readout), world=world
+        )
     sampler = _sampler(world, observer, given, check_runs(trials), seed, rule.criterion)
     t, trials = checks.times("times", times), sampler.trials
     if isinstance(sampler, TwoStateSampler):
@@ -119,6 +123,7 @@ def interrogate(
     shares = _shares(world, counts[inverse].reshape(*t.shape, 2), trials)
     asked = world, sampler.dynamics.observer, given
     answer = SampledInterrogation(*asked, t, *shares, trials, sampler.density)
+    answer = replace(answer, _entropy=(sampler.seed,), _seeds=frozenset([sampler.seed]))
     return answer.with_lapses(rule.lapse) if rule.lapse else answer
 
 
@@ -188,9 +193,10 @@ def paths(
     """Single trials: the true state, the evidence and the belief at each of `times`.
 
     A list of observers all see the same switches and the same evidence, each with its own internal
-    noise. So do separate calls with the same `times`, `trials` and `seed`. A `MultiState` takes
-    one observer, and gives its posterior. A `Poisson` or a `Discrete` world shows the stimuli that
-    `pulses` draws until the last of `times`, with the same `given`, `trials` and `seed`.
+    noise and its own draw of a start. So do separate calls with the same `times`, `trials` and
+    `seed`. A `MultiState` takes one observer, and gives its posterior. A `Poisson` or a `Discrete`
+    world shows the stimuli that `pulses` draws until the last of `times`, with the same `given`,
+    `trials` and `seed`.
 
     Examples
     --------
@@ -212,7 +218,7 @@ def paths(
 def _log_odds_paths(
     world: Any, times: Array, observer: Any, given: Any, trials: int, seed: int
 ) -> Paths:
-    first, *others = listed = [Dynamics.of(world, one, given) for one in each_observer(observer)]
+    first, *others = listed = [trial_dynamics(world, one, given) for one in each_observer(observer)]
     check_values((len(listed) + 1) * trials * len(times))
     states, evidence, y = ScalarSampler(first, trials, seed).paths(times, others)
     used = as_given(observer, tuple(dynamics.observer for dynamics in listed))

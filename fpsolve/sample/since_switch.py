@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.dynamics import Dynamics
 from ..model.observer import Observer
 from ..model.pulse_dynamics import PulseDynamics, in_pulses
 from ..model.question import question
@@ -20,6 +19,7 @@ from .arguments import check_seed, check_trials
 from .pulsed.sampler import PulseSampler
 from .samplers import TwoStateSampler
 from .scalar.sampler import ScalarSampler
+from .scalar.variability import trial_dynamics
 
 # Spare trials, so that the rarer state all but surely gets its half: so many standard deviations
 # of its count, and a few more for a count too small to be normal.
@@ -53,7 +53,7 @@ def _sampler(world: Any, observer: Any, trials: Any, seed: Any) -> TwoStateSampl
     if in_pulses(world, None):
         pulsed = PulseDynamics.of(world, observer).long_run(switching=True)
         return PulseSampler(pulsed, check_trials(trials), check_seed(seed))
-    dynamics = Dynamics.of(world, observer).switching_long_run()
+    dynamics = trial_dynamics(world, observer).switching_long_run()
     return ScalarSampler(dynamics, check_trials(trials), check_seed(seed))
 
 

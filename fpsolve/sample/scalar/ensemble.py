@@ -2,11 +2,13 @@
 
 A step is split: half the discounting, all the evidence, half the discounting. The discounting takes
 its exact flow, because an Euler step explodes on sinh. A trial whose state switches within a step
-stops at the exact moment, and goes on from there.
+stops at the exact moment, and goes on from there. One that has drawn a strong drift stops likewise
+after each of its shorter moves.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from copy import copy
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from ...numerics.arrays import Array
 from ..draws import Draws
 from .switches import Switches
 from .uneven import UnevenNoise
+from .variability import Drifts, first_beliefs
 
 _GAUSS = 0.5 + np.array([-1, 1]) * 3**0.5 / 6  # the two-point rule, for a coefficient's mean
 _INSIDE = 1e-6  # of the way from a wall to 0, for the slope of f there
@@ -42,11 +45,17 @@ class ScalarEnsemble:
     y : (observers, trials)
     reflects : (2,)
         Whether the lower and the upper wall act.
+    drifts : Drifts, or None if the drift is not drawn for each trial
+    strongest : float
+        The largest factor on the drift, in size, that the step has to suit.
     """
 
     def __init__(self, observers: Sequence[Dynamics], switches: Switches, draws: Draws) -> None:
         self.observers, self.switches, self.draws, self.t = observers, switches, draws, 0.0
-        self.y = np.repeat([[dynamics.start] for dynamics in observers], len(self.states), axis=1)
+        # The drifts come first, so that the evidence does not depend on the observers.
+        self.drifts = Drifts.drawn(observers[0], len(self.states), draws.rng)
+        self.y = np.array([first_beliefs(one, len(self.states), draws.rng) for one in observers])
+        self.strongest = switches.strongest
         self.reflects = np.ones(2, bool)
 
     @property
@@ -61,6 +70,16 @@ class ScalarEnsemble:
     def keep(self, kept: Array) -> None:
         self.y = self.y[:, kept]
         self.switches.keep(kept)
+        if self.drifts is not None:
+            self.drifts.keep(kept)
+
+    def among(self, members: Array) -> Self:
+        """The beliefs and the strongest drift of some trials, for choosing their step."""
+        assert self.drifts is not None
+        band = copy(self)
+        band.y = self.y[:, members]
+        band.strongest *= np.abs(self.drifts.factors[members]).max()
+        return band
 
     def switch_for_good(self) -> None:
         """Flip every trial's state, and let none switch again."""
@@ -71,17 +90,30 @@ class ScalarEnsemble:
         """Advance every trial to `end`, within one smooth segment."""
         times = segment.inside(self.t + (end - self.t) * _GAUSS)
         terms = [(d.evidence(times).mean(axis=0), _rms(d.noise(times))) for d in self.observers]
-        middle, next_at = float(times.mean()), self.switches.next_at
-        who = np.flatnonzero(next_at < end)
-        reached = np.minimum(next_at, end) if who.size else end
+        middle, stops = float(times.mean()), self.switches.next_at
+        if self.drifts is not None:
+            stops = np.minimum(stops, self.t + self.drifts.paces)
+        who = np.flatnonzero(stops < end)
+        reached = np.minimum(stops, end) if who.size else end
         self._move(Move(slice(None), self.t, reached - self.t, who), middle, terms)
         while who.size:
-            who, start = self.switches.switch(who)
+            who, start = self._resume(who, stops)
             if who.size:
-                self._move(Move(who, start, np.minimum(next_at[who], end) - start), middle, terms)
-            who = who[next_at[who] < end]
+                self._move(Move(who, start, np.minimum(stops[who], end) - start), middle, terms)
+            who = who[stops[who] < end]
         self.t = end
         self.switches.arrive(end)
+
+    def _resume(self, who: Array, stops: Array) -> tuple[Array, Array]:
+        """Of trials at their `stops`, those that go on, and from when. Their next stops are set."""
+        if self.drifts is None:  # the stops are then the switches' own times
+            return self.switches.switch(who)
+        next_at = self.switches.next_at
+        if (due := next_at[who] <= stops[who]).any():
+            who = np.append(who[~due], self.switches.switch(who[due])[0])
+        start = stops[who]
+        stops[who] = np.minimum(next_at[who], start + self.drifts.paces[who])
+        return who, start
 
     def _move(self, move: Move, middle: float, terms: list[tuple[Array, Array]]) -> None:
         """`terms` holds each observer's drift and noise in each state."""
@@ -91,6 +123,8 @@ class ScalarEnsemble:
             gain, before = dynamics.observer.gain, y[move.who]
             spread = gain * (noise[0] if noise[0] == noise[1] else noise[states])
             shift = self.switches.drifts(drift, move.who) * dt
+            if self.drifts is not None:
+                shift *= self.drifts.factors[move.who]
             if not dynamics.has_even_noise:
                 uneven = UnevenNoise(dynamics, middle, spread, self.limits(dynamics, middle))
                 y[move.who] = self._move_unevenly(move, uneven, before, shift, wiener)

@@ -18,6 +18,7 @@ from .passage import ScalarPassage
 from .sampler import ScalarSampler
 from .stopped import StoppedEnsemble
 from .switches import StimulusSwitches
+from .variability import thresholds_of
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class ScalarExperiment(Experiment):
         return self.stimuli.schedules
 
     def sticky(self, threshold: Any) -> Thresholds:
-        return Thresholds.parse(threshold, self.dynamics.start)
+        return thresholds_of(self.dynamics, threshold)
 
     def states(self, times: Array) -> Array:
         return np.asarray(self.stimuli.states[self.stimuli.epoch_at(times)])
@@ -52,7 +53,7 @@ class ScalarExperiment(Experiment):
         return run
 
     def _responder(self, threshold: Any, end: float) -> Callable[[int, Draws], ScalarPassage]:
-        thresholds = Thresholds.parse(threshold, self.dynamics.start)
+        thresholds = thresholds_of(self.dynamics, threshold)
         # No hazard bounds the first step, and the search for it would come down from afar.
         guess = self.dynamics.time_scale(thresholds.at(0.0))
 

@@ -12,8 +12,8 @@ from ...numerics.arrays import Array
 from ..bridge import bridge_crossing, within_reach
 from ..draws import Draws
 from ..limits import HUGE
+from .bands import step_control
 from .ensemble import Move, ScalarEnsemble
-from .step_size import StepControl
 from .switches import Switches
 from .uneven import UnevenNoise
 
@@ -43,7 +43,7 @@ class ScalarPassage(ScalarEnsemble):
         super().__init__([dynamics], switches, draws)
         self.dynamics, self.thresholds = dynamics, thresholds or NO_THRESHOLDS
         self.dt, self.pause = 0.0, np.inf
-        self._control = StepControl(trials, thresholds, first_guess)
+        self._control = step_control(self, trials, thresholds, first_guess)
 
     def steps(self, deadline: float) -> Iterator[tuple[float, Array, Array]]:
         """The channel is 2 for an upper response, plus the index of the true state."""
@@ -103,6 +103,8 @@ class ScalarPassage(ScalarEnsemble):
             on_line = np.nextafter(level + slope * (times - self.t), side * np.inf)
             self.levels[trial] = np.where(gap[crossed] < 0, before[crossed], on_line)
             self._channels[trial] = 2 * upper + self.states[trial]
+            if self.drifts is not None:
+                self.drifts.release(trial)
 
 
 def segments_until(

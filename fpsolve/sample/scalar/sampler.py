@@ -22,6 +22,7 @@ from .passage import ScalarPassage
 from .stopped import ScalarParticles
 from .switches import WorldSwitches
 from .timed import TimedEnsemble, common_segments
+from .variability import at_fixed_drifts, thresholds_of
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class ScalarSampler(TwoStateSampler):
         return driver.visit(start, times, self.trials, self.trials)
 
     def respond(self, threshold: Any, deadline: float | None) -> tuple[Array, Array]:
-        thresholds = Thresholds.parse(threshold, self.dynamics.start)
+        thresholds = thresholds_of(self.dynamics, threshold)
 
         def start(size: int, draws: Draws) -> ScalarPassage:
             switches = WorldSwitches(self.dynamics, size, draws)
@@ -49,7 +50,7 @@ class ScalarSampler(TwoStateSampler):
         return driver.respond(start, check_deadline(deadline), self.trials, self.seed, self.trials)
 
     def sticky(self, threshold: Any) -> Thresholds:
-        return Thresholds.parse(threshold, self.dynamics.start)
+        return thresholds_of(self.dynamics, threshold)
 
     def beliefs(self, times: Array, thresholds: Thresholds | None) -> Iterator[tuple[Array, Array]]:
         if thresholds is None:
@@ -75,7 +76,8 @@ class ScalarSampler(TwoStateSampler):
         return replace(self, dynamics=self.dynamics.long_run())
 
     def burn_in(self) -> float:
-        return burn_in(self.dynamics, self.seed)
+        """A trial never forgets its drift, so the pilots each have a fixed one."""
+        return max(burn_in(dynamics, self.seed) for dynamics in at_fixed_drifts(self.dynamics))
 
     def after_switch(
         self, lags: Array, chosen: Callable[[Array], Array]

@@ -127,7 +127,7 @@ class StepControl:
 class _TrialStep:
     """A step of `dt` whose start, middle and end are `times`, and the rules that it must meet.
 
-    The drift is taken at the largest strength that any trial's own stimulus gives it.
+    The drift is taken at the largest strength that any trial's own stimulus and draw give it.
     """
 
     def __init__(
@@ -142,7 +142,7 @@ class _TrialStep:
         self.tol, self.thresholds, self.last_dt = control.tol, control.thresholds, control.dt
         self.dynamics, self.y, self.times, self.dt = dynamics, y, times, dt
         self.evidence, self.diffusion = (
-            ensemble.switches.strongest * dynamics.evidence(times),
+            ensemble.strongest * dynamics.evidence(times),
             dynamics.diffusion(times),
         )
         self.drift = np.abs(self.evidence).max() * dt

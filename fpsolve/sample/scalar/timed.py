@@ -10,8 +10,8 @@ from ...model.timeline import Segment, smooth_segments
 from ...numerics.arrays import Array
 from ..draws import Draws
 from ..limits import SHORTER, check_work
+from .bands import step_control
 from .ensemble import ScalarEnsemble
-from .step_size import StepControl
 from .switches import WorldSwitches
 
 # The work left is forecast from the present step. That is fair only once the step is a small share
@@ -27,7 +27,7 @@ class TimedEnsemble(ScalarEnsemble):
         self, observers: Sequence[Dynamics], segments: Sequence[Segment], draws: Draws, trials: int
     ) -> None:
         super().__init__(observers, WorldSwitches(observers[0], trials, draws), draws)
-        self.control, self.steps = StepControl(trials), 0
+        self.control, self.steps = step_control(self, trials), 0
         self._segments = list(segments)[::-1]
 
     def advance(self, end: float) -> None:
