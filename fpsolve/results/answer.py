@@ -71,6 +71,11 @@ def parts_of(answer: Answer) -> tuple[tuple[float, Any], ...]:
     return answer._parts
 
 
+def picked_parts(answer: Answer, rows: Any) -> tuple[tuple[float, Any], ...]:
+    """The parts of a mixture with a stimulus for each trial, for these `rows` of it."""
+    return tuple((weight, part[rows]) for weight, part in answer._parts)
+
+
 class NoTruthError(ValueError, AttributeError):
     """Asking what is correct, where no state is known. It is an absent attribute to `hasattr`."""
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..model.stimuli import Stimuli
 from ..numerics.arrays import Array
+from .answer import picked_parts
 from .interrogation import Interrogation
 from .style import axes, draw, table
 
@@ -40,6 +41,7 @@ class TrialInterrogation(Interrogation):
         fields = {name: getattr(self, name)[rows] for name in ("times", "_p_upper")}
         fields["_accuracy"] = None if self._accuracy is None else self._accuracy[rows]
         fields |= {"given": given, "error_estimate": float(np.max(errors, initial=0))}
+        fields["_parts"] = picked_parts(self, rows)
         if np.ndim(rows):
             return replace(self, **fields, _errors=errors)
         shared = {name: value for name, value in vars(self).items() if name != "_errors"}

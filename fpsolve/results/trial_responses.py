@@ -15,7 +15,7 @@ from ..model.tolerance import ROUGH, scoring
 from ..numerics.arrays import Array, log
 from ..numerics.refinement import collected_warnings, warn_tolerance
 from ..numerics.search.roots import invert
-from .answer import Answer
+from .answer import Answer, picked_parts
 from .free_response import FreeResponse, log_probability
 from .law import TWO_STATE_OUTCOMES, Outcome, select
 from .overlays import Lapses, Overlay, RandomDelay, check_delay, check_lapses
@@ -68,7 +68,8 @@ class TrialResponses(Answer):
         rows = np.arange(len(self))[trials]
         given = np.asarray(self.given)[rows]
         if np.ndim(rows):
-            return replace(self, given=given, _trials=self._trials[rows])
+            parts = picked_parts(self, rows)
+            return replace(self, given=given, _trials=self._trials[rows], _parts=parts)
         ((_, single),) = self._decisions.singles(self._trials[[rows]], np.array([np.inf]))
         asked = {"world": self.world, "observer": self.observer, "threshold": self.threshold}
         return replace(self._overlaid(single), **asked, _pinned=self._pinned)

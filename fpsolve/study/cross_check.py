@@ -12,7 +12,7 @@ from ..model.pulse_dynamics import in_pulses
 from ..model.pulses import Pulses
 from ..model.question import as_asked, shown_like
 from ..numerics.arrays import Array
-from ..results.free_response import FreeResponse, overlays_of
+from ..results.free_response import FreeResponse
 from ..results.interrogation import Interrogation, SinceSwitch
 from ..results.optimum import Optimum
 from ..results.sampled_interrogation import filter_error
@@ -30,6 +30,7 @@ from .comparison import (
     atomic_mean,
     judged_or_sides,
 )
+from .twins import has_atoms, has_outliers, sampled_choices, sampled_responses, with_parts
 
 _MOST_TIMES, _MOST_OUTCOMES = 20, 11  # rows of a table that can still be read
 _MOST_REPORTS = 1000  # of a long run, as the filter has to pass them all: some twenty seconds
@@ -45,6 +46,7 @@ def cross_check(result: Any, *, trials: int = 100_000, seed: Any = 0) -> CrossCh
     Parameters
     ----------
     result : what `interrogate`, `free_response`, `stationary`, `since_switch` or `track` gave
+        Or a `mixture` of such, whose parts are each simulated with all the `trials`.
     trials : int, default 100,000
         With one stimulus for each trial this is the total, shared evenly among them. If there are
         more stimuli than that, so many are picked at random. With reported choices they are the
@@ -100,14 +102,16 @@ def curve_rows(result: Any, sampled: Any, picked: Array, name: str) -> list[Row]
 
 @compare.register
 def _(result: Interrogation, options: dict[str, Any]) -> tuple[Any, list[Row]]:
-    asked = {name: getattr(result, name) for name in ("observer", "given", "threshold", "readout")}
     times = np.ravel(result.times)
     if result.reported is not None:
+        asked = {
+            name: getattr(result, name) for name in ("observer", "given", "threshold", "readout")
+        }
         times, reported = times[:_MOST_REPORTS], np.ravel(result.reported)[:_MOST_REPORTS]
         sampled = sample.interrogate(result.world, times, reported=reported, **asked, **options)
         return sampled, list(_filtered_rows(result, sampled))
     picked = some_times(times)
-    sampled = sample.interrogate(result.world, times[picked], **asked, **options)
+    sampled = sampled_choices(result, times[picked], **options)
     return sampled, curve_rows(result, sampled, picked, "t")
 
 
@@ -127,8 +131,7 @@ def _filtered_rows(result: Any, sampled: Any) -> Iterator[Row]:
 def _(result: SinceSwitch, options: dict[str, Any]) -> tuple[Any, list[Row]]:
     picked = some_times(result.times)
     lags, solved = np.ravel(result.times)[picked], np.ravel(result.accuracy)[picked]
-    sampled = sample.since_switch(result.world, lags, observer=result.observer, **options)
-    sampled = sampled.with_lapses(result.readout.lapse)
+    sampled = sampled_choices(result, lags, **options)
     columns = zip(lags, solved, sampled.accuracy, sampled.standard_error, strict=True)
     return sampled, [
         Row.moment(f"accuracy, lag = {lag:.4g}", p, seen, error, result.error_estimate)
@@ -191,36 +194,23 @@ def _below(edge: float, blur: float, y: Array) -> Array:
 
 @compare.register
 def _(result: FreeResponse, options: dict[str, Any]) -> tuple[Any, list[Row]]:
-    responds, atoms = result.cdf(np.inf) > 1e-9, in_pulses(result.world, result.given)
+    responds, atoms = result.cdf(np.inf) > 1e-9, has_atoms(result)
     heavy = responds and np.isinf(result.mean())
-    if heavy and overlays_of(result):
-        raise ValueError("with an infinite mean, check the response before its delay and lapses")
     deadline = _deadline(result, responds, heavy)
-    sampled = sample.free_response(
-        result.world, result.threshold, observer=result.observer, given=result.given,
-        deadline=deadline, **options,
-    )  # fmt: skip
-    for overlay in overlays_of(result):
-        sampled = overlay.on_answer(sampled)
+    sampled = sampled_responses(result, deadline, **options)
     trials, slack = sampled.trials, result.error_estimate
-    end = deadline if heavy and deadline else np.inf
+    # If the simulation is stopped, what is measured by then was also decided by then.
+    end = deadline if heavy and deadline and result.deadline is None else np.inf
     rows = [
-        Row.share(
-            f"P({outcome})", result.cdf(end, outcome), sampled.probability(outcome), trials, slack
-        )
-        for outcome in result.outcomes[:_MOST_OUTCOMES]
+        Row.share(f"P({o})", result.cdf(end, o), sampled.cdf(end, o), trials, slack)
+        for o in result.outcomes[:_MOST_OUTCOMES]
     ]
     if deadline is not None:
         rows.append(
-            Row.share("P(undecided)", 1 - result.cdf(end), sampled.p_undecided, trials, slack)
+            Row.share("P(undecided)", 1 - result.cdf(end), 1 - sampled.cdf(end), trials, slack)
         )
     pair = judged_or_sides(result)
-    common = [o for o in (None, *pair) if sampled.probability(o) * trials >= ENOUGH]
-    rows += [_mean_row(result, sampled, outcome, atoms) for outcome in ([] if heavy else common)]
-    # The error of a spread is set by its outliers, which among atoms a sample may lack altogether.
-    if not (heavy or atoms) and sampled.probability() * trials >= 10 * ENOUGH:
-        seen = sampled.std()
-        rows.append(Row.moment("std", result.std(), seen, seen.standard_error, slack))
+    rows += [] if heavy else _moment_rows(result, sampled, pair)
     past = PAST_ATOM if atoms else 1 + 1e-9
     for t in np.unique(result.ppf([0.1, 0.3, 0.5, 0.7, 0.85])) * past if responds else []:
         for outcome in pair:
@@ -237,20 +227,36 @@ def _deadline(result: Any, responds: bool, heavy: bool) -> float | None:
     if result.deadline is not None or not (heavy or undecided):
         return result.deadline  # type: ignore[no-any-return]
     share = HEAVY_SHARE if heavy else 1 - 1e-7
-    if not in_pulses(result.world, result.given):
+    if not has_atoms(result):
         return float(result.ppf(share))
     # A response that the solver has missed may come as late as the last pulse.
-    last = result.given.times.max(initial=0) if isinstance(result.given, Pulses) else 0.0
+    pulses = [part.given for part in with_parts(result) if isinstance(part.given, Pulses)]
+    last = max((given.times.max(initial=0) for given in pulses), default=0.0)
     return float(max(result.ppf(share) if responds else 0.0, last) * PAST_ATOM) or None
 
 
-def _mean_row(result: Any, sampled: Any, outcome: str | None, atoms: bool) -> Row:
+def _moment_rows(result: Any, sampled: Any, pair: tuple[str, str]) -> Iterator[Row]:
+    outliers, slack = has_outliers(result), result.error_estimate
+    if outliers and np.isinf(result.std()):  # a mean then has no standard error
+        return
+    # The error of a spread is set by its outliers, which a sample may lack altogether.
+    unseen = outliers or has_atoms(result)
+    for outcome in (None, *pair):
+        if sampled.probability(outcome) * sampled.trials >= ENOUGH:
+            yield _mean_row(result, sampled, outcome, unseen)
+    if not unseen and sampled.probability() * sampled.trials >= 10 * ENOUGH:
+        seen = sampled.std()
+        yield Row.moment("std", result.std(), seen, seen.standard_error, slack)
+
+
+def _mean_row(result: Any, sampled: Any, outcome: str | None, unseen: bool) -> Row:
+    """If some times may be too rare to be seen, the error is at least what the solver expects."""
     name, slack = f"mean, {outcome}" if outcome else "mean", result.error_estimate
     solved, seen = result.mean(outcome), sampled.mean(outcome)
-    if not atoms:
+    if not unseen:
         return Row.moment(name, solved, seen, seen.standard_error, slack)
     count = sampled.probability(outcome) * sampled.trials
-    spread = np.nan_to_num(result.std(outcome), posinf=0)  # which knows of atoms too rare to see
+    spread = np.nan_to_num(result.std(outcome), posinf=0)
     return atomic_mean(
         name, solved, seen, max(seen.standard_error, spread / count**0.5), count, slack
     )

@@ -13,11 +13,8 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
-from .. import sample
-from ..model.pulse_dynamics import in_pulses
 from ..numerics.arrays import TINY, Array
 from ..results.estimate import sample_mean
-from ..results.free_response import overlays_of
 from ..results.trial_interrogation import errors_of
 from ..sample.arguments import check_seed, check_trials, even_share
 from ..sample.draws import Stream
@@ -30,6 +27,7 @@ from .comparison import (
     binomial_tails,
     judged_or_sides,
 )
+from .twins import has_atoms, has_outliers, sampled_choices, sampled_responses
 
 _GROUPS = 4  # each has half the power of the total, and more would make a long table
 _QUANTILES = 0.1, 0.5, 0.9  # of the response time: its onset, its bulk and its tail
@@ -41,10 +39,7 @@ _WAITED_SHARE = 0.999  # of the responses that a simulation waits for, if some t
 def choices(result: Any, options: dict[str, Any]) -> tuple[Any, list[Row]]:
     """The sampled twin of a `TrialInterrogation`, and the rows that compare the two."""
     result, pool = _Pool.of(result, **options)
-    sampled = sample.interrogate(
-        result.world, result.times, threshold=result.threshold, readout=result.readout,
-        **pool.arguments(result),
-    )  # fmt: skip
+    sampled = sampled_choices(result, result.times, trials=pool.runs, seed=pool.seed)
     slack = errors_of(result)
     judged = hasattr(result, "accuracy")
     return sampled, [
@@ -68,11 +63,7 @@ def responses(result: Any, options: dict[str, Any]) -> tuple[Any, list[Row]]:
     if result.deadline is None and unending and timed.size:
         end = float(typical.ppf(HEAVY_SHARE if heavy else _WAITED_SHARE).max()) * PAST_ATOM
     deadline = end if end < np.inf else result.deadline
-    sampled = sample.free_response(
-        result.world, result.threshold, deadline=deadline, **pool.arguments(result)
-    )
-    for overlay in overlays_of(result):
-        sampled = overlay.on_answer(sampled)
+    sampled = sampled_responses(result, deadline, trials=pool.runs, seed=pool.seed)
 
     def cdf(t: float, outcome: str | None) -> tuple[Array, Array, float]:
         return result.cdf(t, outcome), sampled.cdf(t, outcome), result.error_estimate
@@ -94,8 +85,7 @@ def responses(result: Any, options: dict[str, Any]) -> tuple[Any, list[Row]]:
     name, halfway = f"cdf({np.median(times):.4g})", cdf(np.median(times), None)
     rows += [*pool.grouped(name, *halfway), *pool.singly(name, *halfway)]
     if end == np.inf:
-        atoms = in_pulses(result.world, result.given)
-        rows += _mean_rows(means, sampled.times[timed], result.error_estimate, atoms)
+        rows += _mean_rows(result[timed], means, sampled.times[timed])
     return sampled, rows
 
 
@@ -117,10 +107,6 @@ class _Pool:
         rng = np.random.default_rng([seed, Stream.CHECK])
         positions = np.sort(rng.permutation(len(result))[:trials])
         return result[positions], cls(positions, even_share(trials, len(positions)), seed, rng)
-
-    def arguments(self, result: Any) -> dict[str, Any]:
-        asked = {"observer": result.observer, "given": result.given}
-        return asked | {"trials": self.runs, "seed": self.seed}
 
     def total(self, name: str, solved: Array, seen: Array, slack: Any) -> Row:
         return Row.share(name, solved.mean(), seen.mean(), len(seen) * self.runs, np.mean(slack))
@@ -167,11 +153,14 @@ def _groups(name: str, predicted: Array) -> Iterator[tuple[str, Array]]:
         yield f"{name}, {predicted[group[0]]:.3g} to {predicted[group[-1]]:.3g}", group
 
 
-def _mean_rows(means: Array, times: Array, slack: float, atoms: bool) -> Iterator[Row]:
+def _mean_rows(result: Any, means: Array, times: Array) -> Iterator[Row]:
     """Each time is taken over its stimulus' mean, so that slow stimuli do not drown the rest."""
+    slack, atoms = result.error_estimate, has_atoms(result)
+    # The solver knows of times that are too rare to be seen.
+    variances = (result.std() / means) ** 2 if has_outliers(result) else np.zeros(len(means))
     for label, group in _groups("time/mean", means):
-        ratios = times[group] / means[group, None]
-        if len(ratios := ratios[~np.isnan(ratios)]) >= ENOUGH:
+        ratios, variance = times[group] / means[group, None], variances[group].mean()
+        if len(ratios := ratios[~np.isnan(ratios)]) >= ENOUGH and np.isfinite(variance):
             seen = sample_mean(ratios)
-            row = label, 1.0, seen, seen.standard_error
+            row = label, 1.0, seen, max(seen.standard_error, (variance / len(ratios)) ** 0.5)
             yield atomic_mean(*row, len(ratios), slack) if atoms else Row.moment(*row, slack)
