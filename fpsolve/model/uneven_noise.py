@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import SMALL, Array
 from ..numerics.breaks import find_breaks
 from .dynamics import Dynamics
 
@@ -12,7 +12,7 @@ _SCAN = 2048  # beliefs, as for the kinks of f
 _JUMP, _OF_PLACE, _OF_RANGE = 1e-6, 1e-13, 1e-15
 # A zero of σ between two beliefs of the scan is closed in on in so many rounds of so many points,
 # by when D is under this share of its value at the first belief.
-_ROUNDS, _POINTS, _VANISHED = 8, 33, 1e-12
+_ROUNDS, _POINTS, _VANISHED = 12, 33, 1e-12
 
 
 def noise_kinks(dynamics: Dynamics, low: float, high: float, times: Array) -> Array:
@@ -41,15 +41,19 @@ def require_noise_between(dynamics: Dynamics, low: float, high: float, times: Ar
     silent = times[~dynamics.evidence_diffusion(times)[:, dynamics.states].all(axis=1)]
     if not silent.size:
         return
-    least = _VANISHED * np.max(dynamics.internal_diffusion(np.array(dynamics.start), times))
+    first = dynamics.internal_diffusion(np.array([[dynamics.start]]), silent) + SMALL
     y = np.linspace(low, high, _SCAN)
     for _ in range(_ROUNDS):
-        own = np.min(dynamics.internal_diffusion(y[None], silent), axis=0)
-        i = int(own.argmin())
-        if own[i] <= least:
-            raise ValueError(
-                f"internal_noise vanishes at y = {round(y[i], 5) + 0:g} while the evidence has no "
-                "noise, so the belief may have no density there; add a small constant to "
-                "internal_noise, give the world some noise, or use fpsolve.sample"
-            )
+        shares = np.min(dynamics.internal_diffusion(y[None], silent) / first, axis=0)
+        i = int(shares.argmin())
+        if shares[i] <= _VANISHED:
+            raise vanishing_noise(y[i])
         y = np.linspace(y[max(i - 1, 0)], y[min(i + 1, len(y) - 1)], _POINTS)
+
+
+def vanishing_noise(y: float) -> ValueError:
+    return ValueError(
+        f"internal_noise vanishes at y = {round(y, 5) + 0:g} while the evidence has no noise, so "
+        "the belief may have no density there; add a small constant to internal_noise, give the "
+        "world some noise, or use fpsolve.sample"
+    )
