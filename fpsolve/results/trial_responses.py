@@ -194,7 +194,7 @@ class TrialResponses(Answer):
         if not (inner := (q > 0) & (q < 1)).any():  # a single answer knows the ends, or refuses
             return np.full(len(q), np.nan)
         mass, mean, std = self._law.moments(trials, masks).T
-        rows = np.flatnonzero(inner & np.isfinite(mean))
+        rows = np.flatnonzero(inner & np.isfinite(mean + std))
         trials, q, masks, found = trials[rows], q[rows], masks[rows], np.full(len(mean), np.nan)
         lost = np.zeros(len(rows), bool)
 

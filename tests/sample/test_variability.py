@@ -241,6 +241,11 @@ def test_a_heavy_tailed_delay_fails_no_right_answer(tail):
     assert passes(fp.free_response(still(1), 1, observer=PERFECT).delayed(stats.lomax(tail)))
 
 
+def test_a_delay_with_no_variance_leaves_each_stimulus_its_quantiles():
+    answer = fp.free_response(still(1), 1, given=[UP], tol=1e-3).delayed(stats.lomax(1.5))
+    assert answer.cdf(answer.median()) == pytest.approx(0.5, abs=1e-3)
+
+
 def test_the_best_threshold_for_a_drawn_drift_and_start():
     drifts, starts = np.array([[1], [2]]), np.array([-0.25, 0.25])
     theta = np.linspace(0.26, 2, 2000)[:, None, None]
