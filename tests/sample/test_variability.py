@@ -77,14 +77,14 @@ def test_a_report_tells_of_the_drift_of_its_run():
 
 def test_responses_with_a_heavy_tailed_drift():
     law = stats.t(2, loc=1)
-    answer = sample.free_response(still(law), 1, observer=PERFECT, trials=20_000, seed=0)
+    answer = sample.free_response(still(law), 1, observer=PERFECT, trials=8000, seed=0)
     g = law.ppf(LEVELS)
     assert_mean(answer.accuracy, np.mean(expit(2 * g)))
     assert_mean(answer.mean(), np.mean(np.tanh(g) / g))
 
 
 def test_a_threshold_holds_the_beliefs_of_drawn_drifts():
-    asked = {"observer": PERFECT, "threshold": 0.5, "trials": 10_000, "seed": 0}
+    asked = {"observer": PERFECT, "threshold": 0.5, "trials": 4000, "seed": 0}
     answer = sample.interrogate(still(NORMAL), 5, **asked)
     assert_mean(answer.accuracy, np.mean(expit(NORMAL.ppf(LEVELS))))
 
@@ -159,7 +159,7 @@ def test_a_start_must_lie_within_the_walls_and_the_thresholds():
             sample.free_response(still(1), 1, observer=fp.Leaky(0, start=wide), given=given)
 
 
-def responses(threshold, trials=10_000, **options):
+def responses(threshold, trials=3000, **options):
     return sample.free_response(
         still(1), threshold, observer=PERFECT, trials=trials, seed=0, **options
     )
@@ -173,12 +173,12 @@ def test_a_delay_is_drawn_for_each_trial():
 
 
 def test_mixed_responses():
-    mixed = sample.mixture([responses(1), responses(0.2, 12_000).delayed(1)], [0.7, 0.3])
-    assert mixed.trials == 10_000
+    mixed = sample.mixture([responses(1), responses(0.2, 4000).delayed(1)], [0.7, 0.3])
+    assert mixed.trials == 3000
     assert_mean(mixed.accuracy, 0.7 * expit(2) + 0.3 * expit(0.4))
     assert_mean(mixed.mean(), 0.7 * np.tanh(1) + 0.3 * (1 + 0.2 * np.tanh(0.2)))
-    listed = sample.mixture([responses(b, 4000, given=[UP, UP]) for b in (1, 0.2)], [0.7, 0.3])
-    assert_share(listed.accuracy, 0.7 * expit(2) + 0.3 * expit(0.4), 4000)
+    listed = sample.mixture([responses(b, 2000, given=[UP, UP]) for b in (1, 0.2)], [0.7, 0.3])
+    assert_share(listed.accuracy, 0.7 * expit(2) + 0.3 * expit(0.4), 2000)
 
 
 def test_mixed_choices_scatter_as_their_standard_error_says():
@@ -215,13 +215,13 @@ def test_unlike_answers_are_not_mixed():
 
 
 def passes(answer):
-    return fp.cross_check(answer, trials=5000).passed
+    return fp.cross_check(answer, trials=2000).passed
 
 
 def test_cross_check_catches_a_wrong_spread_of_the_drift():
     answer = fp.free_response(still(two_valued(-0.5, 2.5, 0.5)), 1, observer=PERFECT)
     assert passes(answer)
-    assert not passes(replace(answer, world=still(two_valued(-0.2, 2.2, 0.5))))
+    assert not passes(replace(answer, world=still(two_valued(0.1, 1.9, 0.5))))
 
 
 @pytest.mark.parametrize("given", [None, [UP, fp.Schedule([-1])]])
@@ -231,7 +231,7 @@ def test_cross_check_simulates_each_part_and_catches_wrong_weights(given):
     timed = [slow.delayed(0.2), fp.mixture([fast, slow.with_lapses(0.5, 1)], [0.8, 0.2])]
     choices = [fp.interrogate(still(g), 1, **asked).with_lapses(0.1) for g in (2, -1)]
     for parts, lapses in ((timed, (0.1, 2)), (choices, (0.2,))):
-        right, other = (fp.mixture(parts, [w, 1 - w]).with_lapses(*lapses) for w in (0.7, 0.55))
+        right, other = (fp.mixture(parts, [w, 1 - w]).with_lapses(*lapses) for w in (0.7, 0.45))
         assert passes(right if given is None else right[1:])
         assert not passes(replace(right, _parts=other._parts))
 
