@@ -15,7 +15,7 @@ from ..model.tolerance import ROUGH, scoring
 from ..numerics.arrays import Array, log
 from ..numerics.refinement import collected_warnings, warn_tolerance
 from ..numerics.search.roots import invert
-from .answer import Answer
+from .answer import Answer, picked_parts
 from .free_response import FreeResponse, log_probability
 from .law import TWO_STATE_OUTCOMES, Outcome, select
 from .overlays import Lapses, Overlay, RandomDelay, check_delay, check_lapses
@@ -68,7 +68,8 @@ class TrialResponses(Answer):
         rows = np.arange(len(self))[trials]
         given = np.asarray(self.given)[rows]
         if np.ndim(rows):
-            return replace(self, given=given, _trials=self._trials[rows])
+            parts = picked_parts(self, rows)
+            return replace(self, given=given, _trials=self._trials[rows], _parts=parts)
         ((_, single),) = self._decisions.singles(self._trials[[rows]], np.array([np.inf]))
         asked = {"world": self.world, "observer": self.observer, "threshold": self.threshold}
         return replace(self._overlaid(single), **asked, _pinned=self._pinned)
@@ -193,7 +194,7 @@ class TrialResponses(Answer):
         if not (inner := (q > 0) & (q < 1)).any():  # a single answer knows the ends, or refuses
             return np.full(len(q), np.nan)
         mass, mean, std = self._law.moments(trials, masks).T
-        rows = np.flatnonzero(inner & np.isfinite(mean))
+        rows = np.flatnonzero(inner & np.isfinite(mean + std))
         trials, q, masks, found = trials[rows], q[rows], masks[rows], np.full(len(mean), np.nan)
         lost = np.zeros(len(rows), bool)
 
