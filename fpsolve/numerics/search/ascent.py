@@ -5,12 +5,12 @@ Hall, Hall and Hausman), so a Newton-like step costs no more than a gradient.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array
-from .steps import FLAT, Terms, derivatives, line_search, newton, scores
+from .steps import FLAT, TRUST, Terms, derivatives, line_search, newton, scores
 
 _MAX_STEPS, _MAX_STEPS_PER_AXIS = 30, 10  # some five times what a climb usually takes
 _MAX_NEWTON_STEPS = 8
@@ -19,6 +19,9 @@ _MAX_NEWTON_STEPS = 8
 _ROUGH_GAIN, _FINE_GAIN, _STUCK_GAIN = 0.1, 0.002, 1.0
 # The slope along a Newton step at which it is the last: if it was taken, and if it gained nothing.
 _LAST_TAKEN, _LAST_REFUSED = 0.03, 0.005
+# A step is at most so many times as long as the last, as a valley that bent will bend again.
+_BOLDER, _LEAST_TRUST = 2.0, 0.02
+_CHEAP_HESSIAN = 3  # parameters, for which it costs no more than two central gradients
 _MEMORY = 3  # steps that correct the curvature; older ones were taken too far away
 _CONVEX = 1e-3  # of the expected curvature: a step that saw less would spoil its definiteness
 _QUADRATIC = 100.0  # the drop within which a hill is taken to be quadratic in the terms
@@ -60,6 +63,7 @@ def climb(
     """
     secants: list[tuple[Array, Array]] = []
     last: tuple[Array, Array] | None = None
+    trust = TRUST
     for _ in range(_MAX_STEPS + _MAX_STEPS_PER_AXIS * len(point)):
         slopes, gradient = scores(terms, point, here, fine)
         curvature = slopes @ slopes.T + FLAT * np.eye(len(point))
@@ -72,11 +76,13 @@ def climb(
             gain = gradient @ step - step @ model @ step / 2
             if gain < (_FINE_GAIN if fine else _ROUGH_GAIN):
                 return Maximum(point, here, curvature, True)
+            step = newton(point, gradient, model, trust)
             if found := line_search(terms, point, here, step, float(gradient @ step), slopes):
                 break
             if not secants:
                 return Maximum(point, here, curvature, bool(gain < _STUCK_GAIN))
             secants = []
+        trust = float(np.clip(_BOLDER * np.abs(found[0] - point).max(), _LEAST_TRUST, TRUST))
         point, here = found
         for top in known:
             if top.is_above(here):
@@ -96,7 +102,9 @@ def _corrected(curvature: Array, secants: Sequence[tuple[Array, Array]]) -> Arra
 
 def polish(terms: Terms, rough: Maximum) -> Maximum:
     """Finish with the true Hessian. Along an axis held at a limit the curvature is NaN."""
-    near = climb(terms, rough.point, terms(rough.point[None])[0], fine=True)
+    near = replace(rough, terms=terms(rough.point[None])[0])
+    if len(near.point) > _CHEAP_HESSIAN or not (rough.converged and _free(near.point).all()):
+        near = climb(terms, near.point, near.terms, fine=True)
     point, here, curvature, converged = near.point, near.terms, near.curvature.copy(), False
     for _ in range(_MAX_NEWTON_STEPS):
         if not (free := _free(point)).any():

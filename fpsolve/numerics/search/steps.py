@@ -16,7 +16,7 @@ Terms: TypeAlias = Callable[[Array], Array]
 
 FLAT = 1e-3  # a curvature below this leaves a direction undetermined over the whole cube
 _DIFFERENCE = 2e-4  # long enough that a solver's error of 1e-6 leaves two digits of a slope
-_TRUST = 0.25  # the longest step along any axis
+TRUST = 0.25  # the longest step along any axis
 _SINGULAR = 1e-10  # the least eigenvalue of a curvature that is scaled to a unit diagonal
 _PROBE, _LONGEST_PROBE = 0.1, 0.02  # of the Hessian's differences: in deviations, and in the cube
 
@@ -51,12 +51,12 @@ def scores(terms: Terms, point: Array, here: Array, central: bool) -> tuple[Arra
     return slopes, slopes.sum(axis=1) + np.clip(steps * size / 2, -1, 1) * size
 
 
-def newton(point: Array, gradient: Array, curvature: Array) -> Array:
+def newton(point: Array, gradient: Array, curvature: Array, trust: float = TRUST) -> Array:
     """The step to the top of the quadratic model within the cube and the trusted distance."""
     scale = 1 / np.sqrt(np.maximum(np.diag(curvature), FLAT))
     values, vectors = np.linalg.eigh(curvature * np.outer(scale, scale))
     roots = np.sqrt(np.maximum(np.abs(values), _SINGULAR))
-    bounds = np.maximum(-point, -_TRUST) / scale, np.minimum(1 - point, _TRUST) / scale
+    bounds = np.maximum(-point, -trust) / scale, np.minimum(1 - point, trust) / scale
     target = vectors.T @ (gradient * scale) / roots
     free = vectors @ (target / roots)
     if (bounds[0] <= free).all() and (free <= bounds[1]).all():
@@ -85,7 +85,7 @@ def line_search(
         if gain > best_gain:
             best, best_gain = (trial, found), gain
             # Far from the top a few poor terms swell the outer product, and steps fall short.
-            if length < 1 or gain < _EASY * promised or np.abs(length * step).max() > _TRUST:
+            if length < 1 or gain < _EASY * promised or np.abs(length * step).max() > TRUST:
                 break
             length *= _LONGER
         elif best is not None:

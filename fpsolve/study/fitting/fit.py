@@ -8,11 +8,12 @@ from ...model import checks
 from ...results.fit import Fit
 from ...sample.arguments import check_seed
 from ..parallel import progress_bar, workers
+from .box import check_bounds
 from .likelihood import Likelihood
 from .regressors import pools_of
 from .report import report
 from .search import search
-from .trials import check_bounds, read
+from .trials import read
 
 
 def fit(
@@ -61,8 +62,8 @@ def fit(
     -------
     Fit
     """
-    names, limits = check_bounds(parameters)
-    data = read(model, trials, names, rt, correct, choice, per_trial)
+    box = check_bounds(parameters)
+    data = read(model, trials, box.names, rt, correct, choice, per_trial)
     starts, seed = checks.count("starts", starts, maximum=1000), check_seed(seed)
     with workers(n_jobs) as run, progress_bar(progress, "fit", unit=" points") as bar:
         best = -math.inf
@@ -73,6 +74,6 @@ def fit(
             bar.set_postfix_str(f"log-likelihood {best:.2f}", refresh=False)
             bar.update()
 
-        likelihood = Likelihood(model, data, names, limits, run, tick, pools_of(data.conditions))
+        likelihood = Likelihood(model, data, box, run, tick, pools_of(data.conditions))
         top, scored = search(likelihood, starts, seed)
     return report(likelihood, top, scored)

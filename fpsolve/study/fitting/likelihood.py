@@ -17,12 +17,12 @@ from ...numerics.refinement import collected_warnings
 from ...results.free_response import FreeResponse
 from ...results.trial_responses import TrialResponses
 from ..parallel import Runner
+from .box import Box
 from .calls import ask, score_each
 from .regressors import Pool
 from .scores import check_answer
 from .trials import Condition, Trials
 
-_INSIDE = 1e-9  # a limit itself, such as a rate of 0, is often singular
 # `per_trial` is advised if the conditions are this share of the trials, and so many solves show
 # that a step takes this many seconds, which makes a fit last about a minute.
 _OWN_CONDITION, _TO_JUDGE, _SLOW = 0.5, 20, 0.25
@@ -41,8 +41,7 @@ class Likelihood:
 
     model: Callable[..., Any]
     trials: Trials
-    names: list[str]
-    limits: Array
+    box: Box
     run: Runner
     tick: Callable[[float], None]
     pools: list[Pool]
@@ -53,15 +52,12 @@ class Likelihood:
     _outcomes: dict[float, Any] | None = field(default=None, repr=False)
     _sites: frozenset[Site] | None = field(default=None, repr=False)
 
-    def parameters(self, point: Array) -> dict[str, float]:
-        low, high = self.limits.T
-        values = low + np.clip(point, _INSIDE, 1 - _INSIDE) * (high - low)
-        return dict(zip(self.names, values.tolist(), strict=True))
-
     def typical_time(self, point: Array, tol: float) -> float:
         """The model's median response time in the largest condition; NaN if it has none."""
         largest = max(self.trials.conditions, key=lambda condition: len(condition.rows))
-        answer = ask(self.model, self.parameters(point), largest, self.search(tol), _first_trial)
+        answer = ask(
+            self.model, self.box.parameters(point), largest, self.search(tol), _first_trial
+        )
         if not isinstance(answer, FreeResponse):
             return np.nan
         with collected_warnings():
@@ -71,7 +67,7 @@ class Likelihood:
         """What the codes mean, which depends on what the model returns."""
         if self._outcomes is None:
             first = self.trials.conditions[0]
-            answer = ask(self.model, self.parameters(point), first, Search(), _first_trial)
+            answer = ask(self.model, self.box.parameters(point), first, Search(), _first_trial)
             if isinstance(answer, ValueError):
                 self.refusal = self.refusal or answer
                 return None
@@ -90,7 +86,7 @@ class Likelihood:
         """
         pools, logs = pools or self.pools, np.full((len(points), len(self.trials)), -np.inf)
         known = [i for i, point in enumerate(points) if self.outcomes(point) is not None]
-        values = [self.parameters(points[i]) for i in known]
+        values = [self.box.parameters(points[i]) for i in known]
         scores = self._scores([c for pool in pools for c in pool.solved], values, tol)
         for pool in pools if known else ():
             found = [np.array(list(islice(scores, len(known)))) for _ in pool.solved]

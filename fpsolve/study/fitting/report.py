@@ -41,7 +41,7 @@ class Scored:
 
 def scored_at(likelihood: Likelihood, point: Array) -> Scored:
     """The model is called on every real condition, and its own warnings reach the user."""
-    values, outcomes = likelihood.parameters(point), likelihood.outcomes(point) or {}
+    values, outcomes = likelihood.box.parameters(point), likelihood.outcomes(point) or {}
     logs, answers, search = np.empty(len(likelihood.trials)), {}, likelihood.search(DEFAULT)
     unresolved: list[str] = []
     for pool in likelihood.pools:
@@ -71,10 +71,10 @@ def report(likelihood: Likelihood, top: Maximum, scored: Scored) -> Fit:
     predict = partial(_predictions, scored, outcomes, _curve_times(data), len(data))
     with collected_warnings(), scoring(ROUGH):  # a picture needs no digits in the tails
         predictions = tuple(each for pool in likelihood.pools for each in predict(pool))
-    widths = np.diff(likelihood.limits)[:, 0]
+    slopes = likelihood.box.slopes(top.point)
     return Fit(
-        likelihood.parameters(top.point),
-        checks.frozen(covariance * np.outer(widths, widths)),
+        likelihood.box.parameters(top.point),
+        checks.frozen(covariance * np.outer(slopes, slopes)),
         float(scored.logs.sum()),
         top.converged,
         len(data),
@@ -95,10 +95,10 @@ def _covariance(curvature: Array) -> Array:
 
 
 def _doubts(likelihood: Likelihood, top: Maximum, covariance: Array) -> Iterator[str]:
-    for name, u, limits in zip(likelihood.names, top.point, likelihood.limits, strict=True):
+    for name, u, limits in zip(likelihood.box.names, top.point, likelihood.box.limits, strict=True):
         if min(u, 1 - u) < _AT_LIMIT:
             yield f"{name} = {limits[round(u)]:g} is at its limit; consider a wider one"
-    if loose := np.array(likelihood.names)[np.isinf(np.diag(covariance))].tolist():
+    if loose := np.array(likelihood.box.names)[np.isinf(np.diag(covariance))].tolist():
         yield f"the trials do not determine {', '.join(loose)}"
     if not top.converged:
         yield "the search did not converge; try more starts or narrower limits"

@@ -91,7 +91,7 @@ def _distance(first: Array, second: Array) -> float:
 
 def _screen(likelihood: Likelihood, starts: int, seed: int) -> list[tuple[Array, Array]]:
     """The best points of a Latin hypercube, with more drawn while none is possible."""
-    rng, dimensions = np.random.default_rng(seed), len(likelihood.names)
+    rng, dimensions = np.random.default_rng(seed), len(likelihood.box.names)
     size, tried = _POINTS_PER_AXIS * dimensions + _POINTS_PER_START * starts, 0
     while True:
         strata = rng.permuted(np.tile(np.arange(size)[:, None], dimensions), axis=0)

@@ -2,7 +2,7 @@
 
 import inspect
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -57,24 +57,6 @@ class Trials:
             expected = f"0/1, -1/1 or False/True, with 1 for {yes}"
         shown = ", ".join(f"{code:g}" for code in sorted(seen)[:6])
         raise ValueError(f"column {self.column!r} holds the codes {shown}; recode it {expected}")
-
-
-def check_bounds(parameters: Any) -> tuple[list[str], Array]:
-    """The parameters' names, and their (parameters, 2) limits."""
-    if not isinstance(parameters, Mapping) or not parameters:
-        raise TypeError(f"parameters must map names to (low, high), not {parameters!r}")
-    limits = []
-    for name, bounds in parameters.items():
-        if not checks.is_sequence(bounds) or len(bounds) != 2:
-            raise ValueError(f"parameters[{name!r}] must be (low, high), not {bounds!r}")
-        low, high = (checks.number(f"a limit of {name!r}", bound) for bound in bounds)
-        if low >= high:
-            raise ValueError(
-                f"parameters[{name!r}] = {bounds!r} must have low < high; to hold it fixed, give "
-                "it a default in the model instead"
-            )
-        limits.append((low, high))
-    return list(parameters), np.array(limits)
 
 
 def read(
