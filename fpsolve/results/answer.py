@@ -10,7 +10,7 @@ class Result:
     """The base of frozen dataclasses whose arrays are read-only, also after pickling."""
 
     def __post_init__(self) -> None:
-        self.__setstate__(vars(self))
+        self.__setstate__({k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for name, value in state.items():

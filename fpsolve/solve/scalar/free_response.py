@@ -40,7 +40,6 @@ def solve(
     dynamics = Dynamics.of(world, observer, given)
     thresholds = Thresholds.parse(threshold, dynamics.start)
     end, tol = check_deadline(deadline), tolerance(tol)
-    require_noise(dynamics)
     equation = Equation(dynamics, thresholds)
     law: Law
     rare: dict[Outcome, float]
@@ -48,6 +47,7 @@ def solve(
         (law, error), rare = exact, {}
         warn_if_missed(error, tol, "that is the limit of rounding. Accept it with a larger tol")
     else:
+        require_noise(dynamics)
         # A search often changes only the delay. Users' functions may have state, so never count.
         numbers_only = is_built_in(dynamics.observer) and dynamics.smooth
         numbers_only &= not equation.varies

@@ -27,9 +27,9 @@ _AT_ONCE = 8000  # values, which stay in the cache
 def log_density(t: Array, near: Any, far: Any, drift: Any, variance: Any, opening: Any) -> Array:
     """Of reaching the `near` line first. The `far` ones are all finite, or all infinite."""
     logs = log_inverse_gaussian(t, near, drift, variance)
-    if np.isinf(far).any():
+    if np.count_nonzero(np.isinf(far)):
         return logs
-    if not np.any(opening):
+    if not np.count_nonzero(opening):
         return np.asarray(logs + log_avoiding(t, near, far))
     width = 1 + opening * t
     return np.where(

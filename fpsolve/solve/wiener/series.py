@@ -31,7 +31,7 @@ def log_inverse_gaussian(t: Array, distance: Any, drift: Any, variance: Any = 0.
     root = np.sqrt(t)
     with np.errstate(over="ignore"):
         exponent = (distance / root - drift * root) ** 2 / 2
-        if np.any(variance):
+        if np.count_nonzero(variance):
             exponent = exponent / (1 + variance * t) + np.log1p(variance * t) / 2
     return np.asarray(np.log(distance / _ROOT_TAU) - 3 * np.log(root) - exponent)
 
@@ -66,11 +66,11 @@ def _by_sines(tau: Array, near: Any, far: Any) -> Array:
     rate = np.pi**2 / (2 * width**2) * tau
     # Term k has the factor q^(k² − 1), so each is the one before times q^(2k − 1).
     q, total = np.exp(-np.minimum(rate, _NEGLIGIBLE / _SINES.size**2)), 0.0
-    heights, square = np.moveaxis(_sines(near, far) * _SINES, -1, 0), q * q
+    heights, square = _sines(near, far) * _SINES, q * q
     factors = list(accumulate([square] * (_SINES.size - 1), np.multiply, initial=q))
-    for height, factor in zip(heights[:0:-1], factors[:0:-1], strict=True):
-        total = (total + height) * factor
-    density = np.log((total + heights[0]) * (np.pi / width**2)) - rate
+    for k in range(_SINES.size - 1, 0, -1):
+        total = (total + heights[..., k]) * factors[k]
+    density = np.log((total + heights[..., 0]) * (np.pi / width**2)) - rate
     return np.asarray(density - log_inverse_gaussian(tau, near, 0.0))
 
 
