@@ -12,8 +12,9 @@ import numpy as np
 from ...model.dynamics import Dynamics
 from ...model.events import SAME_TIME
 from ...model.pulse_dynamics import TIE, PulseDynamics
+from ...model.sticking import beyond, meeting_slack, stuck_shares
 from ...model.thresholds import FAR, NO_THRESHOLDS, Thresholds
-from ...model.timeline import Segment
+from ...model.timeline import Segment, timeline
 from ...numerics.arrays import Array
 from ..driver import Forecast
 from ..limits import SHORTER
@@ -22,7 +23,7 @@ from ..scalar.step_size import tolerance
 from .diffusion import DiffusingRest
 from .evidence import Evidence
 from .flow import may_reach
-from .rests import GaussianRest, MapRest, NoiseFreeRest, Rest, beyond
+from .rests import GaussianRest, MapRest, NoiseFreeRest, Rest
 
 
 class PulseEnsemble:
@@ -134,7 +135,7 @@ class PulseEnsemble:
             self.t = stop
             if self._closes and stop == self._segment.end:
                 who = self._running()
-                upper = self._above(self.y[who], self.thresholds.meeting(stop))
+                upper = self._above_meeting(self.y[who], stop)
                 self._stop(who, stop, upper, self.y[who])
                 break
         self.t = max(self.t, end)
@@ -189,13 +190,19 @@ class PulseEnsemble:
         if not (hit := np.flatnonzero(below | above)).size:
             return
         lower, upper = levels[:, hit].clip(-FAR, FAR)
-        closed, middle, side = lower >= upper, (lower + upper) / 2, above[hit]
-        side[closed] = self._above(y[hit[closed]], middle[closed])
-        self._stop(who[hit], t[hit], side, np.where(closed, middle, np.where(side, upper, lower)))
+        side = above[hit]
+        level = np.where(side, upper, lower)
+        if (closed := (below & above)[hit] | (lower >= upper)).any():
+            met = timeline(self.dynamics.resting, t[hit[closed]].max(), self.thresholds).end
+            side[closed] = self._above_meeting(y[hit[closed]], met)
+            level[closed] = self.thresholds.meeting(met)
+        self._stop(who[hit], t[hit], side, level)
 
-    def _above(self, y: Array, level: Any) -> Array:
-        """Which beliefs are above the `level` at which the thresholds meet; a tie is a guess."""
-        return np.where(y == level, self._rng.random(len(y)) < 0.5, y > level)
+    def _above_meeting(self, y: Array, t: float) -> Array:
+        """Which beliefs go to the upper of thresholds that meet at `t`; a tie is a guess."""
+        level = self.thresholds.meeting(t)
+        shares = stuck_shares(y, level, level, meeting_slack(self.thresholds, t))
+        return np.asarray(self._rng.random(len(y)) < shares[:, 1])
 
     def _stop(self, who: Array, t: Any, upper: Array, levels: Array) -> None:
         self.y[who] = np.nextafter(levels, np.where(upper, np.inf, -np.inf))

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import exprel
 
 from ...model.pulse_dynamics import PulseDynamics
+from ...model.sticking import beyond
 from ...model.thresholds import NO_THRESHOLDS, Thresholds
 from ...model.timeline import Segment
 from ...numerics.arrays import Array
@@ -113,11 +114,6 @@ class NoiseFreeRest(Rest):
             middle, below, above = self._ahead(y, t, dt, segment)
             y, t = np.where(below | above, y, middle), np.where(below | above, t, t + dt)
         return np.asarray(t + dt)
-
-
-def beyond(y: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """Which beliefs are at or past each threshold. None is past an infinite one."""
-    return (y <= lower) & (lower > -np.inf), (y >= upper) & (upper < np.inf)
 
 
 def stretched(dt: Array, left: Array) -> Array:

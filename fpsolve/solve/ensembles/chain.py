@@ -62,9 +62,9 @@ class Setting:
             np.append(*both)
             for both in zip(spread.quadrature(), (atoms.y[:, 0], atoms.masses), strict=True)
         )
-        beyond = np.column_stack([y <= low, y >= high])
-        free = ~beyond.any(axis=1)
-        return y[free], masses[free], masses @ beyond
+        shares = problem.stuck_shares(y, np.array([low, high]))
+        free = ~shares.any(axis=1)
+        return y[free], masses[free], masses @ shares
 
 
 class UnboundedError(WorkLimitError):

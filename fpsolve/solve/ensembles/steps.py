@@ -144,10 +144,9 @@ class Steps(Chain[State]):
         masses = (chances[:, :, None] * masses[:, None]).reshape(2, -1)
         if not self.problem.sticks:
             return y, masses, np.zeros((2, 2))
-        upper = y >= levels[1]
-        lower = (y <= levels[0]) & ~upper
-        free = ~(lower | upper)
-        return y[free], masses[:, free], masses @ np.column_stack([lower, upper])
+        shares = self.problem.stuck_shares(y, levels)
+        free = ~shares.any(axis=1)
+        return y[free], masses[:, free], masses @ shares
 
     @property
     def _tie(self) -> float:

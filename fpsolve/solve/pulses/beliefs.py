@@ -197,10 +197,10 @@ class CarriedBeliefs:
         if not self.problem.sticks:
             return
         free = self.free.split(after[:, 0]).split(after[:, 1])
-        upper = free.middles >= after[free.owner, 1]
-        lower = (free.middles <= after[free.owner, 0]) & ~upper
-        self.free = free[~(lower | upper)]
-        for side, stuck in enumerate((free[lower], free[upper])):
+        shares = self.problem.stuck_shares(free.middles, after[free.owner])
+        self.free = free[~shares.any(axis=1)]
+        for side, share in enumerate(shares.T):
+            stuck = free[share > 0].times(share[share > 0, None])
             self.stuck[:, side] += (masses := stuck.totals())
             if self.problem.chances is not None:
                 self.chosen += masses * self.problem.chances[side]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ...model.events import Events
-from ...model.readout import chance_of_upper
+from ...model.readout import chance_if_stuck, chance_of_upper
 from ...numerics.arrays import TINY, UNDERFLOW, Array
 from ...numerics.linear.recurrence import linear_recurrence
 from ..trials.readings import FREE, READINGS, STUCK, UPPER
@@ -20,15 +20,15 @@ def point(problem: PulseProblem, events: Events) -> Solved | None:
     if problem.is_noisy or (problem.sticks and varies and not dynamics.interval):
         return None
     wall, levels = dynamics.observer.wall, problem.levels(events.time)
-    y, side = np.full((events.trials, 1), problem.start), np.zeros((events.trials, 2), bool)
-    beliefs, sides = np.empty(len(events)), np.zeros((len(events), 2), bool)
+    y, side = np.full((events.trials, 1), problem.start), np.zeros((events.trials, 2))
+    beliefs, sides = np.empty(len(events)), np.zeros((len(events), 2))
 
     def stick(trials: Array, now: Array, ends: Array) -> Array:
         now = now.clip(-wall, wall) if wall < np.inf else now
         if not problem.sticks:
             return now
         free = ~side[trials].any(axis=1, keepdims=True)
-        side[trials] |= free & np.hstack([now <= ends[:, :1], now >= ends[:, 1:]])
+        side[trials] += free * problem.stuck_shares(now[:, 0], ends)
         return np.where(free, now.clip(ends[:, :1], ends[:, 1:]), y[trials])
 
     for trials, now in events.in_turn():
@@ -44,10 +44,11 @@ def point(problem: PulseProblem, events: Events) -> Solved | None:
         beliefs[now], sides[now] = y[trials, 0], side[trials]
 
     chance = chance_of_upper(problem.rule, beliefs)
-    if not problem.rule.noise:  # a tie at a threshold goes to the side that was reached
-        chance = np.where((chance == 0.5) & sides.any(axis=1), sides[:, 1], chance)
+    if (stuck := sides.any(axis=1)).any():
+        at = beliefs[stuck, None].repeat(2, axis=1)
+        chance[stuck] = (sides[stuck] * chance_if_stuck(problem.rule, at)).sum(axis=1)
     readings = np.empty((len(events), READINGS))
-    readings[:, UPPER], readings[:, STUCK], readings[:, FREE] = chance, sides, ~sides.any(axis=1)
+    readings[:, UPPER], readings[:, STUCK], readings[:, FREE] = chance, sides, ~stuck
     return events.answers(readings), np.full(events.trials, _ROUNDING)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model.pulse_dynamics import TIE, PulseDynamics
 from ...model.readout import Readout, chance_if_stuck
-from ...model.sticking import steady_chances
+from ...model.sticking import meeting_slack, steady_chances, stuck_shares
 from ...model.thresholds import FAR, NO_THRESHOLDS, Thresholds
 from ...model.timeline import Timeline, scanned_times, timeline
 from ...numerics.arrays import TINY, Array
@@ -144,6 +144,14 @@ class PulseProblem:
         opening = np.diff(self.levels(t), axis=0) * [-1, 1]
         turns = t[1:-1][((opening[:-1] < 0) & (opening[1:] > 0)).any(axis=1)]
         return np.concatenate([breaks * (1 - _BESIDE), breaks * (1 + _BESIDE), turns])
+
+    def stuck_shares(self, y: Array, levels: Array) -> Array:
+        """The (beliefs, sides) shares that stick, at one pair of `levels` or a pair for each."""
+        return stuck_shares(y, levels[..., 0], levels[..., 1], self._meeting_slack)
+
+    @cached_property
+    def _meeting_slack(self) -> float | None:
+        return meeting_slack(self.thresholds, self.line.end if self.thresholds.moving else 0.0)
 
     def jumped(self, y: Array, shift: Array, levels: Array) -> Array:
         """(rows, points) beliefs after each row's `shift`, with any tie made exact."""
