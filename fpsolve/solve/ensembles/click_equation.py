@@ -93,9 +93,11 @@ class ClickEquation:
         )
         switching = sparse.kron([[-plus, plus], [minus, -minus]], sparse.eye_array(kept.stop))
 
+        carried = sparse.diags_array(1.0 - self._balanced(drifts).repeat(self.elements.order))
+
         matrices, outputs = [], []
         for t, drift, stretch in zip(times, drifts, motion.stretch.ravel(), strict=True):
-            rest = self.elements.sparse_generator(
+            rest = carried @ self.elements.sparse_generator(
                 drift, self.dynamics.rest_variance / 2 / stretch**2
             )
 
@@ -115,6 +117,16 @@ class ClickEquation:
             matrices.append((sparse.block_diag(blocks) + switching).T.tocsr())
             outputs.append(np.vstack([np.kron(np.eye(2)[k], rows[k, kept].T) for k in range(2)]))
         return matrices, np.array(outputs)
+
+    def _balanced(self, drifts: Array) -> Array:
+        """Which elements hold an atom on a point from which all the (times, points) `drifts` lead.
+
+        It stays there, whereas the flow would stretch the elements' width into a spread.
+        """
+        drifts = drifts.reshape(len(drifts), len(self.elements.widths), -1)
+        pairs = self._holds_atom[:-1] & self._holds_atom[1:] & (not self.dynamics.rest_variance)
+        pairs &= ((drifts[:, :-1, 0] < 0) & (drifts[:, 1:, -1] > 0)).all(axis=0)
+        return np.asarray(np.append(pairs, False) | np.append(False, pairs))
 
     def outputs(self, t: float) -> Array:
         """(entries, outputs) for one state of the world, without the rates of sticking."""

@@ -136,37 +136,59 @@ class Clicks(Chain[Array]):
 
     def _windows(self, state: Array, start: float, end: float, first: float) -> Iterator[_Window]:
         """Until the `end`, or until nothing is free. No time before `first` is asked about."""
-        problem, equation, line = self.problem, self.equation, self.problem.line
-        width = equation.size + 2 * (problem.sticks and problem.readout is not None)
-        reached, is_rough = start, True
+        problem, reached = self.problem, start
         for segment in self._panels(start, end):
-            state, atom = self._entering(state, segment)
-            if is_cut := segment.displaced or segment.start in self._pulses:
-                is_rough, singular = True, bool(self.dynamics.rest_variance)
-                first = min(first, self._wait * (_AFTER_A_JUMP if singular else _FIRST))
-            is_last = segment.constant and segment.end >= line.end
-            for curve, flat in self._cross(segment, state[:, :width], first, is_rough, is_cut):
-                values, *integrals = np.moveaxis(curve.values, 2, 0).reshape(
-                    -1, *curve.values.shape[:2], 2, OUTPUTS
-                )
-                if is_cut and singular and integrals and curve.edges[0] == segment.start:
-                    # The rate is as 1/√t, and in the first panel only its integral is of use.
-                    values[0, ..., EXITS] = integrals[0][0, -1, :, EXITS] / np.diff(curve.edges)[0]
-                self._budget.spend(_WINDOW_WORK)
-                self.check_ends(np.abs(values[:, -1, :, STRAY].sum(axis=1)).max(axis=0))
-                state = np.pad(flat.reshape(2, -1), ((0, 0), (0, equation.size + 2 - width)))
-                yield _Window(
-                    Curve(curve.edges, values, np.zeros(len(values))), state, atom, is_last
-                )
+            is_rough = reached == start or self._is_cut(segment)
+            if self._is_cut(segment):
+                soonest = _AFTER_A_JUMP if self.dynamics.rest_variance else _FIRST
+                first = min(first, soonest * self._wait)
+            for window in self._through(segment, state, first, is_rough):
+                yield window
+                state = window.state
                 if problem.sticks and abs(state[:, :-2].sum()) <= problem.unfinished:
                     return
-                reached, atom = curve.edges[-1], np.zeros((2, 2))
-            first, is_rough = self._wait, False
-        if line.closed and end >= line.end:
-            before, after = equation.ends(np.array([reached * (1 - _BESIDE), line.end]))
-            yield self._instant(reached, *equation.displaced(state, before, after))
+            reached, first = segment.end, self._wait
+        if problem.line.closed and (reached < end or end >= problem.line.end):
+            yield from self._closing(state, reached, end)
         elif end in self._pulses:
-            yield self._instant(end, *equation.jumped(state, end, *self._pulses[end]))
+            yield self._instant(end, *self.equation.jumped(state, end, *self._pulses[end]))
+
+    def _is_cut(self, segment: Segment) -> bool:
+        """Whether it starts with a jump of the beliefs or of a threshold."""
+        return segment.displaced or segment.start in self._pulses
+
+    def _through(
+        self, segment: Segment, state: Array, first: float, is_rough: bool
+    ) -> Iterator[_Window]:
+        """The windows of one `segment`, from the `state` just before it."""
+        problem, size = self.problem, self.equation.size
+        state, atom = self._entering(state, segment)
+        keeps_stuck = problem.sticks and problem.readout is not None
+        width = size + 2 if keeps_stuck else size
+        is_last = segment.constant and segment.end >= problem.line.end
+        has_pole = self._is_cut(segment) and self.dynamics.rest_variance > 0
+        for curve, flat in self._cross(segment, state[:, :width], first, is_rough):
+            by_state = curve.values.reshape(*curve.values.shape[:3], 2, OUTPUTS)
+            values, *integrals = np.moveaxis(by_state, 2, 0)
+            if has_pole and integrals and curve.edges[0] == segment.start:
+                # The rate is as 1/√t, and in the first panel only its integral is of use.
+                values[0, ..., EXITS] = integrals[0][0, -1, :, EXITS] / np.diff(curve.edges)[0]
+            self._budget.spend(_WINDOW_WORK)
+            self.check_ends(np.abs(values[:, -1, :, STRAY].sum(axis=1)).max(axis=0))
+            state = np.pad(flat.reshape(2, -1), ((0, 0), (0, size + 2 - width)))
+            yield _Window(Curve(curve.edges, values, np.zeros(len(values))), state, atom, is_last)
+            atom = np.zeros((2, 2))
+
+    def _closing(self, state: Array, reached: float, end: float) -> Iterator[_Window]:
+        """The beliefs wait through the last moments of the thresholds, and stick as those meet."""
+        equation, met = self.equation, self.problem.line.end
+        if reached < met:
+            values = np.zeros((2, OUTPUTS))
+            values[:, UPPER] = state @ equation.outputs(reached)[:, UPPER]
+            yield _Window(_steady(reached, min(met, end), values), state, np.zeros((2, 2)))
+        if end >= met:
+            before, after = equation.ends(np.array([reached * (1 - _BESIDE), met]))
+            yield self._instant(met, *equation.displaced(state, before, after))
 
     def _entering(self, state: Array, segment: Segment) -> tuple[Array, Array]:
         """After what happens at the start of a `segment`; and the (2, sides) that stick then."""
@@ -184,10 +206,10 @@ class Clicks(Chain[Array]):
     def _instant(self, t: float, state: Array, atom: Array) -> _Window:
         values = np.zeros((2, OUTPUTS))
         values[:, UPPER] = state[:, -2:] @ self.problem.stuck_chances
-        return _Window(Curve.line(t, t * (1 + _BESIDE), values, values), state, atom)
+        return _Window(_steady(t, t * (1 + _BESIDE), values), state, atom)
 
     def _cross(
-        self, segment: Segment, state: Array, first: float, rough: bool, is_cut: bool
+        self, segment: Segment, state: Array, first: float, rough: bool
     ) -> Iterator[tuple[Curve, Array]]:
         rule = chebyshev_rule(1 if segment.constant else _NODES + self.setting.level)
         matrices, outputs = self.equation.system(segment, rule, state.shape[1] > self.equation.size)
@@ -199,7 +221,7 @@ class Clicks(Chain[Array]):
             stepper,
             outputs[0],
             self._time_tol,
-            partial(self._allowed, segment.start if is_cut else -self._wait),
+            partial(self._allowed, segment.start if self._is_cut(segment) else -self._wait),
             partial_sums,
         )
         return flow.advance(*span, first, rough)
@@ -231,6 +253,8 @@ class Clicks(Chain[Array]):
             ]
         while pending:
             segment = pending.pop()
+            if self._has_closed(segment):
+                return
             if segment.constant or self._is_smooth(segment):
                 yield segment
             elif segment.end - segment.start > _SHORTEST * segment.end:
@@ -239,10 +263,16 @@ class Clicks(Chain[Array]):
                     replace(segment, start=middle, displaced=False),
                     replace(segment, end=middle),
                 ]
-            elif self.problem.line.closed and segment.end == self.problem.line.end:
-                return
             else:
                 yield segment
+
+    def _has_closed(self, segment: Segment) -> bool:
+        """Whether the thresholds meet so soon after its start that nothing happens before."""
+        line = self.problem.line
+        if not line.closed or segment.end < line.end or self._is_cut(segment):
+            return False
+        length = segment.end - segment.start
+        return length <= max(self._time_tol * min(self._wait, line.end), _SHORTEST * line.end)
 
     def _is_smooth(self, segment: Segment) -> bool:
         rule, length = chebyshev_rule(_NODES + self.setting.level), segment.end - segment.start
@@ -255,6 +285,10 @@ class Clicks(Chain[Array]):
             np.ptp(np.log(widths)) <= _NARROWING
             and rule.error(effects).max() <= math.sqrt(self._time_tol)
         )
+
+
+def _steady(start: float, end: float, values: Array) -> Curve:
+    return replace(Curve.line(start, end, values, values), errors=np.zeros(1))
 
 
 def _log_rates(rates: Curve, t: Array) -> Array:

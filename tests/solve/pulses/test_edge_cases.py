@@ -1,8 +1,10 @@
 """Ties, late responses, extreme scales and certain beliefs, each against a value found by hand."""
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.special import ndtr
 
 import fpsolve as fp
 
@@ -37,14 +39,26 @@ def test_a_tie_where_thresholds_meet_is_a_fair_guess(interval, threshold):
 )
 def test_thresholds_meet_on_a_belief_at_rest(start, threshold):
     asked = {"observer": fp.Leaky(0, start=start), "given": NOTHING}
-    assert_allclose(fp.free_response(CLICKS, threshold, **asked).p_upper, 0.5)
+    answer = fp.interrogate(CLICKS, 2, threshold=threshold, readout=fp.Readout(start), **asked)
+    assert_allclose(answer.p_upper, 0.5)
     sampled = fp.sample.free_response(CLICKS, threshold, trials=4000, seed=0, **asked)
     assert abs(sampled.p_upper - 0.5) < 0.03
-    if not start:
-        assert_allclose(fp.interrogate(CLICKS, 2, threshold=threshold, **asked).p_upper, 0.5)
 
 
 def test_thresholds_that_cross_between_steps_stay_where_they_meet():
     threshold, given = (lambda t: t - 1.5, lambda t: 3 - 2 * t), fp.Pulses([1], [-0.1])
     for module, options in (fp, {}), (fp.sample, {"trials": 10, "seed": 0}):
         assert module.free_response(beads(0), threshold, given=given, **options).p_upper == 0
+
+
+def test_thresholds_that_close_on_random_clicks():
+    # Both states are as likely, and no trial outlasts the thresholds.
+    answer = fp.free_response(fp.Poisson(3, 1), lambda t: 0.5 - 5 * t, observer=PERFECT, tol=0.1)
+    assert_allclose([answer.p_upper, answer.cdf(0.11)], [0.5, 1], atol=1e-4)
+    assert_allclose(answer.mean(), -np.expm1(-0.4) / 4, rtol=1e-4)  # the first click, or 0.1
+
+
+def test_a_deadline_that_closes_on_a_pulse():
+    asked = {"observer": fp.Leaky(0, internal_noise=1), "given": fp.Pulses([0.1], [3])}
+    answer = fp.free_response(CLICKS, 3, deadline=0.1, tol=1e-4, **asked)
+    assert_allclose(answer.p_upper, 0.5, atol=1e-4)
