@@ -12,6 +12,7 @@ from ...model.sticking import meeting_slack, steady_chances, stuck_shares
 from ...model.thresholds import FAR, NO_THRESHOLDS, Thresholds
 from ...model.timeline import Timeline, scanned_times, timeline
 from ...numerics.arrays import TINY, Array
+from ...numerics.space.blur import SIDES
 from ...results.tails import IMPOSSIBLE
 
 #: The (trials, questions, readings) values, and each trial's error, which may be infinite.
@@ -112,8 +113,12 @@ class PulseProblem:
         sides = np.isfinite(levels) & (np.abs(levels) <= dynamics.observer.wall)
         y = np.where(sides, levels, 0.0)
         if not dynamics.interval:
-            return bool((dynamics.resting.discounting(y) * [-1, 1] > 0)[sides].any())
-        moved = dynamics.flow(y[None], np.zeros(1), np.full(1, dynamics.interval))[0]
+            return bool((dynamics.resting.discounting(y) * SIDES > 0)[sides].any())
+        step = np.zeros(1), np.full(1, dynamics.interval)
+        if dynamics.resting.informed.assumed_hazard is None:
+            return bool((SIDES * (dynamics.flow(y[None], *step)[0] - y) > 0)[sides].any())
+        # Bayes' rule is monotonic too, but reverses the order if a switch is more likely than not.
+        moved = dynamics.flow(levels.clip(-FAR, FAR)[None], *step)[0]
         return bool(((moved < levels[0]) | (moved > levels[1])).any())
 
     @cached_property

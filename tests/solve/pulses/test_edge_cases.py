@@ -62,3 +62,9 @@ def test_a_deadline_that_closes_on_a_pulse():
     asked = {"observer": fp.Leaky(0, internal_noise=1), "given": fp.Pulses([0.1], [3])}
     answer = fp.free_response(CLICKS, 3, deadline=0.1, tol=1e-4, **asked)
     assert_allclose(answer.p_upper, 0.5, atol=1e-4)
+
+
+def test_a_step_may_overshoot_from_the_open_side():
+    # With a switch all but certain, −5 becomes 2.8 in the next step.
+    assert fp.free_response(beads(0.95), (-np.inf, 2), given=fp.Pulses([1], [-5])).cdf(2) == 1
+    assert fp.free_response(beads(0.95), (-2, np.inf), given=fp.Pulses([1], [5])).cdf(2) == 1
