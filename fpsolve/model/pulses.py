@@ -27,8 +27,9 @@ class Pulses:
     Parameters
     ----------
     times : sequence of float
-        In any order; they are kept sorted. Pulses at one time act as their sum. One at time 0 only
-        starts the adaptation, as the belief is then the observer's `start`.
+        In any order; they are kept sorted. Pulses at one time make a single jump, in which each
+        has its own noise, and the smaller adapt the larger. One at time 0 only starts the
+        adaptation, as the belief is then the observer's `start`.
     sizes : sequence of float, or one for all
         Log-likelihood ratios, or any other unit in which the belief is counted.
 
@@ -49,7 +50,7 @@ class Pulses:
                 f"sizes has {found} and times has {len(when):,}; give one size for each time"
             )
         size = size if size.ndim else np.full(len(when), size)
-        order = np.lexsort((size, when))
+        order = np.lexsort((size, np.abs(size), when))
         self.__setstate__({"times": when[order] + 0.0, "sizes": size[order] + 0.0})  # no −0
 
     def __setstate__(self, state: dict[str, Array]) -> None:

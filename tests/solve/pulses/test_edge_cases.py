@@ -68,3 +68,10 @@ def test_a_step_may_overshoot_from_the_open_side():
     # With a switch all but certain, −5 becomes 2.8 in the next step.
     assert fp.free_response(beads(0.95), (-np.inf, 2), given=fp.Pulses([1], [-5])).cdf(2) == 1
     assert fp.free_response(beads(0.95), (-2, np.inf), given=fp.Pulses([1], [5])).cdf(2) == 1
+
+
+def test_adaptation_among_simultaneous_pulses_is_the_same_on_both_sides():
+    asked = {"observer": fp.Leaky(0, adaptation=(0.1, 0.1)), "readout": fp.Readout(noise=1)}
+    for side in 1, -1:
+        given = fp.Pulses([0.1, 0.1], [3 * side, side])
+        assert_allclose(fp.interrogate(CLICKS, 1, given=given, **asked).p_upper, ndtr(1.3 * side))
