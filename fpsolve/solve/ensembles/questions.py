@@ -158,6 +158,7 @@ def _trial_density(
 
 def stationary(world: Any, observer: Any, given: Any, tol: Any) -> Stationary:
     """`stationary` for a `Poisson` or a `Discrete`."""
+    world.check_history(given)
     asked = PulseDynamics.of(world, observer, given)
     dynamics = asked.long_run()
     course = _settled_course(dynamics, _settled, np.array([math.inf]), tol)

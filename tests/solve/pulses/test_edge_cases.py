@@ -75,3 +75,9 @@ def test_adaptation_among_simultaneous_pulses_is_the_same_on_both_sides():
     for side in 1, -1:
         given = fp.Pulses([0.1, 0.1], [3 * side, side])
         assert_allclose(fp.interrogate(CLICKS, 1, given=given, **asked).p_upper, ndtr(1.3 * side))
+
+
+@pytest.mark.parametrize("world", [CLICKS, beads(0.1)])
+def test_given_pulses_have_no_stationary_state(world):
+    with pytest.raises(TypeError, match="only interrogate and free_response take Pulses"):
+        fp.stationary(world, given=fp.Pulses([1], 1))
