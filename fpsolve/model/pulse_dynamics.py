@@ -201,8 +201,8 @@ class PulseDynamics:
             return self.resting.occupancy(t)
         if self.given is not None:
             return self.resting.occupancy(np.asarray(t) + ON_STEP * self.interval)
-        settled = self.world.hazard[1] / total
-        plus = settled + (self.world.prior - settled) * (1 - total * self.interval) ** self.steps(t)
+        _, to_plus, kept = switching_over(self.world.hazard, self.interval, self.steps(t))
+        plus = to_plus + self.world.prior * kept
         return np.stack([plus, 1 - plus], axis=-1)
 
     def occupancy_since_switch(self, lag: ArrayLike) -> Array:
@@ -225,6 +225,21 @@ class PulseDynamics:
     def unsettled(self) -> ValueError:
         """The error for a belief that nothing confines."""
         return Dynamics(self.world, self.observer, None).unsettled()
+
+
+def switching_over(
+    hazard: tuple[float, float], interval: float, steps: ArrayLike
+) -> tuple[Array, Array, Array]:
+    """The probabilities that states +1 and −1 have changed after some `steps`, and 1 less both."""
+    plus, minus = (min(rate * interval, 1) for rate in hazard)
+    total = plus + minus
+    if 0 < total < 1:  # by logarithms, in which a rare switch keeps its digits
+        exponent = np.multiply(steps, math.log1p(-total))
+        kept, lost = np.exp(exponent), -np.expm1(exponent)
+    else:
+        kept = np.power(1.0 - total, steps)
+        lost = 1 - kept
+    return lost * plus / (total or 1), lost * minus / (total or 1), kept
 
 
 def _bayes_step(y: Array, hazard: tuple[float, float], interval: Array) -> Array:

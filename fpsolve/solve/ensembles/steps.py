@@ -10,7 +10,7 @@ from itertools import count
 import numpy as np
 from scipy.special import expit
 
-from ...model.pulse_dynamics import TIE
+from ...model.pulse_dynamics import TIE, switching_over
 from ...model.readout import chance_of_upper
 from ...model.reports import likelihood
 from ...numerics.arrays import TINY, Array, log
@@ -25,6 +25,7 @@ _TEST_SCALES = 3.0 ** np.arange(-1, 7)  # times a pulse: for the functions that 
 _LEAST_RATE = 1e-13  # of responding in a step: less is rounding
 _MAX_ATOMS = 300_000  # in a geometric tail. A longer one is all but an exponential density
 _KNOTS_PER_E_FOLD = 2
+_RETURNED = 5.0  # times the stillness: two states that are each still may differ by so much
 _LONGEST_CYCLE = 24  # steps. Rates with a longer one are followed step by step to the end
 
 
@@ -63,7 +64,7 @@ class Steps(Chain[State]):
     def __init__(self, setting: Setting, pulse: PulseLaw) -> None:
         super().__init__(setting)
         self.pulse, self.interval = pulse, self.dynamics.world.interval
-        self._budget, self._pending_step = Budget(_WORK), False
+        self._budget = Budget(_WORK)
 
     @abstractmethod
     def _observed(self, state: State, t: float, levels: Array) -> tuple[State, Array]:
@@ -87,7 +88,9 @@ class Steps(Chain[State]):
         for wanted in steps:
             while step < wanted and not still:
                 step, state, _, still = next(states)
-                still &= self._stays(state, last)
+                still = still and self._stays(state, step, last)
+            if step < wanted and self.problem.sticks:  # all has stuck, and only the world goes on
+                step, state = wanted, state.mixed(self._switch(step, wanted - step))
             readings.append(self._read(state))
         return np.array(readings)[which], state
 
@@ -102,7 +105,12 @@ class Steps(Chain[State]):
         return State(state.y, state.masses / probability, inside, weighed, stuck / probability)
 
     def settled(self) -> State:
-        return next(state for _, state, _, still in self._march(self.first(), 0, math.inf) if still)
+        states = self._march(self.first(), 0, math.inf)
+        return next(
+            state
+            for step, state, _, still in states
+            if still and self._stays(state, step, math.inf)
+        )
 
     def switched(self, state: State) -> State:
         """That includes the observation of the step in which the switch comes."""
@@ -199,14 +207,35 @@ class Steps(Chain[State]):
                 self.omitted = max(self.omitted, change if still else 0.0)
             yield step, state, exits, still
 
-    def _stays(self, state: State, last: float) -> bool:
-        """Whether a state that seems still will be so at a far later step."""
-        if self.problem.sticks and state.free.sum() > self.stillness:
-            return False
-        if not self.setting.switching:
+    def _stays(self, state: State, step: int, last: float) -> bool:
+        """Whether beliefs that seem still at a `step` will be so at the `last`.
+
+        Switches may be too rare to have shown yet. Then all that are to come are made at once, and
+        the beliefs have to return to the same state. Those that are trapped do not.
+        """
+        if self.problem.sticks:
+            return bool(state.free.sum() <= self.stillness)
+        if self.dynamics.given is not None or not self.setting.switching:
             return True
-        shares = self.dynamics.occupancy(last * self.interval)
-        return bool(np.abs(state.free + state.stuck.sum(axis=1) - shares).max() <= self.stillness)
+        if not 0 < sum(self.dynamics.world.hazard) * self.interval * step < 1:
+            shares = (
+                self.dynamics.occupancy(last * self.interval) if last < math.inf else state.free
+            )
+            return bool(np.abs(state.free - shares).max() <= self.stillness)
+        states = self._march(state.mixed(self._switch(step, last - step)), step, last)
+        later = next((found for _, found, _, still in states if still), None)
+        if later is None:
+            return False
+        change = np.abs(self._signature(later) - self._signature(state)).max()
+        if change <= _RETURNED * self.stillness:
+            self.omitted = max(self.omitted, change)
+            return True
+        if (last - step) * _STEP_OVERHEAD > _WORK:
+            raise WorkLimitError(
+                "the beliefs do not follow the world's rare switches, so every step has to be "
+                "taken, and there are too many; ask about an earlier time"
+            )
+        return False
 
     def _is_steady(self, step: int) -> bool:
         """Whether all the steps from well before this one are alike."""
@@ -215,18 +244,20 @@ class Steps(Chain[State]):
             return False
         return given is None or max(given.switches, default=0) < step * self.interval / _REVIEWS**2
 
-    def _switch(self, step: int) -> Array:
-        """The (new, old) probabilities of the world's state."""
-        if self.dynamics.given is None:
-            return self._switching
-        return np.outer(np.arange(2) == self.dynamics.state_in_step(step), [1.0, 1.0])
+    def _switch(self, step: float, steps: float = 1) -> Array:
+        """The (new, old) probabilities of the world's state, over so many `steps` from this one."""
+        if self.dynamics.given is not None:
+            return np.outer(np.arange(2) == self.dynamics.state_in_step(step), [1.0, 1.0])
+        return self._one_switch if steps == 1 else self._switching(steps)
 
     @cached_property
-    def _switching(self) -> Array:
-        plus, minus = (
-            np.minimum(np.multiply(self.dynamics.world.hazard, self.interval), 1)
-            * self.setting.switching
-        )
+    def _one_switch(self) -> Array:
+        return self._switching(1)
+
+    def _switching(self, steps: float) -> Array:
+        if not self.setting.switching:
+            return np.eye(2)
+        plus, minus, _ = switching_over(self.dynamics.world.hazard, self.interval, steps)
         return np.array([[1 - plus, minus], [plus, 1 - minus]])
 
     def _read(self, state: State) -> Array:

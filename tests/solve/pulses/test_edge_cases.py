@@ -81,3 +81,22 @@ def test_adaptation_among_simultaneous_pulses_is_the_same_on_both_sides():
 def test_given_pulses_have_no_stationary_state(world):
     with pytest.raises(TypeError, match="only interrogate and free_response take Pulses"):
         fp.stationary(world, given=fp.Pulses([1], 1))
+
+
+def test_the_world_switches_under_beliefs_that_have_stuck():
+    # A gambler's ruin: three more beads of one colour than of the other.
+    first = 4**3 / (4**3 + 1)
+    answer = fp.interrogate(beads(1e-6), [100, 5e5, 1e15], observer=PERFECT, threshold=3)
+    kept = np.exp(-2e-6 * answer.times)
+    assert_allclose(answer.accuracy, 0.5 + (first - 0.5) * kept, atol=2e-5)
+
+
+def test_the_world_switches_under_beliefs_that_are_trapped():
+    # In wells too deep to leave, the belief tells nothing of the state in the long run.
+    wells = fp.Discounting(lambda y: 12 * np.tanh(y) - y)
+    with pytest.raises(ValueError, match="do not follow"):
+        fp.interrogate(beads(1e-9), 1e9, observer=wells)
+    # A belief that forgets follows a rare switch, and is as accurate late as early.
+    accuracy = fp.interrogate(gaussian(1e-9), [200, 1e9], observer=fp.Leaky(0.5)).accuracy
+    decay = np.exp(-0.5)
+    assert_allclose(accuracy, ndtr(np.sqrt(1 - decay**2) / (1 - decay) / 2), atol=1e-6)
