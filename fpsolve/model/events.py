@@ -10,7 +10,7 @@ import numpy as np
 
 from ..numerics.arrays import Array
 from . import checks
-from .pulse_dynamics import ON_STEP, PulseDynamics
+from .pulse_dynamics import PulseDynamics, step_slack
 from .pulses import MAX_PULSES, PulseTrains
 from .thresholds import NO_THRESHOLDS, Thresholds
 
@@ -182,7 +182,7 @@ class Events:
 def _on_steps(trains: PulseTrains, interval: float) -> Array:
     """The times of the pulses, each made exactly that of its step."""
     steps = np.round(trains.times / interval)
-    if (off := np.abs(trains.times / interval - steps) > ON_STEP).any():
+    if (off := np.abs(trains.times - steps * interval) > step_slack(trains.times, interval)).any():
         place = f"given[{trains.trial[off][0]}]" if len(trains) > 1 else "given"
         raise ValueError(
             f"{place} has a pulse at t = {trains.times[off][0]:.10g}, between the steps of a world "

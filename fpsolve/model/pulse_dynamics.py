@@ -29,8 +29,9 @@ CERTAIN = 80.0
 #: Of a pulse: a belief that it brings this near the criterion or a threshold is there, but for
 #: the rounding of earlier sums.
 TIE = 1e-11
-#: Of an interval: a time this near a step is that step's.
-ON_STEP = 1e-6
+# Of an interval: a time this near a step is that step's. The rounding of the time in single
+# precision is added, up to a share of the interval that nobody would mean as the step.
+_ON_STEP, _SINGLE_PRECISION, _MOST_OFF_STEP = 1e-6, 2.0**-23, 0.01
 # E-folds by which one rest may shrink or swell a belief. More would change no choice, except by
 # underflow or overflow.
 _MOST_E_FOLDS = 150.0
@@ -40,6 +41,13 @@ _ROUNDING = 2e-15  # of an exact flow
 def in_pulses(world: Any, given: Any) -> bool:
     """Whether the evidence of a question comes in pulses."""
     return isinstance(world, PulseWorld) or has_pulses(given)
+
+
+def step_slack(t: Any, interval: float) -> Any:
+    """How far from a step the times `t` may be, and yet count as that step's."""
+    return _ON_STEP * interval + np.minimum(
+        _SINGLE_PRECISION * np.abs(t), _MOST_OFF_STEP * interval
+    )
 
 
 @dataclass(frozen=True)
@@ -183,16 +191,20 @@ class PulseDynamics:
             check_start(self.start_law, low, high, "thresholds")
         return thresholds
 
+    def past_rounding(self, t: ArrayLike) -> Array:
+        """Just after the times `t`, so that a step or a switch that was meant for them counts."""
+        t = np.asarray(t)
+        return np.asarray(t + step_slack(t, self.interval)) if self.interval else t
+
     def steps(self, t: ArrayLike) -> Array:
         """How many steps of a `Discrete` world have been made by the times `t`."""
-        return np.asarray(np.floor(np.asarray(t) / self.world.interval + ON_STEP))
+        return np.asarray(np.floor(self.past_rounding(t) / self.world.interval))
 
     def state_in_step(self, step: ArrayLike) -> Array:
         """The index of the state that the schedule has in a step of a `Discrete` world."""
         assert self.given is not None
-        return np.asarray(
-            self.given.state_at((np.asarray(step) + ON_STEP) * self.world.interval) < 0, int
-        )
+        t = self.past_rounding(np.multiply(step, self.world.interval))
+        return np.asarray(self.given.state_at(t) < 0, int)
 
     def occupancy(self, t: ArrayLike) -> Array:
         """The probability of each state at times `t`, along a last axis."""
@@ -200,7 +212,7 @@ class PulseDynamics:
         if not self.interval or not (total or self.given):
             return self.resting.occupancy(t)
         if self.given is not None:
-            return self.resting.occupancy(np.asarray(t) + ON_STEP * self.interval)
+            return self.resting.occupancy(self.past_rounding(t))
         _, to_plus, kept = switching_over(self.world.hazard, self.interval, self.steps(t))
         plus = to_plus + self.world.prior * kept
         return np.stack([plus, 1 - plus], axis=-1)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..model import checks
 from ..model.dynamics import Dynamics
-from ..model.pulse_dynamics import ON_STEP, PulseDynamics
+from ..model.pulse_dynamics import PulseDynamics, step_slack
 from ..model.pulse_worlds import Discrete, PulseWorld
 from ..model.schedule import Schedule
 from ..model.state_dynamics import StateDynamics
@@ -58,7 +58,7 @@ def random_epochs(world: Any, ends: Array, seed: Any) -> tuple[Array, Array, Arr
     hidden = _switches(world, len(ends), Draws([check_seed(seed), Stream.SCHEDULES]))
     most = _MAX_PULSE_EPOCHS if isinstance(world, PulseWorld) else MAX_SEGMENTS
     # A step at the very end is within the trial, whatever the rounding.
-    stops = ends + ON_STEP * world.interval if isinstance(world, Discrete) else ends
+    stops = ends + step_slack(ends, world.interval) if isinstance(world, Discrete) else ends
     who, when = np.arange(len(ends)), np.zeros(len(ends))
     epochs, total = [(who, when, hidden.states.copy())], len(ends)
     while (who := who[hidden.next_at[who] < stops[who]]).size:

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ...model.pulse_dynamics import ON_STEP, PulseDynamics
+from ...model.pulse_dynamics import PulseDynamics
 from ...model.stimuli import Stimuli
 from ...numerics.arrays import Array
 from ..scalar.switches import StimulusSwitches
@@ -62,7 +62,7 @@ class ScheduledStates:
 
     def at(self, who: Array, t: Any) -> Array:
         switches, late = self._switches, who
-        t = np.broadcast_to(schedule_time(self._dynamics, t), who.shape)
+        t = np.broadcast_to(self._dynamics.past_rounding(t), who.shape)
         while (due := switches.next_at[late] <= t).any():
             late, t = late[due], t[due]
             switches.switch(late)
@@ -70,8 +70,3 @@ class ScheduledStates:
 
     def keep(self, kept: Array) -> None:
         self._switches.keep(kept)
-
-
-def schedule_time(dynamics: PulseDynamics, t: Any) -> Any:
-    """The time at which to read a schedule, so that a switch on a step counts despite rounding."""
-    return t + ON_STEP * (dynamics.interval or 0.0)

@@ -21,7 +21,7 @@ from ..samplers import Experiment, TwoStateSampler
 from ..scalar.burn_in import MAX_PILOT_STEPS, PILOT_TRIALS, mixing_time
 from .ensemble import PulseEnsemble
 from .evidence import Evidence, GivenEvidence, WorldEvidence, mean_wait
-from .hidden import RandomStates, ScheduledStates, schedule_time
+from .hidden import RandomStates, ScheduledStates
 
 _FIRST_PULSES = 4  # before a pilot is first looked at, so that nearly all its trials have had one
 
@@ -126,7 +126,7 @@ class PulseExperiment(Experiment):
     def states(self, times: Array) -> Array:
         if isinstance(self.stimuli, PulseTrains):
             return np.zeros(len(times), np.intp)
-        epochs = self.stimuli.epoch_at(schedule_time(self.dynamics, times))
+        epochs = self.stimuli.epoch_at(self.dynamics.past_rounding(times))
         return np.asarray(self.stimuli.states[epochs])
 
     def alone(self) -> Callable[[Any], PulseSampler]:

@@ -17,7 +17,6 @@ from ..arguments import check_seed
 from ..draws import Draws, Stream
 from ..histories import check_durations, random_epochs
 from .evidence import PulseSizes, mean_wait
-from .hidden import schedule_time
 from .sampler import schedules_of
 
 
@@ -81,7 +80,7 @@ class TrueStates:
 
     def states(self, trial: Array, t: Array) -> Array:
         """The index of the state, for trials and times that broadcast against each other."""
-        keys = trial * (not self._shared) + 1j * schedule_time(self._dynamics, t)
+        keys = trial * (not self._shared) + 1j * self._dynamics.past_rounding(t)
         return np.asarray(self._states[np.searchsorted(self._epochs, keys, side="right") - 1])
 
     def pulses(self) -> PulseTrains:

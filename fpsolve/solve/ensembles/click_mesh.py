@@ -17,6 +17,7 @@ from ...model.events import Events
 from ...model.pulse_worlds import click_size
 from ...numerics.arrays import SMALL, Array
 from ...numerics.refinement import WorkLimitError
+from ...numerics.space.blur import SIDES
 from ...numerics.space.broken import BrokenElements, graded
 from ..scalar.equation import Equation
 from ..scalar.planning.profile import find_kinks
@@ -38,6 +39,7 @@ _ROUGH, _SHARP, _SMOOTH = _Bulk(0.4, 0.1, 4, 2), _Bulk(0.6, 0.25, 7, 1.4), _Bulk
 _SMOOTHED = 0.3  # noise of so many clicks leaves no trace of single ones
 _ATOM = 2.0**-23  # the width of each of the two elements that hold an atom, at level 0
 _EXACT = 2.0**-36  # edges are multiples of this, so that adding a click to them does not round
+_CLEAR = 3  # such widths between an atom and a threshold, which leave an element between them
 _GRADING, _OUTERMOST = 4.0, 0.25
 _NEIGHBOURS = np.array([-2, -1, 1, 2])  # clicks from a break in the density, where it breaks too
 _MAX_ENTRIES = 3e6  # in one state's generator
@@ -126,9 +128,20 @@ class ClickMesh:
 
     @cached_property
     def _limits(self) -> Array:
-        """A belief that lands exactly on a threshold has reached it, so that is drawn in."""
-        drawn_in = self.atom * np.array([1, -1]) * self.absorbing * (not self.noise)
-        return np.asarray(_exact(self.x(self.ends)) + drawn_in)
+        """A belief that lands exactly on a threshold has reached it, so that is drawn in.
+
+        One that lands short by less than an atom's width has not, and there it is moved out.
+        """
+        limits = _exact(self.x(self.ends))
+        if self.noise:
+            return limits
+        walls = limits[self._is_bound & ~self.absorbing]
+        origins = np.append(self._starts, walls)
+        for k in np.flatnonzero(self.absorbing):
+            short = SIDES[k] * (limits[k] - origins) % 1
+            missed = (short > 2 * _EXACT) & (short < _CLEAR * self.atom)
+            limits[k] += SIDES[k] * self.atom * (_CLEAR if missed.any() else -1)
+        return limits
 
     def _bulk(self) -> tuple[Array, Array]:
         """Edges that are even near the criterion, and in proportion far from it; and their gaps."""

@@ -1,6 +1,6 @@
 """The distribution of a `Discrete` world's pulse, in each state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,8 @@ from ..pulses.start import by_quantiles
 _ERROR = 1e-12  # of a distribution function: every step repeats it
 _CONCLUSIVE = 1e6  # marks an infinite ratio while the panels are laid
 _SPURIOUS = 1e-10  # so little mass with one is a quantile that has rounded onto its support's end
-_FLAT, _ATOMS = 1e-10, 1e-6  # a panel so narrow is an atom, and so much mass in them counts
+_FLAT = 1e-10  # in log odds, before the gain: a panel so narrow is an atom
+_ATOMS = 1e-6  # so much mass in them counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class PulseLaw:
 
     shifts: Measures
     sigma: float
+    gain: float  # in magnitude
 
     @classmethod
     def of(cls, dynamics: PulseDynamics, thresholds: Thresholds) -> "PulseLaw":
@@ -42,14 +44,14 @@ class PulseLaw:
                 Measures(2, ratios.owner + state, y, ratios.m / ratios.masses.sum()).rising()
             )
         variance = dynamics.observer.pulse_noise**2 + dynamics.step_variance
-        law = cls(Measures.join(parts), variance**0.5)
+        law = cls(Measures.join(parts), variance**0.5, abs(dynamics.observer.gain))
         only_atoms = law.shifts.masses @ ~law.is_flat < _SPURIOUS  # and the panels between them
-        return cls(law.shifts[law.is_flat], law.sigma) if only_atoms else law
+        return replace(law, shifts=law.shifts[law.is_flat]) if only_atoms else law
 
     @cached_property
     def is_flat(self) -> Array:
         return np.asarray(
-            np.ptp(self.shifts.y, axis=1) <= _FLAT * (1 + np.abs(self.shifts.y[:, 0]))
+            np.ptp(self.shifts.y, axis=1) <= _FLAT * (self.gain + np.abs(self.shifts.y[:, 0]))
         )
 
     @property
@@ -74,7 +76,8 @@ class PulseLaw:
     def unit(self) -> float:
         """The size of a usual pulse."""
         sizes = np.abs(self.quantiles(np.array([0.16, 0.5, 0.84])))
-        return float(sizes[(sizes > _FLAT) & (sizes < CERTAIN)].max(initial=0)) or 1.0
+        usual = (sizes > _FLAT * self.gain) & (sizes < CERTAIN * max(self.gain, 1))
+        return float(sizes[usual].max(initial=0)) or self.gain or 1.0
 
     def noise(self) -> Measures:
         """Its distribution, for each state."""

@@ -100,3 +100,34 @@ def test_the_world_switches_under_beliefs_that_are_trapped():
     accuracy = fp.interrogate(gaussian(1e-9), [200, 1e9], observer=fp.Leaky(0.5)).accuracy
     decay = np.exp(-0.5)
     assert_allclose(accuracy, ndtr(np.sqrt(1 - decay**2) / (1 - decay) / 2), atol=1e-6)
+
+
+@pytest.mark.parametrize("gain", [1e-12, 1e12])
+def test_the_scale_of_a_linear_belief_changes_no_choice(gain):
+    weights = np.exp(-0.3 * np.arange(5))
+    answer = fp.interrogate(gaussian(0), 5, observer=fp.Leaky(0.3, gain=gain))
+    assert_allclose(answer.accuracy, ndtr(weights.sum() / np.linalg.norm(weights) / 2), atol=1e-6)
+    answer = fp.interrogate(beads(0), 3, observer=fp.Leaky(0, gain=gain))
+    assert_allclose(answer.accuracy, stats.binom(3, 0.8).sf(1))
+
+
+def test_times_in_single_precision_are_on_their_steps():
+    world, exact = beads(0.05, interval=0.1), np.arange(1, 401) / 10
+    sizes, single = np.resize([1, -1], len(exact)), exact.astype("f4")
+    for pulse_times in exact, single:
+        answer = fp.interrogate(
+            world, single, observer=PERFECT, given=fp.Pulses(pulse_times, sizes)
+        )
+        assert_allclose(answer.p_upper, np.where(sizes > 0, 1, 0.5))
+    switch = np.float32(30.1)
+    assert float(switch) > 30.1 + 2e-7
+    answer = fp.interrogate(
+        world, 30.1, observer=fp.Leaky(1e3), given=fp.Schedule([1, -1], [switch])
+    )
+    assert_allclose(answer.p_upper, 0.2)
+
+
+@pytest.mark.parametrize(("beyond", "clicks"), [(0, 3), (1e-9, 4), (1e-7, 4), (-1e-9, 3)])
+def test_a_threshold_just_beyond_a_sum_of_clicks_takes_one_more(beyond, clicks):
+    answer = fp.free_response(fp.Poisson(30, 10, 0), 3 * np.log(3) + beyond, observer=PERFECT)
+    assert_allclose(answer.mean(), clicks / 20 * np.tanh(clicks * np.log(3) / 2), rtol=1e-4)
