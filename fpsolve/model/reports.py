@@ -9,6 +9,9 @@ from ..numerics.arrays import Array
 from . import checks
 from .readout import Readout, after_lapses
 
+#: A probability that is found as 1 less another has no digit below this.
+_ROUNDING = 1e-14
+
 
 def check_reported(reported: Any, times: Array, given: Any) -> Array:
     """Return a report for each of the checked `times`: +1 upper, −1 lower, and 0 for none."""
@@ -64,6 +67,18 @@ def as_reported(reports: Array) -> Array:
 def likelihood(readout: Readout, chance: Any, report: Any) -> Any:
     """Of a `report` of ±1, from beliefs that choose upper with this `chance` unless they lapse."""
     return after_lapses(np.where(report > 0, chance, 1 - chance), readout.lapse)
+
+
+def check_possible(
+    readout: Readout, upper: Any, reports: Any, t: Any, error: float = _ROUNDING, first: int = 0
+) -> None:
+    """Refuse a report whose probability is lost in the `error` of its chance of `upper`.
+
+    The `reports` are those from the position `first` on, at the times `t`.
+    """
+    lost = np.flatnonzero((reports != 0) & (likelihood(readout, upper, reports) <= error))
+    if lost.size:
+        raise impossible_report(first + int(lost[0]), np.ravel(t)[lost[0]])
 
 
 def impossible_report(position: int, t: float) -> ValueError:

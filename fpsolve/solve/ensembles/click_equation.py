@@ -18,6 +18,7 @@ from ...numerics.arrays import Array
 from ...numerics.chebyshev import Chebyshev
 from ...numerics.polynomials import gauss
 from ...numerics.refinement import WorkLimitError
+from ...numerics.space.blur import SIDES
 from ..marginals import Marginal
 from ..scalar.equation import Coefficients, Motion
 from .chain import Setting
@@ -29,6 +30,7 @@ UPPER, FREE, STRAY, EXITS = 0, 1, slice(2, 4), slice(4, 6)
 OUTPUTS = 6
 _OUTER = 0.1  # of the way from the criterion to an open end: the stray mass is that within it
 _REMEMBERED = 8  # matrices of given pulses, which often repeat
+_TIMES_AT_REST = 9  # at which a belief on the criterion is checked to have been left there
 _FEW_POINTS = 100  # first beliefs, that may be atoms on the edges
 
 
@@ -66,8 +68,7 @@ class ClickEquation:
         y, masses, stuck = self.setting.first_points(self.mesh.y(edges), 0)
         x = self.mesh.x(y).clip(edges[0], edges[-1])
         if len(x) < _FEW_POINTS:
-            nearest = edges[np.abs(edges[:, None] - x).argmin(axis=0)]
-            x = np.where(np.abs(x - nearest) < self.mesh.atom / 2, nearest, x)
+            x = self._on_edges(x)
         state = np.append(masses @ self._points(x), stuck * self.problem.counted(np.zeros(1)))
         shares = self.dynamics.occupancy(0.0) if self.setting.events is None else np.full(2, 1 / 2)
         return np.outer(shares, state @ self._to_masses)
@@ -140,14 +141,40 @@ class ClickEquation:
         outputs[:-2, STRAY] = outer * self.is_open
         return outputs
 
-    def weighed(self, state: Array, t: float, report: int) -> Array:
-        """Multiplied by the likelihood of a `report` at `t`."""
+    def still_tied(self, t: float) -> float:
+        """The share of trials that start on the criterion, and that nothing has moved by `t`."""
+        dynamics, criterion = self.dynamics, self.rule.criterion
+        y, masses, _ = self.setting.first_points(np.zeros(0), 0)
+        times = t * np.linspace(0, 1, _TIMES_AT_REST)
+        pull = dynamics.resting.discounting(np.full((len(times), 1), criterion), times)
+        levels = self.problem.levels(times)
+        is_passed = (SIDES * (levels - criterion) <= 0).any()
+        if t and (dynamics.rest_variance or pull.any() or is_passed):
+            return 0.0
+        return float(masses[y == criterion].sum() * np.exp(-self.mesh.rate * t))
+
+    def weighed(self, state: Array, t: float, report: int, tied: float) -> Array:
+        """Multiplied by the likelihood of a `report` at `t`.
+
+        So much mass is `tied` at the criterion. Half of that lies on each side, but it guesses.
+        """
+        if self.moves and self.mesh.ties_recur and t:
+            raise WorkLimitError(
+                "with a threshold that moves, ties cannot be told from the beliefs beside them; "
+                "give the observer some noise, or use fp.sample"
+            )
         x, weights, chance = self._criterion_rule(t)
         product = self.elements.product(x, weights * likelihood(self.rule, chance, report))
+        free = state[:, :-2] @ self._to_coefficients @ product
+        if tied and (self.moves or not self.mesh.ties_recur):
+            edges = self.elements.edges
+            at = np.interp(
+                [self.rule.criterion], self._beliefs(edges, self.ends(np.array([t]))[0]), edges
+            )
+            atom = tied * self._points(self._on_edges(at)).toarray()[0]
+            free += np.outer(state.sum(axis=1), atom / 2 - atom @ product)
         stuck = state[:, -2:] * likelihood(self.rule, self.problem.stuck_chances, report)
-        return np.asarray(
-            np.hstack([state[:, :-2] @ self._to_coefficients @ product, stuck]) @ self._to_masses
-        )
+        return np.asarray(np.hstack([free, stuck]) @ self._to_masses)
 
     def displaced(self, state: Array, before: Array, after: Array) -> tuple[Array, Array]:
         """Once the ends have jumped; and the (2, sides) masses that they passed."""
@@ -193,6 +220,12 @@ class ClickEquation:
         atoms = edges[np.where(first, (first + last + 1) // 2, 0)], sums[:, last] - sums[:, first]
         return Marginal(edges[:0] if self.mesh.only_atoms else edges, values, *atoms)
 
+    def _on_edges(self, x: Array) -> Array:
+        """With each place that is an edge but for rounding put on it."""
+        edges = self.elements.edges
+        nearest = edges[np.abs(edges[:, None] - x).argmin(axis=0)]
+        return np.where(np.abs(x - nearest) < self.mesh.atom / 2, nearest, x)
+
     def _points(self, x: Array) -> Any:
         """The coefficients of a unit mass at each `x`, which fills an atom's element evenly."""
         elements = self.elements
@@ -235,8 +268,7 @@ class ClickEquation:
         is_new = np.abs(marks[:, None] - edges).min(axis=1) > self.mesh.atom / 2
         cuts = np.union1d(edges, marks[is_new])
         x, weights = rule.on(cuts).ravel(), np.outer(np.diff(cuts), rule.weights).ravel()
-        # On a lattice, the elements that touch the criterion hold only ties.
-        tie = self.mesh.on_lattice & (np.abs(x) < self.mesh.atom)
+        tie = (np.abs(x) < self.mesh.tie_width) & (not self.moves)
         y = np.where(tie, self.rule.criterion, self._beliefs(x, ends))
         return x, weights, chance_of_upper(self.rule, y)
 

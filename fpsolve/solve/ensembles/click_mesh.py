@@ -46,6 +46,7 @@ _MAX_ENTRIES = 3e6  # in one state's generator
 _MAX_MARKS = 12  # fixed points, kinks and first beliefs
 _SCAN, _BISECTIONS = 513, 60  # for the fixed points
 _PROBE = 1 / 16  # for the slope of f
+_TIMES = 9  # at which an f that is 0 near the criterion is checked to stay so
 _POLE = 3.0  # the density near a fixed point is as |y|^(α − 1), and is mild for an α above this
 _RESOLVED = 20  # times finer than the way that the flow has moved a belief
 _AFTER_A_CUT = 3e-3  # of a boundary layer, just after a jump has cut the density off
@@ -95,6 +96,22 @@ class ClickMesh:
         """Whether every belief is a whole number of clicks from a start or a wall."""
         problem = self.setting.problem
         return problem.dynamics.linear_leak == 0 and not (self.noise or problem.thresholds.moving)
+
+    @cached_property
+    def ties_recur(self) -> bool:
+        """Whether clicks can bring a belief back to the criterion, as nothing else acts near it."""
+        problem = self.setting.problem
+        end = problem.line.end if problem.dynamics.observer.timed else 0.0
+        near = np.tile(self.y(_PROBE * np.arange(-1, 2)), (_TIMES, 1))
+        times = np.linspace(0, end, _TIMES)
+        return not (self.noise or problem.dynamics.resting.discounting(near, times).any())
+
+    @property
+    def tie_width(self) -> float:
+        """On each side of the criterion, that of the elements which hold only ties."""
+        if not self.ties_recur:
+            return 0.0
+        return self.atom if self.on_lattice else _GRADING**3 * self.atom
 
     @property
     def only_atoms(self) -> bool:

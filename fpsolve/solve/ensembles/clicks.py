@@ -56,6 +56,7 @@ class Clicks(Chain[Array]):
             () if events is None else zip(events.time, events.shift, events.variance, strict=True)
         )
         self._pulses = {t: (shift, math.sqrt(variance)) for t, shift, variance in pulses if t}
+        self._tied = 1.0  # the factor that reports have put on trials which have only guessed
         self._time_tol = _TIME_SHARE * _SMOOTHER**setting.level * self.problem.tol
 
     def first(self) -> Array:
@@ -77,7 +78,9 @@ class Clicks(Chain[Array]):
         return found[..., None], state
 
     def conditioned(self, state: Array, t: float, report: int) -> Array:
-        weighed = self.equation.weighed(state, t, report)
+        tied = self._tied * self.equation.still_tied(t)
+        weighed = self.equation.weighed(state, t, report, tied)
+        self._tied *= 1 / 2 / weighed.sum()
         return np.asarray(weighed / weighed.sum())
 
     def settled(self) -> Array:

@@ -14,7 +14,7 @@ from ...model import checks
 from ...model.pulse_dynamics import PulseDynamics
 from ...model.pulse_worlds import diffusion_like
 from ...model.readout import Readout, after_lapses
-from ...model.reports import as_reported, check_reported, impossible_report
+from ...model.reports import as_reported, check_possible, check_reported
 from ...model.scope import computation
 from ...model.sticking import unsteady_reports
 from ...model.stimuli import Stimuli, naming_trial
@@ -74,9 +74,7 @@ class Course:
             readings.append(found)
             now = t[last - 1]
             if report:
-                upper = found[-1, :, 0].sum()
-                if not after_lapses(upper if report > 0 else 1 - upper, chain.rule.lapse) > 1e-14:
-                    raise impossible_report(last - 1, now)
+                check_possible(chain.rule, found[-1, :, 0].sum(), report, now, first=last - 1)
                 state = chain.conditioned(state, now, report)
         return chain, np.concatenate(readings), state
 

@@ -60,6 +60,8 @@ class Steps(Chain[State]):
 
     #: A change in the state, over a third of all the steps so far, that counts as none.
     stillness: float
+    #: How many of a state's first points stand for a density. The others are atoms.
+    size = 0
 
     def __init__(self, setting: Setting, pulse: PulseLaw) -> None:
         super().__init__(setting)
@@ -101,7 +103,9 @@ class Steps(Chain[State]):
         stuck = state.stuck * likelihood(rule, chances, report)
         probability = (state.masses @ inside).sum() + stuck.sum()
         again = likelihood(rule, chance_of_upper(rule, state.y[:, None]), report)
-        weighed = state.upper * (again if rule.noise else upper)
+        if not rule.noise:  # what a node has above the criterion is no tie, wherever the node is
+            again[: self.size] = upper
+        weighed = state.upper * again
         return State(state.y, state.masses / probability, inside, weighed, stuck / probability)
 
     def settled(self) -> State:

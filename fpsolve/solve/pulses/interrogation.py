@@ -11,7 +11,7 @@ from ...model.events import Events
 from ...model.pulse_dynamics import PulseDynamics
 from ...model.pulses import Pulses, PulseTrains
 from ...model.readout import Readout, after_lapses
-from ...model.reports import as_reported, check_reported, impossible_report
+from ...model.reports import as_reported, check_possible, check_reported
 from ...model.stimuli import trial_times
 from ...model.tolerance import tolerance
 from ...numerics.arrays import Array
@@ -23,8 +23,6 @@ from ..trials.resolution import attainable
 from .course import follow
 from .density import PulseTrial
 from .problem import PulseProblem
-
-_ROUNDING = 1e-15
 
 
 def solve(
@@ -91,9 +89,8 @@ def _check_possible(problem: PulseProblem, upper: Array, reports: Array, t: Arra
     """Refuse a report that has no chance, where no conditioning on it has shown that."""
     if problem.rule.lapse or problem.rule.noise:
         return
-    ruled_out = np.flatnonzero(reports * (2 * upper - 1) < _ROUNDING - 1)
-    if (ruled_out := ruled_out[ruled_out >= (len(t) - 1) * problem.is_noisy]).size:
-        raise impossible_report(ruled_out[0], t[ruled_out[0]])
+    unconditioned = np.arange(len(t)) == len(t) - 1 if problem.is_noisy else True
+    check_possible(problem.rule, upper, np.where(unconditioned, reports, 0), t)
 
 
 def _density(problem: PulseProblem, given: Pulses, t: float) -> Any:

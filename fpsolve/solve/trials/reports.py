@@ -12,7 +12,7 @@ from ...model import checks
 from ...model.dynamics import Dynamics
 from ...model.events import Events
 from ...model.readout import Readout, after_lapses
-from ...model.reports import as_reported, check_reported, impossible_report
+from ...model.reports import as_reported, check_possible, check_reported
 from ...model.schedule import Schedule
 from ...model.sticking import steady_chances, unsteady_reports
 from ...model.stimuli import Stimuli
@@ -75,8 +75,8 @@ class ReportedRun:
         size = len(self.times) * (READINGS + 1)
         values, error, reason = converge_one(lambda degree: self._run(degree)[1], size, self.tol)
         upper = values.reshape(len(self.times), -1)[:, UPPER]
-        if error > self.tol and (unlikely := self._too_unlikely(upper)).size:
-            raise impossible_report(unlikely[0], self.times[unlikely[0]])
+        if error > self.tol:
+            check_possible(self._readout, upper, self.reports, self.times, self.tol)
         if not error < 1:
             raise WorkLimitError(
                 f"the run cannot be solved with reported=, as {reason}; cut it into shorter runs, "
@@ -102,10 +102,6 @@ class ReportedRun:
 
     def _marginals(self) -> Iterator[Marginal]:
         return (self._run(degree)[0].marginal() for degree in degrees(self.tol))
-
-    def _too_unlikely(self, upper: Array) -> Array:
-        chance = after_lapses(np.where(self.reports > 0, upper, 1 - upper), self._readout.lapse)
-        return np.flatnonzero((self.reports != 0) & (chance < self.tol))
 
     def _run(self, degree: Degree) -> tuple[Run, Reading]:
         plan = make_plan(self.equation, self._line, self._epochs, degree)

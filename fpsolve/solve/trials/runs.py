@@ -1,4 +1,4 @@
-"""JumpTables, questions and reports between the epochs of a batch."""
+"""Jumps, questions and reports between the epochs of a batch."""
 
 import math
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model.events import Events
 from ...model.readout import Readout, chance_if_stuck, chance_of_upper
-from ...model.reports import likelihood
+from ...model.reports import check_possible, likelihood
 from ...numerics.arrays import Array
 from ...numerics.refinement import WorkLimitError
 from ...numerics.space.broken import BrokenElements, graded
@@ -73,9 +73,11 @@ class Run:
     def read(self, epochs: Epochs, first: Array | None = None) -> Reading:
         """Run from the `first` state, or else the plan's point."""
         plan, events = self.plan, self.events
-        first = first_state(plan) if first is None else first
-        states = np.tile(first, (events.trials, 1))
-        self._happen(states, events.offsets[:-1])
+        states = np.tile(first_state(plan) if first is None else first, (events.trials, 1))
+        if first is None:
+            self._ask_at_the_start()
+        else:
+            self._happen(states, events.offsets[:-1])
         states, reached = evolve(plan, epochs, events.trials, self._watch, states)
         states = states[:, 0]
         self._after_the_end(states, reached)
@@ -89,6 +91,16 @@ class Run:
             weights[[UPPER, _AT_CRITERION]] = 1, np.ptp(plan.domain.interval) / (2 * self.size)
         values = events.answers(self.found).reshape(events.trials, -1)
         return Reading(values, np.tile(weights, events.questions), plan.omitted + lost)
+
+    def _ask_at_the_start(self) -> None:
+        """The belief is a point, which no polynomial holds and of which no report tells more."""
+        events = self.events
+        now = events.time == 0
+        upper = chance_of_upper(self.rule, self.plan.equation.dynamics.start)
+        self.found[now] = 0
+        self.found[now, UPPER], self.found[now, FREE] = upper, 1
+        asked = now & (events.question >= 0)
+        check_possible(self.rule, upper, events.report[asked], events.time[asked])
 
     def _watch(self, step: Step) -> None:
         number = step.epochs.number

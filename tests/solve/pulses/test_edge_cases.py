@@ -131,3 +131,33 @@ def test_times_in_single_precision_are_on_their_steps():
 def test_a_threshold_just_beyond_a_sum_of_clicks_takes_one_more(beyond, clicks):
     answer = fp.free_response(fp.Poisson(30, 10, 0), 3 * np.log(3) + beyond, observer=PERFECT)
     assert_allclose(answer.mean(), clicks / 20 * np.tanh(clicks * np.log(3) / 2), rtol=1e-4)
+
+
+@pytest.mark.parametrize("report", [0, 1])
+def test_a_guess_at_the_start_tells_nothing(report):
+    for world, observer in [
+        (CLICKS, fp.Bayesian()),
+        (CLICKS, fp.Leaky(1, internal_noise=1)),
+        (fp.TwoState(2), fp.Bayesian()),
+    ]:
+        asked = {"observer": observer, "given": PLUS, "tol": 1e-3}
+        answer = fp.interrogate(world, [0, 0.1], reported=[report, np.nan], **asked)
+        expected = 0.5, fp.interrogate(world, 0.1, **asked).p_upper
+        assert_allclose(answer.p_upper, expected, atol=1e-3)
+
+
+def test_a_guess_before_any_click_tells_nothing():
+    # With so strong a leak, the last click decides.
+    asked = {"observer": fp.Leaky(1e4), "given": PLUS, "reported": [0, 0], "tol": 1e-3}
+    silent = np.exp(-40 * 0.02)
+    tied = silent / 2 / (silent / 2 + (1 - silent) / 4)
+    expected = silent * tied / 2 + (1 - silent) * 3 / 4
+    assert_allclose(fp.interrogate(CLICKS, [0.02, 0.04], **asked).p_upper[1], expected, atol=1e-3)
+
+
+def test_each_guess_at_a_tie_is_fresh():
+    # After two beads the belief is 0 with probability 0.32, and below it with 0.04.
+    answer = fp.interrogate(
+        beads(0.1), [2, 2.3, 2.6], given=PLUS, observer=PERFECT, reported=[0] * 3
+    )
+    assert_allclose(answer.p_upper, [0.8, 0.08 / 0.2, 0.04 / 0.12])
