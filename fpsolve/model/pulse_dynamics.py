@@ -155,6 +155,15 @@ class PulseDynamics:
             rest = np.minimum(rest, _MOST_E_FOLDS / sum(informed.assumed_hazard))
         return informed.flow(y, 0.0, rest[:, None])
 
+    def long_flow(
+        self, y: Array, t: Array, rest: Array, limits: tuple[Any, Any] = (-math.inf, math.inf)
+    ) -> Array:
+        """As `flow`, where a `rest` may be any number of steps of a `Discrete` world."""
+        hazard = self.resting.informed.assumed_hazard
+        if not self.interval or hazard is None or self.linear_leak is not None:
+            return self.flow(y, t, rest, limits)
+        return _bayes_steps(y, hazard, self.interval, np.round(rest / self.interval)[:, None])
+
     def decay(self, rest: Array) -> Array:
         """The factor on a linear belief over each `rest`."""
         return np.exp((-(self.linear_leak or 0.0) * rest).clip(-_MOST_E_FOLDS, _MOST_E_FOLDS))
@@ -263,6 +272,18 @@ def _bayes_step(y: Array, hazard: tuple[float, float], interval: Array) -> Array
     side, leaving = (1, to_plus) if hazard[1] else (-1, to_minus)
     staying = np.maximum(1 - leaving, math.exp(-CERTAIN))
     return np.asarray(side * (np.logaddexp(side * y, log(leaving)) - np.log(staying)))
+
+
+def _bayes_steps(y: Array, hazard: tuple[float, float], interval: float, steps: Array) -> Array:
+    """The same so many times over, which is one step with the probabilities of them all."""
+    to_minus, to_plus, kept = switching_over(hazard, interval, steps)
+    if all(hazard):
+        if sum(hazard) * interval != 1:  # what is all but forgotten keeps its sign
+            kept = np.copysign(np.maximum(np.abs(kept), math.exp(-_MOST_E_FOLDS)), kept)
+        return odds_after_switching(y, to_minus, to_plus, kept)
+    side, leaving = (1, to_plus) if hazard[1] else (-1, to_minus)
+    log_staying = steps * max(log(1 - min(sum(hazard) * interval, 1)), -CERTAIN)
+    return np.asarray(side * (np.logaddexp(side * y, log(leaving)) - log_staying))
 
 
 def _plain(observer: Observer) -> Observer:

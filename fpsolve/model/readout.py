@@ -9,6 +9,8 @@ from scipy.special import ndtr
 from ..numerics.arrays import Array
 from . import checks
 
+_DEVIATIONS = 7.0  # of the readout's noise, beyond which a choice is certain to 1e-12
+
 
 @dataclass(frozen=True)
 class Readout:
@@ -59,6 +61,12 @@ def chance_of_upper(readout: Readout, y: Any) -> Array:
         return np.asarray(
             ndtr(margin / readout.noise) if readout.noise else np.heaviside(margin, 0.5)
         )
+
+
+def criterion_marks(readout: Readout, pieces: int) -> Array:
+    """Beliefs between which the chance of upper is smooth, with so many `pieces` on each side."""
+    window = _DEVIATIONS * np.arange(-pieces, pieces + 1) / pieces
+    return np.unique(readout.criterion + readout.noise * window)
 
 
 def chance_if_stuck(readout: Readout, thresholds: Array) -> Array:

@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ...model.events import Events
+from ...model.readout import criterion_marks
 from ...numerics.arrays import Array
 from ...numerics.refinement import WorkLimitError
 from ...numerics.space.blur import SIDES
@@ -20,7 +21,7 @@ S = TypeVar("S")
 #: Of tol: a mass that may be left out, or be at an open end of the domain at any one time.
 NEGLIGIBLE = 1e-3
 _RETURNS = 30.0  # times the mass at an open end: empirical, for all that it has turned back
-_WINDOW = np.array([-7.0, -4, -2, 0, 2, 4, 7])  # a noisy criterion's pieces
+_PIECES = 4  # on each side of a noisy criterion, for a rule of low order
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Setting:
     @property
     def marks(self) -> Array:
         """Beliefs between which the chance of upper is smooth."""
-        return np.unique(self.problem.rule.criterion + self.problem.rule.noise * _WINDOW)
+        return criterion_marks(self.problem.rule, _PIECES)
 
     def first_points(self, cuts: Array, halvings: int) -> tuple[Array, Array, Array]:
         """The first beliefs as points and masses, and the mass that starts past each threshold."""

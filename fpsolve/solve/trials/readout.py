@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from ...model.readout import Readout, chance_of_upper
+from ...model.readout import Readout, chance_of_upper, criterion_marks
 from ...numerics.arrays import Array
 from ...numerics.space.broken import BrokenElements
 from ...numerics.space.elements import Elements
-from ..scalar.planning.scales import DEVIATIONS
 
-_WINDOW = DEVIATIONS * np.linspace(-1, 1, 5)  # a noisy criterion's pieces, each a smooth half
+_PIECES = 2  # on each side of a noisy criterion, for a rule of high order
 _BLOCK = 256  # domains whose quadratures are held at once
 
 
@@ -16,7 +15,7 @@ def criterion_rule(
     elements: Elements | BrokenElements, readout: Readout, ends: Array
 ) -> tuple[Array, Array]:
     """(domains, points) places in [0, 1] and weights, for a product with the chance of upper."""
-    window = readout.criterion + readout.noise * (_WINDOW if readout.noise else np.zeros(1))
+    window = criterion_marks(readout, _PIECES)
     edges = np.tile(elements.edges, (len(ends), 1))
     cuts = np.sort(np.hstack([edges, ((window - ends[:, :1]) / np.diff(ends)).clip(0, 1)]), axis=1)
     lengths = np.diff(cuts)[..., None]

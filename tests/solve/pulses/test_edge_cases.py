@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.special import ndtr
 
 import fpsolve as fp
+from fpsolve.solve.pulses import course
 
 CLICKS, PERFECT, NOTHING = fp.Poisson(30, 10), fp.Leaky(0), fp.Pulses([], [])
 PLUS = fp.Schedule([1])
@@ -161,3 +162,34 @@ def test_each_guess_at_a_tie_is_fresh():
         beads(0.1), [2, 2.3, 2.6], given=PLUS, observer=PERFECT, reported=[0] * 3
     )
     assert_allclose(answer.p_upper, [0.8, 0.08 / 0.2, 0.04 / 0.12])
+
+
+def test_an_impossible_report_at_the_start_is_refused():
+    observer = fp.Leaky(1, start=1, internal_noise=1)
+    for world, given in (fp.TwoState(2), PLUS), (CLICKS, PLUS), (CLICKS, fp.Pulses([0.5], 1)):
+        with pytest.raises(ValueError, match=r"reported\[0\], at t = 0, has probability 0"):
+            fp.interrogate(world, [0, 1], observer=observer, given=given, reported=[0, 1])
+
+
+@pytest.mark.parametrize(
+    ("world", "start", "threshold", "readout"),
+    [
+        (beads(0.1), 0.3, None, fp.Readout(0.4, lapse=0.02)),
+        (beads(0.7), stats.norm(0.2), (-2, 3), fp.Readout(0.3, noise=0.2)),
+        (CLICKS, stats.uniform(-1, 3), None, fp.Readout(0.2)),
+    ],
+)
+def test_steps_with_no_pulse_stay_on_fixed_nodes(world, start, threshold, readout, monkeypatch):
+    times = np.arange(8) * (0.1 if world is CLICKS else 1)
+    asked = {
+        "observer": fp.Bayesian(pulse_noise=1, start=start),
+        "given": fp.Pulses(times[[2, 3, 6]], [1, -0.5, 1]),
+        "reported": [1, np.nan, 1, 0, 0, np.nan, 1, 0],
+        "threshold": threshold,
+        "readout": readout,
+    }
+    found = []
+    for method in course.fixed_nodes, course.carried:
+        monkeypatch.setattr(course, "_METHODS", [method])
+        found.append(fp.interrogate(world, times, **asked).p_upper)
+    assert_allclose(*found, atol=1e-6)
