@@ -13,18 +13,19 @@ from scipy.special import expit
 from ...model.pulse_dynamics import TIE, switching_over
 from ...model.readout import chance_of_upper
 from ...model.reports import likelihood
-from ...numerics.arrays import TINY, Array, log
+from ...numerics.arrays import Array
 from ...numerics.refinement import Budget, WorkLimitError
-from ...results.law import TabulatedLaw, possible
+from ...results.law import TabulatedLaw
 from .chain import Chain, Setting
 from .observations import PulseLaw
+from .step_law import law_of_steps
 
 _WORK, _STEP_OVERHEAD = 2e8, 1500  # points in all the steps of one solve: some ten seconds
 _FIRST_REVIEW, _REVIEWS = 24.0, 1.5  # the step at which a state is first kept, and then how often
 _TEST_SCALES = 3.0 ** np.arange(-1, 7)  # times a pulse: for the functions that tell states apart
-_LEAST_RATE = 1e-13  # of responding in a step: less is rounding
-_MAX_ATOMS = 300_000  # in a geometric tail. A longer one is all but an exponential density
-_KNOTS_PER_E_FOLD = 2
+_LEAST_RATE = 1e-13  # of responding in a step: less has no two digits
+_RATE_ROUNDING = 1e-15  # by which equal rates differ
+_TRAVELLING = 0.02  # of its deviation: between two reviews a free walk spreads ten times as much
 _RETURNED = 5.0  # times the stillness: two states that are each still may differ by so much
 _LONGEST_CYCLE = 24  # steps. Rates with a longer one are followed step by step to the end
 
@@ -124,18 +125,20 @@ class Steps(Chain[State]):
     def responses(self) -> TabulatedLaw:
         last = float(self.dynamics.steps(self.problem.horizon))
         state, exits, rates, cycle = self.first(), [], [], None
-        negligible, reviewed = self.problem.unfinished, _FIRST_REVIEW
+        negligible, reviewed, earlier = self.problem.unfinished, _FIRST_REVIEW, np.full(2, np.inf)
         for step, state, stuck, _ in self._march(self.first(), 0, last, review=False):
             exits.append(stuck.T.ravel())
             if (free := state.free.sum()) <= negligible:
                 break
             rates.append(exits[-1] / (free + exits[-1].sum()))
             if step >= reviewed and self._is_steady(step):
-                cycle = self._cycle(np.array(rates[round(step / _REVIEWS) :]))
+                spread = _mean_and_deviation(state)
+                travels = np.abs(spread - earlier).sum() > _TRAVELLING * spread[1]
+                cycle = self._cycle(np.array(rates[round(step / _REVIEWS) :]), travels)
                 if cycle is not None:
                     break
-                reviewed = _REVIEWS * step
-        law, error = _law(
+                reviewed, earlier = _REVIEWS * step, spread
+        law, error = law_of_steps(
             np.reshape(exits, (-1, 4)),
             max(state.free.sum(), 0),
             cycle,
@@ -165,15 +168,16 @@ class Steps(Chain[State]):
         """Sums of the same pulses differ by rounding, but what a leak has shrunk is distinct."""
         return TIE * self.pulse.unit * (self.dynamics.linear_leak == 0)
 
-    def _cycle(self, recent: Array) -> Array | None:
+    def _cycle(self, recent: Array, travels: bool) -> Array | None:
         """The (steps, channels) rates of responding that repeat from now on, if they are settled.
 
         Pulses of few sizes can reach a threshold only every second step, or more seldom still.
+        While the belief `travels` or spreads, a rate of 0 may only not have begun.
         """
-        if recent.max() <= _LEAST_RATE:  # for longer than the pulses take to cross?
+        if recent.max() <= _LEAST_RATE:
             crossing = np.ptp(self.setting.interval) / self.pulse.unit
-            return np.zeros((1, 4)) if len(recent) > _FIRST_REVIEW + crossing else None
-        allowed = self.stillness * recent.sum(axis=1).mean() + _LEAST_RATE / 100
+            return None if travels or len(recent) <= _FIRST_REVIEW + crossing else np.zeros((1, 4))
+        allowed = self.stillness * recent.sum(axis=1).mean() + _RATE_ROUNDING
         for period in range(1, min(_LONGEST_CYCLE, len(recent) // 2) + 1):
             cycles = recent[len(recent) % period :].reshape(-1, period, 4)
             if np.abs(cycles - cycles[-1]).max() <= allowed:
@@ -276,43 +280,8 @@ class Steps(Chain[State]):
         return np.hstack([state.masses * state.inside @ tests, state.stuck])
 
 
-def _law(
-    exits: Array, free: float, cycle: Array | None, last: float, interval: float, negligible: float
-) -> tuple[TabulatedLaw, float]:
-    """From each step's `exits`, and the `cycle` of rates for what is `free`; and its error."""
-    cycle = np.zeros((1, 4)) if cycle is None else cycle
-    staying = np.log1p(-np.minimum(cycle.sum(axis=1), 1 - TINY**0.05))
-    done, decay, density, error = len(exits), -float(staying.mean()), np.zeros(4), 0.0
-    further = min(math.ceil(math.log(free / negligible) / decay), last - done) if decay else 0
-    further += len(cycle) - 1 if 0 < further < last - done - len(cycle) else 0  # a whole cycle
-    knots = np.arange(done + 1.0)
-    if further > _MAX_ATOMS:
-        # Each atom is spread over the cycle around it.
-        density = free * cycle.sum(axis=0) / cycle.sum() * decay / interval
-        error = free * float(cycle.sum()) / 2
-        later = np.linspace(0, further, 2 + int(_KNOTS_PER_E_FOLD * decay * further))
-        knots, left = np.append(knots, done + 1 / 2 + later), free * math.exp(-decay * further)
-    else:
-        phase = np.arange(further).astype(int) % len(cycle)
-        remaining = free * np.exp(np.append(0, np.cumsum(staying[phase])))
-        exits = np.vstack([exits, remaining[:-1, None] * cycle[phase]])
-        knots, left = np.arange(len(exits) + 1.0), float(remaining[-1])
-    tail = _Tail(log(density), (done + 1 / 2) * interval, decay / interval)
-    knots, times = interval * np.union1d(knots, [1]), interval * np.arange(1, len(exits) + 1)
-    return TabulatedLaw(
-        tail, knots, knots[-1], times, possible(exits), left * (left > negligible)
-    ), error
-
-
-@dataclass(frozen=True, eq=False)
-class _Tail:
-    """Log densities that fall from `first` at a `rate`, from the time `start` on."""
-
-    first: Array
-    start: float
-    rate: float
-
-    def __call__(self, t: Array) -> Array:
-        return np.where(
-            t[:, None] > self.start, self.first - self.rate * (t[:, None] - self.start), -np.inf
-        )
+def _mean_and_deviation(state: State) -> Array:
+    """Of the free beliefs."""
+    weights = state.masses.sum(axis=0) * state.inside / state.free.sum()
+    mean = weights @ state.y
+    return np.array([mean, math.sqrt(abs(weights @ (state.y - mean) ** 2))])

@@ -20,6 +20,7 @@ from ...results.tails import AbsoluteErrors
 from ..trials.readings import FREE, STUCK
 from .carried import is_split
 from .course import follow
+from .forecast import last_response
 from .problem import PulseProblem
 
 _RULE = lobatto(12)
@@ -29,6 +30,8 @@ _CHEAP_TOL = 1e-10  # where it is not, so that rare outcomes keep their digits
 # With no deadline the trial is followed for so many guessed crossing times after its last pulse, or
 # for so many steps.
 _LATER, _LATER_STEPS = 4.0 ** np.arange(-1, 10), 4.0 ** np.arange(2, 8)
+_FURTHER = 4.0 ** np.arange(4)  # times a forecast wait, by which an exponential leaves nothing
+_MOST_STEPS = 100_000  # after the last pulse, with no deadline: some ten seconds
 _MAX_ROUNDS, _MAX_PANELS = 30, 400  # of cutting panels, and how many that may add
 _INSTANT = 1e-12  # of its time: the mass that crosses in so short a panel is an atom
 _KNOTS = np.arange(3) / 3  # in a panel, between which six points integrate its density
@@ -83,13 +86,25 @@ def _end(problem: PulseProblem, trains: PulseTrains, negligible: float) -> float
     last, scale = float(trains.times.max(initial=0)), problem.time_scale
     if not problem.crosses_at_rest:
         return min(last or scale, problem.horizon)
-    later = scale * _LATER_STEPS if problem.dynamics.interval else max(scale, last) * _LATER
-    ends, free = np.unique(np.minimum(last + later, problem.horizon)), []
+    interval, horizon = problem.dynamics.interval, problem.horizon
+    waits = scale * _LATER_STEPS if interval else max(scale, last) * _LATER
+    diffuses = problem.dynamics.observer.internal_noise > 0
+    if not diffuses and last < horizon:
+        forecast = last_response(problem, trains, negligible) - last
+        if forecast > 0:  # the nodes of a spread belief may miss its slowest part
+            further = forecast * (_FURTHER if problem.is_noisy else _FURTHER[:1])
+            waits = np.union1d(further, waits[waits > forecast])
+    ends, free = np.unique(np.minimum(last + waits, horizon)), []
     for end in ends:
+        if interval and np.isinf(horizon) and end - last > _MOST_STEPS * interval:
+            raise WorkLimitError(
+                f"responses may come until t = {end:.3g}, which is over {_MOST_STEPS:,} steps "
+                "after the last pulse; give a deadline"
+            )
         free.append(stuck_by(problem, trains, np.array([[end]]))[0][0, 0, FREE])
         if free[-1] <= negligible:
             return float(end)
-    if ends[-1] < problem.horizon and problem.dynamics.observer.internal_noise:
+    if ends[-1] < horizon and diffuses:
         raise WorkLimitError(
             f"after the last pulse {free[-1]:.2g} of the trials still wait at t = {end:.3g}, with "
             "only the internal noise to move them; give an earlier deadline"

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import ndtr
 
 import fpsolve as fp
-from fpsolve.solve.pulses import course
+from fpsolve.solve.pulses import course, passage
 
 CLICKS, PERFECT, NOTHING = fp.Poisson(30, 10), fp.Leaky(0), fp.Pulses([], [])
 PLUS = fp.Schedule([1])
@@ -193,3 +193,33 @@ def test_steps_with_no_pulse_stay_on_fixed_nodes(world, start, threshold, readou
         monkeypatch.setattr(course, "_METHODS", [method])
         found.append(fp.interrogate(world, times, **asked).p_upper)
     assert_allclose(*found, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("world", "observer", "threshold", "time"),
+    [
+        (CLICKS, fp.Leaky(-1e-7), 2, 1 + 1e7 * np.log(2)),
+        (CLICKS, fp.Discounting(lambda y: 1e-7 * y), 2, 1 + 1e7 * np.log(2)),
+        (beads(0.05), fp.Leaky(-0.01), 2, 71),
+        (beads(0.05), PERFECT, lambda t: 2 - t / 100, 100),
+    ],
+)
+def test_a_response_long_after_the_last_pulse(world, observer, threshold, time, monkeypatch):
+    monkeypatch.setattr(passage, "_LATER_STEPS", np.array([16.0]))
+    answer = fp.free_response(world, threshold, observer=observer, given=fp.Pulses([1], 1))
+    assert_allclose([answer.p_upper, answer.mean()], [1, time], rtol=1e-6)
+
+
+def test_a_response_too_many_steps_away_is_refused():
+    with pytest.raises(ValueError, match="give a deadline"):
+        fp.free_response(beads(0.05), 2, observer=fp.Leaky(-1e-7), given=fp.Pulses([1], 1))
+
+
+def test_a_walk_is_not_given_up_before_it_has_spread():
+    # The state alternates, so only the rare wrong beads move the belief for good.
+    world, lead, steps = beads(1, 0.99), 40, 1200
+    masses = np.eye(2 * lead - 1)[lead - 1]
+    for step in range(steps):
+        masses = np.convolve(masses, [0.99, 0, 0.01][:: (-1) ** step], "same")
+    answer = fp.free_response(world, lead * np.log(99), observer=PERFECT, deadline=steps)
+    assert_allclose(answer.cdf(steps), 1 - masses.sum(), rtol=1e-4)
