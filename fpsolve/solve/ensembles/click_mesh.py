@@ -98,6 +98,11 @@ class ClickMesh:
         return problem.dynamics.linear_leak == 0 and not (self.noise or problem.thresholds.moving)
 
     @cached_property
+    def first_move(self) -> float:
+        """The time in which the flow takes the fastest of the first beliefs through one unit."""
+        return 1 / float(np.abs(self._drift(self._starts)).max(initial=SMALL))
+
+    @cached_property
     def ties_recur(self) -> bool:
         """Whether clicks can bring a belief back to the criterion, as nothing else acts near it."""
         problem = self.setting.problem

@@ -140,6 +140,8 @@ class Clicks(Chain[Array]):
     def _windows(self, state: Array, start: float, end: float, first: float) -> Iterator[_Window]:
         """Until the `end`, or until nothing is free. No time before `first` is asked about."""
         problem, reached = self.problem, start
+        if not start:
+            first = min(first, self.equation.mesh.first_move)
         for segment in self._panels(start, end):
             is_rough = reached == start or self._is_cut(segment)
             if self._is_cut(segment):

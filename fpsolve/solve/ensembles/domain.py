@@ -11,6 +11,7 @@ from ...model.functions import UndefinedError
 from ...model.observers import Leaky
 from ...model.pulse_dynamics import CERTAIN
 from ...model.pulse_worlds import click_size, diffusion_like
+from ...model.thresholds import FAR
 from ...numerics.arrays import TINY, Array
 from ...numerics.space.blur import SIDES
 from ..pulses.problem import PulseProblem
@@ -20,6 +21,7 @@ from .observations import PulseLaw
 _SEARCH = 1.25 ** np.arange(-20, 200)  # in jumps: the distances at which the discounting is tried
 _AT_ONCE = 2  # clicks that may come so, beyond what their mean allows
 _CERTAINTY = 25.0  # a belief comes down to this from infinity in no time that matters
+_HEAD_START = 0.01  # of tol, in waits for a click
 _LONGEST = 1e4  # pulses, for which a belief that nothing holds is first allowed to wander
 _MOST_GROWTH = 60.0  # e-folds, of an unstable belief
 _THRESHOLD_TIMES = np.linspace(0, 1, 1001) ** 2  # of the horizon
@@ -64,6 +66,21 @@ class Diffusion:
         return cls(
             rate, np.abs(like.evidence(0.0)).max(), variance + observer.internal_noise**2, jump
         )
+
+
+def start_limits(problem: PulseProblem) -> tuple[float, float]:
+    """Where a Bayesian belief has come down to from either infinity, before a click can matter.
+
+    Further out its flow is too fast for floating point. The odds against the favoured state grow
+    at the hazard.
+    """
+    world, hazard = problem.dynamics.world, problem.dynamics.resting.informed.assumed_hazard
+    if hazard is None:
+        return -FAR, FAR
+    rate = world.high + world.low + sum(hazard) + problem.dynamics.rest_variance
+    instant = _HEAD_START * problem.tol / rate
+    high, low = (-math.log(leaving * instant) if leaving else FAR for leaving in hazard)
+    return -low, high
 
 
 def first_interval(problem: PulseProblem, like: Diffusion) -> Array:

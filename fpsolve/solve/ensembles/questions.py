@@ -27,6 +27,7 @@ from ...results.trial_interrogation import TrialInterrogation
 from ..marginals import Marginal, resolved_density
 from ..scalar.interrogation import choices
 from ..trials.resolution import Reading
+from .certain import is_certain
 from .chain import Chain, UnboundedError
 from .logarithm import EnsembleLogarithm
 from .resolution import Ensemble, Maker
@@ -230,6 +231,9 @@ def _density_since_switch(course: Course, lag: float) -> Density:
 def _density(course: Course, t: float, matrix: Array) -> Density:
     """The `matrix` gives the states of the world from those of the chain."""
     ensemble, problem = course.ensemble, course.ensemble.problem
+    if is_certain(problem.dynamics):
+        point = _marginal(course, t, matrix, 0)
+        return Density(point.atoms, point.atom_masses, np.ones(1), 0.0)
     wider = replace(course, ensemble=ensemble.widened())
     solve = partial(_marginal, wider, t, matrix)
     logarithm = EnsembleLogarithm(solve, problem.dynamics.observer.wall, ensemble.default_tol)

@@ -23,9 +23,10 @@ from ...numerics.space.blur import SIDES
 from ..pulses.problem import UNSEEN, PulseProblem
 from ..trials.resolution import Reading, attainable, converge_one
 from .atoms import Atoms
+from .certain import Certain, is_certain
 from .chain import Chain, DomainError, Setting, UnboundedError
 from .clicks import Clicks
-from .domain import Diffusion, confined, first_interval
+from .domain import Diffusion, confined, first_interval, start_limits
 from .lattice import MAX_NODES, Lattice, spacing
 from .observations import PulseLaw
 
@@ -70,6 +71,8 @@ class Ensemble:
         self.default_tol = ROUGH_TOLERANCE if self.is_rough else 1e-6
         tol = attainable(tolerance(tol, self.default_tol))
         self.problem = PulseProblem(dynamics, thresholds, readout, float(times.max()), tol)
+        if self.pulse is None and events is None:
+            self.problem = replace(self.problem, start_limits=start_limits(self.problem))
         self.earliest, self.events = float(times[times > 0].min(initial=math.inf)), events
         self._reason = ""
 
@@ -127,6 +130,8 @@ class Ensemble:
 
     def _chain(self, level: int, switching: bool = True) -> Chain[Any]:
         setting = Setting(self.problem, self.interval, level, self.earliest, switching, self.events)
+        if is_certain(self.problem.dynamics):
+            return Certain(setting)
         if self.pulse is None:
             return Clicks(setting)
         widest = MAX_NODES * spacing(replace(setting, level=1), self.pulse)

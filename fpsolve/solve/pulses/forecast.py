@@ -56,7 +56,8 @@ def last_response(problem: PulseProblem, trains: PulseTrains, negligible: float)
 
 def _unforeseeable(t: float, reason: str) -> WorkLimitError:
     return WorkLimitError(
-        f"it cannot be told whether a response comes after t = {t:.3g}, as {reason}; give a deadline"
+        f"it cannot be told whether a response comes after t = {t:.3g}, as {reason}; "
+        "give a deadline"
     )
 
 

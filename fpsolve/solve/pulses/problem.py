@@ -38,6 +38,7 @@ class PulseProblem:
     horizon: float
     tol: float
     to_the_end: bool = False  # whether responses are followed however few are left
+    start_limits: tuple[float, float] = (-FAR, FAR)  # a start beyond is as good as one there
 
     @property
     def unfinished(self) -> float:
@@ -51,7 +52,7 @@ class PulseProblem:
     @property
     def start(self) -> float:
         """The first belief, if it is a point. No pulse or noise moves one that is certain."""
-        return min(max(self.dynamics.resting.start, -FAR), FAR)
+        return min(max(self.dynamics.resting.start, self.start_limits[0]), self.start_limits[1])
 
     @property
     def is_noisy(self) -> bool:

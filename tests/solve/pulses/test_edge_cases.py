@@ -223,3 +223,19 @@ def test_a_walk_is_not_given_up_before_it_has_spread():
         masses = np.convolve(masses, [0.99, 0, 0.01][:: (-1) ** step], "same")
     answer = fp.free_response(world, lead * np.log(99), observer=PERFECT, deadline=steps)
     assert_allclose(answer.cdf(steps), 1 - masses.sum(), rtol=1e-4)
+
+
+def test_clicks_after_a_certain_start():
+    world = fp.Poisson(3, 1, prior=1)
+    # Early on the belief is far above 0, so it is right just when the state is +1.
+    answer = fp.interrogate(world, 0.02, tol=1e-3)
+    assert_allclose(answer.accuracy, (1 + np.exp(-0.04)) / 2, atol=1e-4)
+
+
+@pytest.mark.parametrize("world", [fp.Poisson(30, 10, 0, prior=1), gaussian((0.1, 0), prior=0)])
+def test_an_observer_who_is_certain_for_ever(world):
+    answer = fp.interrogate(world, [0, 3])
+    assert_allclose([answer.accuracy, answer.p_upper], [[1, 1], [world.prior] * 2])
+    assert np.isinf(answer.density(3).y).all()
+    with pytest.raises(ValueError, match="certain for ever"):
+        fp.free_response(world, (-2, np.inf) if world.prior else (-np.inf, 2))
