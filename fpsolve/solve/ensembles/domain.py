@@ -22,6 +22,7 @@ _SEARCH = 1.25 ** np.arange(-20, 200)  # in jumps: the distances at which the di
 _AT_ONCE = 2  # clicks that may come so, beyond what their mean allows
 _CERTAINTY = 25.0  # a belief comes down to this from infinity in no time that matters
 _HEAD_START = 0.01  # of tol, in waits for a click
+_NO_DRIFT = 1e-6  # of the drift in one state: a mean drift so small is the rounding of 0
 _LONGEST = 1e4  # pulses, for which a belief that nothing holds is first allowed to wander
 _MOST_GROWTH = 60.0  # e-folds, of an unstable belief
 _THRESHOLD_TIMES = np.linspace(0, 1, 1001) ** 2  # of the horizon
@@ -103,6 +104,23 @@ def confined(problem: PulseProblem, interval: Array) -> Array:
     t = problem.line.end * _THRESHOLD_TIMES if problem.thresholds.moving else np.zeros(1)
     levels, wall = problem.levels(t), problem.dynamics.observer.wall
     return np.asarray(interval.clip(max(levels[:, 0].min(), -wall), min(levels[:, 1].max(), wall)))
+
+
+def may_escape(problem: PulseProblem, like: Diffusion, interval: Array) -> bool:
+    """Whether a side has no bound, and on average nothing brings a belief back from far out."""
+    dynamics, world = problem.dynamics, problem.dynamics.world
+    if problem.thresholds.moving or dynamics.observer.timed:
+        return False
+    late = dynamics.long_run()
+    evidence = dynamics.observer.gain * np.array(diffusion_like(world).drift)
+    shares = late.occupancy(0.0)
+    keeps_state = late.given is not None or not any(world.hazard)
+    drifts = evidence[shares > 0] if keeps_state else shares @ evidence
+    is_open = np.abs(confined(problem, SIDES * np.inf)) >= FAR
+    return any(
+        np.max(side * (drifts + _discounting(problem, end))) >= -_NO_DRIFT * like.drift
+        for side, end in zip(SIDES[is_open], interval[is_open], strict=True)
+    )
 
 
 def _held(problem: PulseProblem, like: Diffusion, side: int, most: float) -> float:

@@ -26,7 +26,7 @@ from .atoms import Atoms
 from .certain import Certain, is_certain
 from .chain import Chain, DomainError, Setting, UnboundedError
 from .clicks import Clicks
-from .domain import Diffusion, confined, first_interval, start_limits
+from .domain import Diffusion, confined, first_interval, may_escape, start_limits
 from .lattice import MAX_NODES, Lattice, spacing
 from .observations import PulseLaw
 
@@ -37,6 +37,7 @@ Maker: TypeAlias = Callable[..., Chain[Any]]
 #: The default tolerance where the belief has atoms or steps.
 ROUGH_TOLERANCE = 1e-4
 _WIDER, _WIDENINGS = 1.5, 8  # the domain grows by this factor, then by its square, and so on
+_AMPLE = 200  # pulses after the last given switch
 _LEAST_REACH = 0.1  # of the domain, for a side that ends near the criterion
 
 
@@ -98,6 +99,26 @@ class Ensemble:
         other = copy(self)
         other._widen(SIDES, _WIDER)
         return other
+
+    def refuse_endless_waits(self) -> None:
+        """With no deadline, beliefs that escape would be followed up to the limit on work.
+
+        A rough solve shows whether any are left once they have had ample time to respond.
+        """
+        problem, given = self.problem, self.problem.dynamics.given
+        like = Diffusion.of(problem, self.pulse, self.events)
+        if np.isfinite(problem.horizon) or is_certain(problem.dynamics):
+            return
+        if not may_escape(problem, like, self.interval):
+            return
+        ample = max(given.switches if given else (), default=0.0) + _AMPLE / like.rate
+        left = self.until(ample).at_level(-1, lambda make: make().responses().undecided)
+        if left > problem.unfinished:
+            raise UnboundedError(
+                "nothing brings back the beliefs on the side with no threshold, so some trials "
+                f"wait without end ({left:.2g} of them still do at t = {ample:.3g}); give a "
+                "deadline or a second threshold"
+            )
 
     def solve(self, work: Callable[[Maker], Reading], size: int) -> tuple[Array, float]:
         """The `size` values that `work` reads, and their error."""

@@ -38,6 +38,7 @@ def solve(world: Any, threshold: Any, observer: Any, given: Any, deadline: Any, 
         asked = world, dynamics.observer, stimuli, threshold, deadline
         return TrialResponses(*asked, tol, decisions, np.arange(len(stimuli)))
     ensemble = Ensemble(dynamics, thresholds, None, np.array([end]), tol)
+    ensemble.refuse_endless_waits()
     law, error = resolved_law(ensemble)
     ensemble.warn_if_missed(error)
     tol = max(ensemble.problem.tol, error)

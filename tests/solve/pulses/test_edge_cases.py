@@ -239,3 +239,16 @@ def test_an_observer_who_is_certain_for_ever(world):
     assert np.isinf(answer.density(3).y).all()
     with pytest.raises(ValueError, match="certain for ever"):
         fp.free_response(world, (-2, np.inf) if world.prior else (-np.inf, 2))
+
+
+@pytest.mark.parametrize("world", [fp.Poisson(30, 10, 0), gaussian(0), beads(0.1)])
+def test_beliefs_that_escape_on_an_open_side_need_a_deadline(world):
+    with pytest.raises(ValueError, match=r"nothing brings back.*give a deadline"):
+        fp.free_response(world, (-np.inf, 2), observer=PERFECT)
+
+
+def test_an_open_side_from_which_beliefs_return():
+    # Two clicks of lead, at 20 net clicks in unit time. The switch comes too late to matter.
+    given = fp.Schedule([1, -1], [10])
+    answer = fp.free_response(CLICKS, (-np.inf, 2), observer=PERFECT, given=given, tol=1e-3)
+    assert_allclose(answer.mean(), 0.1, rtol=1e-3)
