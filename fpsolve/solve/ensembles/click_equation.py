@@ -21,13 +21,13 @@ from ...numerics.refinement import WorkLimitError
 from ...numerics.space.blur import SIDES
 from ..marginals import Marginal
 from ..scalar.equation import Coefficients, Motion
+from ..trials.readings import FREE, READINGS, STUCK, UPPER
 from .chain import Setting
 from .click_mesh import ClickMesh, PulseMesh
 
-#: The outputs, for each state of the world: the mass that chooses upper; the mass that is free;
-#: that near each open end; and the rate of sticking at each side.
-UPPER, FREE, STRAY, EXITS = 0, 1, slice(2, 4), slice(4, 6)
-OUTPUTS = 6
+#: The outputs, for each state of the world, are the readings with a rate of sticking in place of
+#: each stuck mass, and then the mass near each open end.
+EXITS, STRAY, OUTPUTS = STUCK, slice(READINGS, READINGS + 2), READINGS + 2
 _OUTER = 0.1  # of the way from the criterion to an open end: the stray mass is that within it
 _REMEMBERED = 8  # matrices of given pulses, which often repeat
 _TIMES_AT_REST = 9  # at which a belief on the criterion is checked to have been left there

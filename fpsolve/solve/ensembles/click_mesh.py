@@ -48,6 +48,7 @@ _SCAN, _BISECTIONS = 513, 60  # for the fixed points
 _PROBE = 1 / 16  # for the slope of f
 _TIMES = 9  # at which an f that is 0 near the criterion is checked to stay so
 _POLE = 3.0  # the density near a fixed point is as |y|^(α − 1), and is mild for an α above this
+_NEXT_TO_NOTHING = 1e-100  # stands in for 0 where the quotient is squared
 _RESOLVED = 20  # times finer than the way that the flow has moved a belief
 _AFTER_A_CUT = 3e-3  # of a boundary layer, just after a jump has cut the density off
 _DEVIATIONS = 4.0  # of the count of clicks
@@ -218,10 +219,10 @@ class ClickMesh:
         else:
             pattern.append(self._graded(0, max(self._shaped(0), self.noise)))
             # The flow spreads the beliefs of n clicks by pace·t·√n, and the noise by noise·√n.
-            by_flow = 2 * (self.rate / (self._pace(0) + SMALL**0.5)) ** (2 / 3)
+            by_flow = 2 * (self.rate / (self._pace(0) + _NEXT_TO_NOTHING)) ** (2 / 3)
             count = min(
                 by_flow,
-                (2 * _SMOOTHED / (self.noise + SMALL**0.5)) ** 2,
+                (2 * _SMOOTHED / (self.noise + _NEXT_TO_NOTHING)) ** 2,
                 self.rate * problem.horizon,
             )
             lead = count * (problem.dynamics.world.high - problem.dynamics.world.low) / self.rate
@@ -267,7 +268,9 @@ class ClickMesh:
             points = np.array([problem.start])
         elif isinstance(problem.dynamics.start_law, DiscreteLaw):
             points = problem.dynamics.start_law.atoms()[0]
-        return _exact(self.x(points.clip(*self.ends)))[: _MAX_MARKS * (len(points) <= _MAX_MARKS)]
+        if len(points) > _MAX_MARKS:
+            return np.zeros(0)
+        return _exact(self.x(points.clip(*self.ends)))
 
     @cached_property
     def _kinks(self) -> Array:
@@ -283,7 +286,7 @@ class ClickMesh:
         rising = self._drift(x) > 0
         before = np.flatnonzero(rising[:-1] & ~rising[1:])[:_MAX_MARKS]
         below, above = x[before], x[before + 1]
-        for _ in range(_BISECTIONS * bool(len(before))):
+        for _ in range(_BISECTIONS if len(before) else 0):
             middle = (below + above) / 2
             rising = self._drift(middle) > 0
             below, above = np.where(rising, middle, below), np.where(rising, above, middle)

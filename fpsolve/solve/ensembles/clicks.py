@@ -19,8 +19,9 @@ from ...numerics.time.sparse_flow import SparseFlow, partial_sums
 from ...numerics.time.varying import varying_flow
 from ...results.law import TabulatedLaw, possible
 from ..marginals import Marginal
+from ..trials.readings import FREE, UPPER
 from .chain import NEGLIGIBLE, Chain, Setting, UnboundedError
-from .click_equation import EXITS, FREE, OUTPUTS, STRAY, UPPER, ClickEquation
+from .click_equation import EXITS, OUTPUTS, STRAY, ClickEquation
 
 _TIME_SHARE, _SMOOTHER = 0.03, 0.5  # of tol, for the steps in time at level 0; and for each level
 _WORK, _WINDOW_WORK = 2e10, 5e7  # multiplications in one solve, some seconds; and beside a window's

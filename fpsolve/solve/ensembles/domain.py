@@ -12,7 +12,7 @@ from ...model.observers import Leaky
 from ...model.pulse_dynamics import CERTAIN
 from ...model.pulse_worlds import click_size, diffusion_like
 from ...model.thresholds import FAR
-from ...numerics.arrays import TINY, Array
+from ...numerics.arrays import SMALL, Array
 from ...numerics.space.blur import SIDES
 from ..pulses.problem import PulseProblem
 from .chain import NEGLIGIBLE
@@ -134,9 +134,7 @@ def _held(problem: PulseProblem, like: Diffusion, side: int, most: float) -> flo
             pull = -side * _discounting(problem, side * distance)
         except UndefinedError:
             return last
-        cost = max(
-            cost + 2 * (pull - like.drift) * (distance - last) / (like.variance + TINY**0.5), 0
-        )
+        cost = max(cost + 2 * (pull - like.drift) * (distance - last) / (like.variance + SMALL), 0)
         forgets_at_once = distance > like.jump and pull * interval > distance / 2
         if cost > depth or forgets_at_once:
             return float(distance)

@@ -150,7 +150,8 @@ class Lattice(Steps):
         spectra, y = self._spectrum(masses, flow) * self._spectra, state.y[len(self.y) :]
         if len(y):
             heavy = np.zeros(len(y), bool)
-            heavy[np.argsort(-points.sum(axis=0))[: self._exact * self.size]] = True
+            if self._exact:
+                heavy[np.argsort(-points.sum(axis=0))[: self.size]] = True
             flow = self._flow(y, t)
             spectra += self._spectrum(points * ~heavy, flow) * self._spectra
             if heavy.any():

@@ -50,7 +50,7 @@ class CarriedBeliefs:
             half = duration / 2
             sigma = np.sqrt(dynamics.rest_variance * dynamics.noise_kept(duration))
             sigma /= dynamics.decay(half)
-            self._flow(t, half, sigma * (not self.problem.is_bounded))
+            self._flow(t, half, np.zeros_like(sigma) if self.problem.is_bounded else sigma)
             self._diffuse(sigma, self._barriers(t, half, before, after), levels(t + half))
             t, duration = t + half, half
         self._flow(t, duration, next_blur, after)

@@ -64,7 +64,8 @@ class Pass:
     ) -> None:
         self.problem, self.events = problem, events.with_pauses(problem.pauses)
         self.steps = _least_steps(problem, self.events.rest) * 2**doublings
-        longest = np.bincount(self.events.trial, 1 + self.steps * is_split(problem)).max()
+        operations = 1 + self.steps if is_split(problem) else None
+        longest = np.bincount(self.events.trial, operations).max()
         allowed = _PER_STEP * share * problem.tol / longest
         self.beliefs = CarriedBeliefs(problem, events.trials, allowed, budget)
         self.least_probability = 1.0
@@ -134,34 +135,48 @@ def _at_once(problem: PulseProblem, events: Events) -> Solved:
 
 
 def _by_passes(problem: PulseProblem, events: Events) -> Solved:
-    shape = events.trials, events.questions, READINGS
-    extrapolate, budget = Romberg(shape, is_split(problem)), allowance(events)
-    has_reports, depth = bool(events.report.any()), 1.0
-    weights = np.tile(np.arange(READINGS) == UPPER, events.questions) | (problem.readout is None)
-
-    def read(trials: Array, degree: Degree) -> Reading:
-        nonlocal depth
-        passes, part = extrapolate.passes(trials), events.of_trials(trials)
-        while True:
-            share = _FINER ** (1 + passes * has_reports) * depth
-            run = Pass(problem, part, passes * is_split(problem), share, budget)
-            try:
-                values = run.readings()
-            except ImpossibleError as error:
-                if depth == _LEAST_PROBABILITY:
-                    raise impossible_report(*error.args) from None
-            if run.least_probability > _FINER * depth or depth == _LEAST_PROBABILITY:
-                break
-            depth = max(run.least_probability, _LEAST_PROBABILITY)
-        values = extrapolate(trials, values).reshape(len(trials), -1)
-        return Reading(values, weights, 0.0 if has_reports else run.beliefs.errors)
-
     def is_done(_: Array, __: Array, errors: Array) -> Array:
         return errors <= problem.tol
 
-    flat = events.trials, events.questions * READINGS
+    flat, read = (events.trials, events.questions * READINGS), _Passes(problem, events).read
     values, errors = converge(read, is_done, flat, problem.tol, np.zeros(events.trials))
-    return values.reshape(shape), errors
+    return values.reshape(events.trials, events.questions, READINGS), errors
+
+
+class _Passes:
+    """Each has twice the steps in a rest that is split, and finer panels if there are reports."""
+
+    def __init__(self, problem: PulseProblem, events: Events) -> None:
+        self._problem, self._events, self._budget = problem, events, allowance(events)
+        self._extrapolate = Romberg((events.trials, events.questions, READINGS), is_split(problem))
+        self._has_reports = bool(events.report.any())
+        self._depth = 1.0  # the probability of the least likely report, as far as is known
+
+    def read(self, trials: Array, _: Degree) -> Reading:
+        """The next pass of these `trials`."""
+        values, errors = self._deep_enough(self._events.of_trials(trials))
+        values = self._extrapolate(trials, values).reshape(len(trials), -1)
+        counts = (np.arange(READINGS) == UPPER) | (self._problem.readout is None)
+        weights = np.tile(counts, self._events.questions)
+        return Reading(values, weights, 0.0 if self._has_reports else errors)
+
+    def _deep_enough(self, events: Events) -> Solved:
+        """A pass, repeated until it follows the tails as far as its reports need."""
+        passes = self._extrapolate.passes
+        doublings = passes if is_split(self._problem) else 0
+        share = _FINER ** (1 + passes) if self._has_reports else _FINER
+        while True:
+            run = Pass(self._problem, events, doublings, share * self._depth, self._budget)
+            is_deepest = self._depth == _LEAST_PROBABILITY
+            try:
+                values = run.readings()
+            except ImpossibleError as error:
+                if is_deepest:
+                    raise impossible_report(*error.args) from None
+            else:
+                if is_deepest or run.least_probability > _FINER * self._depth:
+                    return values, run.beliefs.errors
+            self._depth = max(run.least_probability, _LEAST_PROBABILITY)
 
 
 class Romberg:
@@ -171,14 +186,15 @@ class Romberg:
         self._shape, self._wanted = shape, wanted
         self._row: list[Array] = []
 
-    def passes(self, trials: Array) -> int:
+    @property
+    def passes(self) -> int:
         return len(self._row)
 
     def __call__(self, trials: Array | slice, values: Array) -> Array:
         self._row.append(np.empty(self._shape))
         for order, column in enumerate(self._row[:-1], start=1):
             change = (values - column[trials]) / (4**order - 1)
-            column[trials], values = values, values + change * self._wanted
+            column[trials], values = values, values + change if self._wanted else values
         self._row[-1][trials] = values
         return values
 

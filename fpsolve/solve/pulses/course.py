@@ -34,7 +34,7 @@ def follow(problem: PulseProblem, events: Events) -> Solved:
             values[pending[better]], errors[pending[better]] = (part[better] for part in solved)
             pending = pending[errors[pending] > enough]
     if (lost := ~(errors < 1) | np.isnan(values).any(axis=(1, 2))).any():
-        place = f" in trial {lost.argmax()}" * (events.trials > 1)
+        place = f" in trial {lost.argmax()}" if events.trials > 1 else ""
         raise WorkLimitError(
             f"no digit of the answer could be found{place}: the noise between pulses acts for too "
             "long beside the belief's finest detail. Ask about a shorter time, or use fp.sample"

@@ -39,9 +39,9 @@ class PulseTrial:
         events = self._events(
             np.append(self.times[earlier], t), np.append(self.reports[earlier], 0)
         )
-        methods = [marginals(problem, events)] * bool(is_split(problem)) + [
-            _marginals(problem, events)
-        ]
+        methods = [_marginals(problem, events)]
+        if is_split(problem):
+            methods.insert(0, marginals(problem, events))
         return resolved_density(methods, problem.tol)
 
     def history(self, end: float) -> tuple[Array, Array, Array, Array]:
@@ -89,8 +89,9 @@ def _marginals(problem: PulseProblem, events: Events) -> Iterator[Marginal]:
     """From ever finer passes of the carried nodes."""
     split, budget, passes = is_split(problem), allowance(events), []
     for k in range(_SPLIT_PASSES if split else _PASSES):
-        share = _FIRST_SHARE * _FINER ** min(k, 1 if split else k)
-        *_, (_, free) = _free_beliefs(Pass(problem, events, k * split, share, budget))
+        doublings, refinements = (k, min(k, 1)) if split else (0, k)
+        share = _FIRST_SHARE * _FINER**refinements
+        *_, (_, free) = _free_beliefs(Pass(problem, events, doublings, share, budget))
         passes.append(free[~free.are_atoms])
         atoms, which = np.unique(free.middles[free.are_atoms], return_inverse=True)
         masses = np.bincount(which, free.masses[free.are_atoms], len(atoms))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...model.events import Events
-from ...numerics.arrays import Array
+from ...numerics.arrays import TINY, Array
 from ...numerics.refinement import WorkLimitError
 from ...numerics.space.blur import SIDES
 from ...numerics.space.measures import RULE
@@ -26,6 +26,7 @@ from .start import first_beliefs
 
 _NARROWEST = 1 / 80  # of the domain: a belief that is asked while so narrow needs too high a degree
 _MOST_LAYERS = 8  # of elements at a threshold: down to 1e-7 of the domain
+_SHORT_RESTS = 0.02  # the share of rests whose layers are left unresolved, as little crosses then
 _PILOT_STEPS = 4  # in a rest, for the bounds on the belief
 _START_SHARE = 1e-3  # of tol, for the panels of a start distribution
 
@@ -141,8 +142,8 @@ class Batch:
         ).max()
         variance = problem.dynamics.rest_variance
         thickness = min(
-            math.sqrt(variance * np.quantile(events.rest[events.rest > 0], 0.02)),
-            variance / (speed or 1e-300),
+            math.sqrt(variance * np.quantile(events.rest[events.rest > 0], _SHORT_RESTS)),
+            variance / (speed or TINY),
         )
         layers = boundary_layers(domain, thickness / (high - low), _MOST_LAYERS)
         if len(kinks) > MAX_KINKS:

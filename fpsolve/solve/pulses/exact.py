@@ -11,6 +11,7 @@ from ..trials.readings import FREE, READINGS, STUCK, UPPER
 from .problem import PulseProblem, Solved
 
 _ROUNDING = 1e-14
+_NO_VARIANCE = 1e-315  # stands in for 0: it changes no variance above UNDERFLOW
 
 
 def point(problem: PulseProblem, events: Events) -> Solved | None:
@@ -67,7 +68,7 @@ def gaussian(problem: PulseProblem, events: Events) -> Solved | None:
     readings = np.zeros((events.trials, events.questions, READINGS))
     with np.errstate(all="ignore"):
         margin, total = events.answers(margin), events.answers(total)
-        readings[..., UPPER] = ndtr(margin / np.sqrt(total + TINY**1.05))
+        readings[..., UPPER] = ndtr(margin / np.sqrt(total + _NO_VARIANCE))
         lost = ~np.isfinite(margin + total) | ((total > 0) & (total < UNDERFLOW))
         errors = np.where(lost.any(axis=1), np.inf, _ROUNDING)
         if problem.is_bounded:

@@ -80,8 +80,8 @@ def _upper(
     _check_possible(problem, upper, reports, t.ravel())
     if (missed := np.flatnonzero(errors > problem.tol)).size:
         place = f"that is the worst of {missed.size:,} trials, first at position {missed[0]}; "
-        advice = place * (len(t) > 1) + "the limit on work was reached. Accept it with a larger tol"
-        warn_if_missed(errors.max(), problem.tol, advice)
+        advice = "the limit on work was reached. Accept it with a larger tol"
+        warn_if_missed(errors.max(), problem.tol, place + advice if len(t) > 1 else advice)
     return upper, errors
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...model import checks
-from ...model.events import Events
+from ...model.events import SAME_TIME, Events
 from ...model.pulse_dynamics import PulseDynamics
 from ...model.pulses import Pulses, PulseTrains
 from ...model.scope import computation
@@ -181,7 +181,7 @@ class PulseDecisions:
 
     def _has_pulse(self, trials: Array, window: Array) -> Array:
         trains = PulseTrains.of(self.stimuli[trials])
-        low, high = window[trains.trial].T * (1 + 1e-14)
+        low, high = window[trains.trial].T * (1 + SAME_TIME)
         return (
             np.bincount(trains.trial, (low < trains.times) & (trains.times <= high), len(trials))
             > 0
