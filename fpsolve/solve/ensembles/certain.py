@@ -1,4 +1,4 @@
-"""The ensemble of an observer who starts certain and expects no switch, so that nothing moves it."""
+"""The ensemble of an observer who starts certain and expects no switch."""
 
 import math
 

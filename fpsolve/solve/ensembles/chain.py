@@ -65,7 +65,7 @@ class Setting:
         )
         shares = problem.stuck_shares(y, np.array([low, high]))
         free = ~shares.any(axis=1)
-        return y[free], masses[free], masses @ shares
+        return y[free].clip(*problem.start_limits), masses[free], masses @ shares
 
 
 class UnboundedError(WorkLimitError):

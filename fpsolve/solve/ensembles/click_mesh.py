@@ -101,7 +101,8 @@ class ClickMesh:
     @cached_property
     def first_move(self) -> float:
         """The time in which the flow takes the fastest of the first beliefs through one unit."""
-        return 1 / float(np.abs(self._drift(self._starts)).max(initial=SMALL))
+        y = self.setting.first_points(np.zeros(0), 0)[0].clip(*self.ends)
+        return 1 / float(np.abs(self._drift(self.x(y))).max(initial=SMALL))
 
     @cached_property
     def ties_recur(self) -> bool:

@@ -88,6 +88,7 @@ def first_interval(problem: PulseProblem, like: Diffusion) -> Array:
     """As far as the diffusion `like` the pulses gets, and one jump further."""
     tail, law = NEGLIGIBLE * problem.tol, problem.dynamics.start_law
     starts = np.full(2, problem.start) if law is None else law.ppf([tail, 1 - tail])
+    starts = starts.clip(*problem.start_limits)
     if problem.dynamics.linear_leak is None:
         starts = np.where(np.abs(starts) < CERTAIN, starts, _CERTAINTY * np.sign(starts))
     duration = min(problem.horizon, _LONGEST / like.rate)

@@ -18,6 +18,7 @@ from ...model.readout import Readout
 from ...model.thresholds import NO_THRESHOLDS, Thresholds
 from ...model.tolerance import tolerance
 from ...numerics.arrays import Array
+from ...numerics.linear.sparse import BreakdownError
 from ...numerics.refinement import warn_if_missed
 from ...numerics.space.blur import SIDES
 from ..pulses.problem import UNSEEN, PulseProblem
@@ -126,7 +127,8 @@ class Ensemble:
             lambda degree: self.at_level(degree.level, work), size, self.problem.tol
         )
         if not error < 1:
-            raise type(failure)(f"no digit of the answer could be found: {failure}")
+            remedy = "; use fp.sample" if isinstance(failure, BreakdownError) else ""
+            raise type(failure)(f"no digit of the answer could be found: {failure}{remedy}")
         self._reason = str(failure)
         return values, error + UNSEEN * self.problem.tol
 

@@ -198,7 +198,7 @@ class CarriedBeliefs:
             return
         free = self.free.split(after[:, 0]).split(after[:, 1])
         shares = self.problem.stuck_shares(free.middles, after[free.owner])
-        self.free = free[~shares.any(axis=1)]
+        self.free = free[shares.sum(axis=1) == 0]
         for side, share in enumerate(shares.T):
             stuck = free[share > 0].times(share[share > 0, None])
             self.stuck[:, side] += (masses := stuck.totals())

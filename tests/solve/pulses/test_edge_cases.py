@@ -252,3 +252,9 @@ def test_an_open_side_from_which_beliefs_return():
     given = fp.Schedule([1, -1], [10])
     answer = fp.free_response(CLICKS, (-np.inf, 2), observer=PERFECT, given=given, tol=1e-3)
     assert_allclose(answer.mean(), 0.1, rtol=1e-3)
+
+
+def test_clicks_after_a_start_that_may_be_all_but_certain():
+    observer = fp.Bayesian(start=stats.uniform(10, 90))
+    answer = fp.interrogate(fp.Poisson(3, 1, prior=1), 0.02, observer=observer, tol=1e-3)
+    assert_allclose(answer.accuracy, (1 + np.exp(-0.04)) / 2, atol=1e-4)
