@@ -11,6 +11,7 @@ from ...model.functions import UndefinedError
 from ...model.observers import Leaky
 from ...model.pulse_dynamics import CERTAIN
 from ...model.pulse_worlds import click_size, diffusion_like
+from ...model.readout import criterion_marks
 from ...model.thresholds import FAR
 from ...numerics.arrays import SMALL, Array
 from ...numerics.space.blur import SIDES
@@ -76,12 +77,17 @@ def start_limits(problem: PulseProblem) -> tuple[float, float]:
     at the hazard.
     """
     world, hazard = problem.dynamics.world, problem.dynamics.resting.informed.assumed_hazard
-    if hazard is None:
+    if hazard is None or not problem.horizon:
         return -FAR, FAR
     rate = world.high + world.low + sum(hazard) + problem.dynamics.rest_variance
-    instant = _HEAD_START * problem.tol / rate
+    instant = _HEAD_START * problem.tol * min(1 / rate, problem.horizon)
     high, low = (-math.log(leaving * instant) if leaving else FAR for leaving in hazard)
-    return -low, high
+    # On its way there the belief must pass nothing that a question looks at.
+    marks, levels = criterion_marks(problem.rule, 1), problem.thresholds.at(0.0)
+    return (
+        -low if -low < min(marks[0], levels[1]) else -FAR,
+        high if high > max(marks[-1], levels[0]) else FAR,
+    )
 
 
 def first_interval(problem: PulseProblem, like: Diffusion) -> Array:

@@ -72,11 +72,13 @@ class Ensemble:
         self.is_rough &= self.pulse is None or self.pulse.has_atoms
         self.default_tol = ROUGH_TOLERANCE if self.is_rough else 1e-6
         tol = attainable(tolerance(tol, self.default_tol))
-        self.problem = PulseProblem(dynamics, thresholds, readout, float(times.max()), tol)
-        if self.pulse is None and events is None:
-            self.problem = replace(self.problem, start_limits=start_limits(self.problem))
         self.earliest, self.events = float(times[times > 0].min(initial=math.inf)), events
-        self._reason = ""
+        problem = PulseProblem(dynamics, thresholds, readout, float(times.max()), tol)
+        self.problem, self._reason = self._with_head_start(problem), ""
+
+    def _with_head_start(self, problem: PulseProblem) -> PulseProblem:
+        has_clicks = self.pulse is None and self.events is None
+        return replace(problem, start_limits=start_limits(problem)) if has_clicks else problem
 
     @cached_property
     def interval(self) -> Array:
@@ -86,7 +88,8 @@ class Ensemble:
         """The same for a question at `t` alone."""
         other = copy(self)
         vars(other).pop("interval", None)
-        other.problem, other.earliest = replace(self.problem, horizon=t), t or math.inf
+        other.problem = self._with_head_start(replace(self.problem, horizon=t))
+        other.earliest = t or math.inf
         return other
 
     def to_the_end(self, t: float) -> "Ensemble":

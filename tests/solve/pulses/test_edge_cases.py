@@ -248,13 +248,18 @@ def test_beliefs_that_escape_on_an_open_side_need_a_deadline(world):
 
 
 def test_an_open_side_from_which_beliefs_return():
-    # Two clicks of lead, at 20 net clicks in unit time. The switch comes too late to matter.
-    given = fp.Schedule([1, -1], [10])
-    answer = fp.free_response(CLICKS, (-np.inf, 2), observer=PERFECT, given=given, tol=1e-3)
-    assert_allclose(answer.mean(), 0.1, rtol=1e-3)
+    # Two beads of lead, at 0.6 in a step. The switch comes too late to matter.
+    given = fp.Schedule([1, -1], [200])
+    answer = fp.free_response(beads(0.1), (-np.inf, 2), observer=PERFECT, given=given)
+    assert_allclose(answer.mean(), 2 / 0.6, rtol=1e-4)
 
 
 def test_clicks_after_a_start_that_may_be_all_but_certain():
     observer = fp.Bayesian(start=stats.uniform(10, 90))
     answer = fp.interrogate(fp.Poisson(3, 1, prior=1), 0.02, observer=observer, tol=1e-3)
     assert_allclose(answer.accuracy, (1 + np.exp(-0.04)) / 2, atol=1e-4)
+
+
+def test_a_far_start_is_where_it_was_put():
+    observer = fp.Bayesian(start=30)
+    assert_allclose(fp.interrogate(CLICKS, 0, observer=observer, readout=fp.Readout(28)).p_upper, 1)
