@@ -29,8 +29,9 @@ CERTAIN = 80.0
 #: Of a pulse: a belief that it brings this near the criterion or a threshold is there, but for
 #: the rounding of earlier sums.
 TIE = 1e-11
-#: Of an interval: a time this near a step is that step's.
-ON_STEP = 1e-6
+# Of an interval: a time this near a step is that step's. The rounding of the time in single
+# precision is added, up to a share of the interval that nobody would mean as the step.
+_ON_STEP, _SINGLE_PRECISION, _MOST_OFF_STEP = 1e-6, 2.0**-23, 0.01
 # E-folds by which one rest may shrink or swell a belief. More would change no choice, except by
 # underflow or overflow.
 _MOST_E_FOLDS = 150.0
@@ -40,6 +41,13 @@ _ROUNDING = 2e-15  # of an exact flow
 def in_pulses(world: Any, given: Any) -> bool:
     """Whether the evidence of a question comes in pulses."""
     return isinstance(world, PulseWorld) or has_pulses(given)
+
+
+def step_slack(t: Any, interval: float) -> Any:
+    """How far from a step the times `t` may be, and yet count as that step's."""
+    return _ON_STEP * interval + np.minimum(
+        _SINGLE_PRECISION * np.abs(t), _MOST_OFF_STEP * interval
+    )
 
 
 @dataclass(frozen=True)
@@ -148,6 +156,15 @@ class PulseDynamics:
             rest = np.minimum(rest, _MOST_E_FOLDS / sum(informed.assumed_hazard))
         return informed.flow(y, 0.0, rest[:, None])
 
+    def long_flow(
+        self, y: Array, t: Array, rest: Array, limits: tuple[Any, Any] = (-math.inf, math.inf)
+    ) -> Array:
+        """As `flow`, where a `rest` may be any number of steps of a `Discrete` world."""
+        hazard = self.resting.informed.assumed_hazard
+        if not self.interval or hazard is None or self.linear_leak is not None:
+            return self.flow(y, t, rest, limits)
+        return _bayes_steps(y, hazard, self.interval, np.round(rest / self.interval)[:, None])
+
     def decay(self, rest: Array) -> Array:
         """The factor on a linear belief over each `rest`."""
         return np.exp((-(self.linear_leak or 0.0) * rest).clip(-_MOST_E_FOLDS, _MOST_E_FOLDS))
@@ -184,16 +201,20 @@ class PulseDynamics:
             check_start(self.start_law, low, high, "thresholds")
         return thresholds
 
+    def past_rounding(self, t: ArrayLike) -> Array:
+        """Just after the times `t`, so that a step or a switch that was meant for them counts."""
+        t = np.asarray(t)
+        return np.asarray(t + step_slack(t, self.interval)) if self.interval else t
+
     def steps(self, t: ArrayLike) -> Array:
         """How many steps of a `Discrete` world have been made by the times `t`."""
-        return np.asarray(np.floor(np.asarray(t) / self.world.interval + ON_STEP))
+        return np.asarray(np.floor(self.past_rounding(t) / self.world.interval))
 
     def state_in_step(self, step: ArrayLike) -> Array:
         """The index of the state that the schedule has in a step of a `Discrete` world."""
         assert self.given is not None
-        return np.asarray(
-            self.given.state_at((np.asarray(step) + ON_STEP) * self.world.interval) < 0, int
-        )
+        t = self.past_rounding(np.multiply(step, self.world.interval))
+        return np.asarray(self.given.state_at(t) < 0, int)
 
     def occupancy(self, t: ArrayLike) -> Array:
         """The probability of each state at times `t`, along a last axis."""
@@ -201,9 +222,9 @@ class PulseDynamics:
         if not self.interval or not (total or self.given):
             return self.resting.occupancy(t)
         if self.given is not None:
-            return self.resting.occupancy(np.asarray(t) + ON_STEP * self.interval)
-        settled = self.world.hazard[1] / total
-        plus = settled + (self.world.prior - settled) * (1 - total * self.interval) ** self.steps(t)
+            return self.resting.occupancy(self.past_rounding(t))
+        _, to_plus, kept = switching_over(self.world.hazard, self.interval, self.steps(t))
+        plus = to_plus + self.world.prior * kept
         return np.stack([plus, 1 - plus], axis=-1)
 
     def occupancy_since_switch(self, lag: ArrayLike) -> Array:
@@ -228,6 +249,21 @@ class PulseDynamics:
         return Dynamics(self.world, self.observer, None).unsettled()
 
 
+def switching_over(
+    hazard: tuple[float, float], interval: float, steps: ArrayLike
+) -> tuple[Array, Array, Array]:
+    """The probabilities that states +1 and −1 have changed after some `steps`, and 1 less both."""
+    plus, minus = (min(rate * interval, 1) for rate in hazard)
+    total = plus + minus
+    if 0 < total < 1:  # by logarithms, in which a rare switch keeps its digits
+        exponent = np.multiply(steps, math.log1p(-total))
+        kept, lost = np.exp(exponent), -np.expm1(exponent)
+    else:
+        kept = np.power(1.0 - total, steps)
+        lost = 1 - kept
+    return lost * plus / (total or 1), lost * minus / (total or 1), kept
+
+
 def _bayes_step(y: Array, hazard: tuple[float, float], interval: Array) -> Array:
     """y ← ln[((1 − h₊)eʸ + h₋)/(h₊eʸ + 1 − h₋)], with h± = hazard × interval."""
     to_minus, to_plus = (np.minimum(rate * interval, 1) for rate in hazard)
@@ -237,6 +273,18 @@ def _bayes_step(y: Array, hazard: tuple[float, float], interval: Array) -> Array
     side, leaving = (1, to_plus) if hazard[1] else (-1, to_minus)
     staying = np.maximum(1 - leaving, math.exp(-CERTAIN))
     return np.asarray(side * (np.logaddexp(side * y, log(leaving)) - np.log(staying)))
+
+
+def _bayes_steps(y: Array, hazard: tuple[float, float], interval: float, steps: Array) -> Array:
+    """The same so many times over, which is one step with the probabilities of them all."""
+    to_minus, to_plus, kept = switching_over(hazard, interval, steps)
+    if all(hazard):
+        if sum(hazard) * interval != 1:  # what is all but forgotten keeps its sign
+            kept = np.copysign(np.maximum(np.abs(kept), math.exp(-_MOST_E_FOLDS)), kept)
+        return odds_after_switching(y, to_minus, to_plus, kept)
+    side, leaving = (1, to_plus) if hazard[1] else (-1, to_minus)
+    log_staying = steps * max(log(1 - min(sum(hazard) * interval, 1)), -CERTAIN)
+    return np.asarray(side * (np.logaddexp(side * y, log(leaving)) - log_staying))
 
 
 def _plain(observer: Observer) -> Observer:

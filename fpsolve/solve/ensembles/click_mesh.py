@@ -17,6 +17,7 @@ from ...model.events import Events
 from ...model.pulse_worlds import click_size
 from ...numerics.arrays import SMALL, Array
 from ...numerics.refinement import WorkLimitError
+from ...numerics.space.blur import SIDES
 from ...numerics.space.broken import BrokenElements, graded
 from ..scalar.equation import Equation
 from ..scalar.planning.profile import find_kinks
@@ -38,13 +39,16 @@ _ROUGH, _SHARP, _SMOOTH = _Bulk(0.4, 0.1, 4, 2), _Bulk(0.6, 0.25, 7, 1.4), _Bulk
 _SMOOTHED = 0.3  # noise of so many clicks leaves no trace of single ones
 _ATOM = 2.0**-23  # the width of each of the two elements that hold an atom, at level 0
 _EXACT = 2.0**-36  # edges are multiples of this, so that adding a click to them does not round
+_CLEAR = 3  # such widths between an atom and a threshold, which leave an element between them
 _GRADING, _OUTERMOST = 4.0, 0.25
 _NEIGHBOURS = np.array([-2, -1, 1, 2])  # clicks from a break in the density, where it breaks too
 _MAX_ENTRIES = 3e6  # in one state's generator
 _MAX_MARKS = 12  # fixed points, kinks and first beliefs
 _SCAN, _BISECTIONS = 513, 60  # for the fixed points
 _PROBE = 1 / 16  # for the slope of f
+_TIMES = 9  # at which an f that is 0 near the criterion is checked to stay so
 _POLE = 3.0  # the density near a fixed point is as |y|^(α − 1), and is mild for an α above this
+_NEXT_TO_NOTHING = 1e-100  # stands in for 0 where the quotient is squared
 _RESOLVED = 20  # times finer than the way that the flow has moved a belief
 _AFTER_A_CUT = 3e-3  # of a boundary layer, just after a jump has cut the density off
 _DEVIATIONS = 4.0  # of the count of clicks
@@ -94,6 +98,28 @@ class ClickMesh:
         problem = self.setting.problem
         return problem.dynamics.linear_leak == 0 and not (self.noise or problem.thresholds.moving)
 
+    @cached_property
+    def first_move(self) -> float:
+        """The time in which the flow takes the fastest of the first beliefs through one unit."""
+        y = self.setting.first_points(np.zeros(0), 0)[0].clip(*self.ends)
+        return 1 / float(np.abs(self._drift(self.x(y))).max(initial=SMALL))
+
+    @cached_property
+    def ties_recur(self) -> bool:
+        """Whether clicks can bring a belief back to the criterion, as nothing else acts near it."""
+        problem = self.setting.problem
+        end = problem.line.end if problem.dynamics.observer.timed else 0.0
+        near = np.tile(self.y(_PROBE * np.arange(-1, 2)), (_TIMES, 1))
+        times = np.linspace(0, end, _TIMES)
+        return not (self.noise or problem.dynamics.resting.discounting(near, times).any())
+
+    @property
+    def tie_width(self) -> float:
+        """On each side of the criterion, that of the elements which hold only ties."""
+        if not self.ties_recur:
+            return 0.0
+        return self.atom if self.on_lattice else _GRADING**3 * self.atom
+
     @property
     def only_atoms(self) -> bool:
         return self.on_lattice and len(self._starts) > 0
@@ -126,9 +152,20 @@ class ClickMesh:
 
     @cached_property
     def _limits(self) -> Array:
-        """A belief that lands exactly on a threshold has reached it, so that is drawn in."""
-        drawn_in = self.atom * np.array([1, -1]) * self.absorbing * (not self.noise)
-        return np.asarray(_exact(self.x(self.ends)) + drawn_in)
+        """A belief that lands exactly on a threshold has reached it, so that is drawn in.
+
+        One that lands short by less than an atom's width has not, and there it is moved out.
+        """
+        limits = _exact(self.x(self.ends))
+        if self.noise:
+            return limits
+        walls = limits[self._is_bound & ~self.absorbing]
+        origins = np.append(self._starts, walls)
+        for k in np.flatnonzero(self.absorbing):
+            short = SIDES[k] * (limits[k] - origins) % 1
+            missed = (short > 2 * _EXACT) & (short < _CLEAR * self.atom)
+            limits[k] += SIDES[k] * self.atom * (_CLEAR if missed.any() else -1)
+        return limits
 
     def _bulk(self) -> tuple[Array, Array]:
         """Edges that are even near the criterion, and in proportion far from it; and their gaps."""
@@ -183,10 +220,10 @@ class ClickMesh:
         else:
             pattern.append(self._graded(0, max(self._shaped(0), self.noise)))
             # The flow spreads the beliefs of n clicks by pace·t·√n, and the noise by noise·√n.
-            by_flow = 2 * (self.rate / (self._pace(0) + SMALL**0.5)) ** (2 / 3)
+            by_flow = 2 * (self.rate / (self._pace(0) + _NEXT_TO_NOTHING)) ** (2 / 3)
             count = min(
                 by_flow,
-                (2 * _SMOOTHED / (self.noise + SMALL**0.5)) ** 2,
+                (2 * _SMOOTHED / (self.noise + _NEXT_TO_NOTHING)) ** 2,
                 self.rate * problem.horizon,
             )
             lead = count * (problem.dynamics.world.high - problem.dynamics.world.low) / self.rate
@@ -232,7 +269,9 @@ class ClickMesh:
             points = np.array([problem.start])
         elif isinstance(problem.dynamics.start_law, DiscreteLaw):
             points = problem.dynamics.start_law.atoms()[0]
-        return _exact(self.x(points.clip(*self.ends)))[: _MAX_MARKS * (len(points) <= _MAX_MARKS)]
+        if len(points) > _MAX_MARKS:
+            return np.zeros(0)
+        return _exact(self.x(points.clip(*self.ends)))
 
     @cached_property
     def _kinks(self) -> Array:
@@ -248,7 +287,7 @@ class ClickMesh:
         rising = self._drift(x) > 0
         before = np.flatnonzero(rising[:-1] & ~rising[1:])[:_MAX_MARKS]
         below, above = x[before], x[before + 1]
-        for _ in range(_BISECTIONS * bool(len(before))):
+        for _ in range(_BISECTIONS if len(before) else 0):
             middle = (below + above) / 2
             rising = self._drift(middle) > 0
             below, above = np.where(rising, middle, below), np.where(rising, above, middle)

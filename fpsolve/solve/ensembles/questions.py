@@ -14,7 +14,7 @@ from ...model import checks
 from ...model.pulse_dynamics import PulseDynamics
 from ...model.pulse_worlds import diffusion_like
 from ...model.readout import Readout, after_lapses
-from ...model.reports import as_reported, check_reported, impossible_report
+from ...model.reports import as_reported, check_possible, check_reported
 from ...model.scope import computation
 from ...model.sticking import unsteady_reports
 from ...model.stimuli import Stimuli, naming_trial
@@ -27,6 +27,7 @@ from ...results.trial_interrogation import TrialInterrogation
 from ..marginals import Marginal, resolved_density
 from ..scalar.interrogation import choices
 from ..trials.resolution import Reading
+from .certain import is_certain
 from .chain import Chain, UnboundedError
 from .logarithm import EnsembleLogarithm
 from .resolution import Ensemble, Maker
@@ -74,9 +75,7 @@ class Course:
             readings.append(found)
             now = t[last - 1]
             if report:
-                upper = found[-1, :, 0].sum()
-                if not after_lapses(upper if report > 0 else 1 - upper, chain.rule.lapse) > 1e-14:
-                    raise impossible_report(last - 1, now)
+                check_possible(chain.rule, found[-1, :, 0].sum(), report, now, first=last - 1)
                 state = chain.conditioned(state, now, report)
         return chain, np.concatenate(readings), state
 
@@ -158,6 +157,7 @@ def _trial_density(
 
 def stationary(world: Any, observer: Any, given: Any, tol: Any) -> Stationary:
     """`stationary` for a `Poisson` or a `Discrete`."""
+    world.check_history(given)
     asked = PulseDynamics.of(world, observer, given)
     dynamics = asked.long_run()
     course = _settled_course(dynamics, _settled, np.array([math.inf]), tol)
@@ -231,6 +231,9 @@ def _density_since_switch(course: Course, lag: float) -> Density:
 def _density(course: Course, t: float, matrix: Array) -> Density:
     """The `matrix` gives the states of the world from those of the chain."""
     ensemble, problem = course.ensemble, course.ensemble.problem
+    if is_certain(problem.dynamics):
+        point = _marginal(course, t, matrix, 0)
+        return Density(point.atoms, point.atom_masses, np.ones(1), 0.0)
     wider = replace(course, ensemble=ensemble.widened())
     solve = partial(_marginal, wider, t, matrix)
     logarithm = EnsembleLogarithm(solve, problem.dynamics.observer.wall, ensemble.default_tol)

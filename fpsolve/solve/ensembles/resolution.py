@@ -18,14 +18,16 @@ from ...model.readout import Readout
 from ...model.thresholds import NO_THRESHOLDS, Thresholds
 from ...model.tolerance import tolerance
 from ...numerics.arrays import Array
+from ...numerics.linear.sparse import BreakdownError
 from ...numerics.refinement import warn_if_missed
 from ...numerics.space.blur import SIDES
 from ..pulses.problem import UNSEEN, PulseProblem
 from ..trials.resolution import Reading, attainable, converge_one
 from .atoms import Atoms
+from .certain import Certain, is_certain
 from .chain import Chain, DomainError, Setting, UnboundedError
 from .clicks import Clicks
-from .domain import Diffusion, confined, first_interval
+from .domain import Diffusion, confined, first_interval, may_escape, start_limits
 from .lattice import MAX_NODES, Lattice, spacing
 from .observations import PulseLaw
 
@@ -36,6 +38,7 @@ Maker: TypeAlias = Callable[..., Chain[Any]]
 #: The default tolerance where the belief has atoms or steps.
 ROUGH_TOLERANCE = 1e-4
 _WIDER, _WIDENINGS = 1.5, 8  # the domain grows by this factor, then by its square, and so on
+_AMPLE = 200  # pulses after the last given switch
 _LEAST_REACH = 0.1  # of the domain, for a side that ends near the criterion
 
 
@@ -69,9 +72,13 @@ class Ensemble:
         self.is_rough &= self.pulse is None or self.pulse.has_atoms
         self.default_tol = ROUGH_TOLERANCE if self.is_rough else 1e-6
         tol = attainable(tolerance(tol, self.default_tol))
-        self.problem = PulseProblem(dynamics, thresholds, readout, float(times.max()), tol)
         self.earliest, self.events = float(times[times > 0].min(initial=math.inf)), events
-        self._reason = ""
+        problem = PulseProblem(dynamics, thresholds, readout, float(times.max()), tol)
+        self.problem, self._reason = self._with_head_start(problem), ""
+
+    def _with_head_start(self, problem: PulseProblem) -> PulseProblem:
+        has_clicks = self.pulse is None and self.events is None
+        return replace(problem, start_limits=start_limits(problem)) if has_clicks else problem
 
     @cached_property
     def interval(self) -> Array:
@@ -81,7 +88,8 @@ class Ensemble:
         """The same for a question at `t` alone."""
         other = copy(self)
         vars(other).pop("interval", None)
-        other.problem, other.earliest = replace(self.problem, horizon=t), t or math.inf
+        other.problem = self._with_head_start(replace(self.problem, horizon=t))
+        other.earliest = t or math.inf
         return other
 
     def to_the_end(self, t: float) -> "Ensemble":
@@ -96,13 +104,34 @@ class Ensemble:
         other._widen(SIDES, _WIDER)
         return other
 
+    def refuse_endless_waits(self) -> None:
+        """With no deadline, beliefs that escape would be followed up to the limit on work.
+
+        A rough solve shows whether any are left once they have had ample time to respond.
+        """
+        problem, given = self.problem, self.problem.dynamics.given
+        like = Diffusion.of(problem, self.pulse, self.events)
+        if np.isfinite(problem.horizon) or is_certain(problem.dynamics):
+            return
+        if not may_escape(problem, like, self.interval):
+            return
+        ample = max(given.switches if given else (), default=0.0) + _AMPLE / like.rate
+        left = self.until(ample).at_level(-1, lambda make: make().responses().undecided)
+        if left > problem.unfinished:
+            raise UnboundedError(
+                "nothing brings back the beliefs on the side with no threshold, so some trials "
+                f"wait without end ({left:.2g} of them still do at t = {ample:.3g}); give a "
+                "deadline or a second threshold"
+            )
+
     def solve(self, work: Callable[[Maker], Reading], size: int) -> tuple[Array, float]:
         """The `size` values that `work` reads, and their error."""
         values, error, failure = converge_one(
             lambda degree: self.at_level(degree.level, work), size, self.problem.tol
         )
         if not error < 1:
-            raise type(failure)(f"no digit of the answer could be found: {failure}")
+            remedy = "; use fp.sample" if isinstance(failure, BreakdownError) else ""
+            raise type(failure)(f"no digit of the answer could be found: {failure}{remedy}")
         self._reason = str(failure)
         return values, error + UNSEEN * self.problem.tol
 
@@ -127,6 +156,8 @@ class Ensemble:
 
     def _chain(self, level: int, switching: bool = True) -> Chain[Any]:
         setting = Setting(self.problem, self.interval, level, self.earliest, switching, self.events)
+        if is_certain(self.problem.dynamics):
+            return Certain(setting)
         if self.pulse is None:
             return Clicks(setting)
         widest = MAX_NODES * spacing(replace(setting, level=1), self.pulse)

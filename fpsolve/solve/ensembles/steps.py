@@ -10,21 +10,23 @@ from itertools import count
 import numpy as np
 from scipy.special import expit
 
-from ...model.pulse_dynamics import TIE
+from ...model.pulse_dynamics import TIE, switching_over
 from ...model.readout import chance_of_upper
 from ...model.reports import likelihood
-from ...numerics.arrays import TINY, Array, log
+from ...numerics.arrays import Array
 from ...numerics.refinement import Budget, WorkLimitError
-from ...results.law import TabulatedLaw, possible
+from ...results.law import TabulatedLaw
 from .chain import Chain, Setting
 from .observations import PulseLaw
+from .step_law import law_of_steps
 
 _WORK, _STEP_OVERHEAD = 2e8, 1500  # points in all the steps of one solve: some ten seconds
 _FIRST_REVIEW, _REVIEWS = 24.0, 1.5  # the step at which a state is first kept, and then how often
 _TEST_SCALES = 3.0 ** np.arange(-1, 7)  # times a pulse: for the functions that tell states apart
-_LEAST_RATE = 1e-13  # of responding in a step: less is rounding
-_MAX_ATOMS = 300_000  # in a geometric tail. A longer one is all but an exponential density
-_KNOTS_PER_E_FOLD = 2
+_LEAST_RATE = 1e-13  # of responding in a step: less has no two digits
+_RATE_ROUNDING = 1e-15  # by which equal rates differ
+_TRAVELLING = 0.02  # of its deviation: between two reviews a free walk spreads ten times as much
+_RETURNED = 5.0  # times the stillness: two states that are each still may differ by so much
 _LONGEST_CYCLE = 24  # steps. Rates with a longer one are followed step by step to the end
 
 
@@ -59,11 +61,13 @@ class Steps(Chain[State]):
 
     #: A change in the state, over a third of all the steps so far, that counts as none.
     stillness: float
+    #: How many of a state's first points stand for a density. The others are atoms.
+    size = 0
 
     def __init__(self, setting: Setting, pulse: PulseLaw) -> None:
         super().__init__(setting)
         self.pulse, self.interval = pulse, self.dynamics.world.interval
-        self._budget, self._pending_step = Budget(_WORK), False
+        self._budget = Budget(_WORK)
 
     @abstractmethod
     def _observed(self, state: State, t: float, levels: Array) -> tuple[State, Array]:
@@ -87,7 +91,9 @@ class Steps(Chain[State]):
         for wanted in steps:
             while step < wanted and not still:
                 step, state, _, still = next(states)
-                still &= self._stays(state, last)
+                still = still and self._stays(state, step, last)
+            if step < wanted and self.problem.sticks:  # all has stuck, and only the world goes on
+                step, state = wanted, state.mixed(self._switch(step, wanted - step))
             readings.append(self._read(state))
         return np.array(readings)[which], state
 
@@ -98,11 +104,18 @@ class Steps(Chain[State]):
         stuck = state.stuck * likelihood(rule, chances, report)
         probability = (state.masses @ inside).sum() + stuck.sum()
         again = likelihood(rule, chance_of_upper(rule, state.y[:, None]), report)
-        weighed = state.upper * (again if rule.noise else upper)
+        if not rule.noise:  # what a node has above the criterion is no tie, wherever the node is
+            again[: self.size] = upper
+        weighed = state.upper * again
         return State(state.y, state.masses / probability, inside, weighed, stuck / probability)
 
     def settled(self) -> State:
-        return next(state for _, state, _, still in self._march(self.first(), 0, math.inf) if still)
+        states = self._march(self.first(), 0, math.inf)
+        return next(
+            state
+            for step, state, _, still in states
+            if still and self._stays(state, step, math.inf)
+        )
 
     def switched(self, state: State) -> State:
         """That includes the observation of the step in which the switch comes."""
@@ -112,18 +125,20 @@ class Steps(Chain[State]):
     def responses(self) -> TabulatedLaw:
         last = float(self.dynamics.steps(self.problem.horizon))
         state, exits, rates, cycle = self.first(), [], [], None
-        negligible, reviewed = self.problem.unfinished, _FIRST_REVIEW
+        negligible, reviewed, earlier = self.problem.unfinished, _FIRST_REVIEW, np.full(2, np.inf)
         for step, state, stuck, _ in self._march(self.first(), 0, last, review=False):
             exits.append(stuck.T.ravel())
             if (free := state.free.sum()) <= negligible:
                 break
             rates.append(exits[-1] / (free + exits[-1].sum()))
             if step >= reviewed and self._is_steady(step):
-                cycle = self._cycle(np.array(rates[round(step / _REVIEWS) :]))
+                spread = _mean_and_deviation(state)
+                travels = np.abs(spread - earlier).sum() > _TRAVELLING * spread[1]
+                cycle = self._cycle(np.array(rates[round(step / _REVIEWS) :]), travels)
                 if cycle is not None:
                     break
-                reviewed = _REVIEWS * step
-        law, error = _law(
+                reviewed, earlier = _REVIEWS * step, spread
+        law, error = law_of_steps(
             np.reshape(exits, (-1, 4)),
             max(state.free.sum(), 0),
             cycle,
@@ -144,25 +159,25 @@ class Steps(Chain[State]):
         masses = (chances[:, :, None] * masses[:, None]).reshape(2, -1)
         if not self.problem.sticks:
             return y, masses, np.zeros((2, 2))
-        upper = y >= levels[1]
-        lower = (y <= levels[0]) & ~upper
-        free = ~(lower | upper)
-        return y[free], masses[:, free], masses @ np.column_stack([lower, upper])
+        shares = self.problem.stuck_shares(y, levels)
+        free = ~shares.any(axis=1)
+        return y[free], masses[:, free], masses @ shares
 
     @property
     def _tie(self) -> float:
         """Sums of the same pulses differ by rounding, but what a leak has shrunk is distinct."""
         return TIE * self.pulse.unit * (self.dynamics.linear_leak == 0)
 
-    def _cycle(self, recent: Array) -> Array | None:
+    def _cycle(self, recent: Array, travels: bool) -> Array | None:
         """The (steps, channels) rates of responding that repeat from now on, if they are settled.
 
         Pulses of few sizes can reach a threshold only every second step, or more seldom still.
+        While the belief `travels` or spreads, a rate of 0 may only not have begun.
         """
-        if recent.max() <= _LEAST_RATE:  # for longer than the pulses take to cross?
+        if recent.max() <= _LEAST_RATE:
             crossing = np.ptp(self.setting.interval) / self.pulse.unit
-            return np.zeros((1, 4)) if len(recent) > _FIRST_REVIEW + crossing else None
-        allowed = self.stillness * recent.sum(axis=1).mean() + _LEAST_RATE / 100
+            return None if travels or len(recent) <= _FIRST_REVIEW + crossing else np.zeros((1, 4))
+        allowed = self.stillness * recent.sum(axis=1).mean() + _RATE_ROUNDING
         for period in range(1, min(_LONGEST_CYCLE, len(recent) // 2) + 1):
             cycles = recent[len(recent) % period :].reshape(-1, period, 4)
             if np.abs(cycles - cycles[-1]).max() <= allowed:
@@ -200,14 +215,35 @@ class Steps(Chain[State]):
                 self.omitted = max(self.omitted, change if still else 0.0)
             yield step, state, exits, still
 
-    def _stays(self, state: State, last: float) -> bool:
-        """Whether a state that seems still will be so at a far later step."""
-        if self.problem.sticks and state.free.sum() > self.stillness:
-            return False
-        if not self.setting.switching:
+    def _stays(self, state: State, step: int, last: float) -> bool:
+        """Whether beliefs that seem still at a `step` will be so at the `last`.
+
+        Switches may be too rare to have shown yet. Then all that are to come are made at once, and
+        the beliefs have to return to the same state. Those that are trapped do not.
+        """
+        if self.problem.sticks:
+            return bool(state.free.sum() <= self.stillness)
+        if self.dynamics.given is not None or not self.setting.switching:
             return True
-        shares = self.dynamics.occupancy(last * self.interval)
-        return bool(np.abs(state.free + state.stuck.sum(axis=1) - shares).max() <= self.stillness)
+        if not 0 < sum(self.dynamics.world.hazard) * self.interval * step < 1:
+            shares = (
+                self.dynamics.occupancy(last * self.interval) if last < math.inf else state.free
+            )
+            return bool(np.abs(state.free - shares).max() <= self.stillness)
+        states = self._march(state.mixed(self._switch(step, last - step)), step, last)
+        later = next((found for _, found, _, still in states if still), None)
+        if later is None:
+            return False
+        change = np.abs(self._signature(later) - self._signature(state)).max()
+        if change <= _RETURNED * self.stillness:
+            self.omitted = max(self.omitted, change)
+            return True
+        if (last - step) * _STEP_OVERHEAD > _WORK:
+            raise WorkLimitError(
+                "the beliefs do not follow the world's rare switches, so every step has to be "
+                "taken, and there are too many; ask about an earlier time"
+            )
+        return False
 
     def _is_steady(self, step: int) -> bool:
         """Whether all the steps from well before this one are alike."""
@@ -216,18 +252,20 @@ class Steps(Chain[State]):
             return False
         return given is None or max(given.switches, default=0) < step * self.interval / _REVIEWS**2
 
-    def _switch(self, step: int) -> Array:
-        """The (new, old) probabilities of the world's state."""
-        if self.dynamics.given is None:
-            return self._switching
-        return np.outer(np.arange(2) == self.dynamics.state_in_step(step), [1.0, 1.0])
+    def _switch(self, step: float, steps: float = 1) -> Array:
+        """The (new, old) probabilities of the world's state, over so many `steps` from this one."""
+        if self.dynamics.given is not None:
+            return np.outer(np.arange(2) == self.dynamics.state_in_step(step), [1.0, 1.0])
+        return self._one_switch if steps == 1 else self._switching(steps)
 
     @cached_property
-    def _switching(self) -> Array:
-        plus, minus = (
-            np.minimum(np.multiply(self.dynamics.world.hazard, self.interval), 1)
-            * self.setting.switching
-        )
+    def _one_switch(self) -> Array:
+        return self._switching(1)
+
+    def _switching(self, steps: float) -> Array:
+        if not self.setting.switching:
+            return np.eye(2)
+        plus, minus, _ = switching_over(self.dynamics.world.hazard, self.interval, steps)
         return np.array([[1 - plus, minus], [plus, 1 - minus]])
 
     def _read(self, state: State) -> Array:
@@ -242,43 +280,8 @@ class Steps(Chain[State]):
         return np.hstack([state.masses * state.inside @ tests, state.stuck])
 
 
-def _law(
-    exits: Array, free: float, cycle: Array | None, last: float, interval: float, negligible: float
-) -> tuple[TabulatedLaw, float]:
-    """From each step's `exits`, and the `cycle` of rates for what is `free`; and its error."""
-    cycle = np.zeros((1, 4)) if cycle is None else cycle
-    staying = np.log1p(-np.minimum(cycle.sum(axis=1), 1 - TINY**0.05))
-    done, decay, density, error = len(exits), -float(staying.mean()), np.zeros(4), 0.0
-    further = min(math.ceil(math.log(free / negligible) / decay), last - done) if decay else 0
-    further += len(cycle) - 1 if 0 < further < last - done - len(cycle) else 0  # a whole cycle
-    knots = np.arange(done + 1.0)
-    if further > _MAX_ATOMS:
-        # Each atom is spread over the cycle around it.
-        density = free * cycle.sum(axis=0) / cycle.sum() * decay / interval
-        error = free * float(cycle.sum()) / 2
-        later = np.linspace(0, further, 2 + int(_KNOTS_PER_E_FOLD * decay * further))
-        knots, left = np.append(knots, done + 1 / 2 + later), free * math.exp(-decay * further)
-    else:
-        phase = np.arange(further).astype(int) % len(cycle)
-        remaining = free * np.exp(np.append(0, np.cumsum(staying[phase])))
-        exits = np.vstack([exits, remaining[:-1, None] * cycle[phase]])
-        knots, left = np.arange(len(exits) + 1.0), float(remaining[-1])
-    tail = _Tail(log(density), (done + 1 / 2) * interval, decay / interval)
-    knots, times = interval * np.union1d(knots, [1]), interval * np.arange(1, len(exits) + 1)
-    return TabulatedLaw(
-        tail, knots, knots[-1], times, possible(exits), left * (left > negligible)
-    ), error
-
-
-@dataclass(frozen=True, eq=False)
-class _Tail:
-    """Log densities that fall from `first` at a `rate`, from the time `start` on."""
-
-    first: Array
-    start: float
-    rate: float
-
-    def __call__(self, t: Array) -> Array:
-        return np.where(
-            t[:, None] > self.start, self.first - self.rate * (t[:, None] - self.start), -np.inf
-        )
+def _mean_and_deviation(state: State) -> Array:
+    """Of the free beliefs."""
+    weights = state.masses.sum(axis=0) * state.inside / state.free.sum()
+    mean = weights @ state.y
+    return np.array([mean, math.sqrt(abs(weights @ (state.y - mean) ** 2))])

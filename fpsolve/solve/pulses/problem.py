@@ -8,10 +8,11 @@ import numpy as np
 
 from ...model.pulse_dynamics import TIE, PulseDynamics
 from ...model.readout import Readout, chance_if_stuck
-from ...model.sticking import steady_chances
+from ...model.sticking import meeting_slack, steady_chances, stuck_shares
 from ...model.thresholds import FAR, NO_THRESHOLDS, Thresholds
 from ...model.timeline import Timeline, scanned_times, timeline
 from ...numerics.arrays import TINY, Array
+from ...numerics.space.blur import SIDES
 from ...results.tails import IMPOSSIBLE
 
 #: The (trials, questions, readings) values, and each trial's error, which may be infinite.
@@ -37,6 +38,7 @@ class PulseProblem:
     horizon: float
     tol: float
     to_the_end: bool = False  # whether responses are followed however few are left
+    start_limits: tuple[float, float] = (-FAR, FAR)  # a start beyond is as good as one there
 
     @property
     def unfinished(self) -> float:
@@ -50,7 +52,7 @@ class PulseProblem:
     @property
     def start(self) -> float:
         """The first belief, if it is a point. No pulse or noise moves one that is certain."""
-        return min(max(self.dynamics.resting.start, -FAR), FAR)
+        return min(max(self.dynamics.resting.start, self.start_limits[0]), self.start_limits[1])
 
     @property
     def is_noisy(self) -> bool:
@@ -112,8 +114,12 @@ class PulseProblem:
         sides = np.isfinite(levels) & (np.abs(levels) <= dynamics.observer.wall)
         y = np.where(sides, levels, 0.0)
         if not dynamics.interval:
-            return bool((dynamics.resting.discounting(y) * [-1, 1] > 0)[sides].any())
-        moved = dynamics.flow(y[None], np.zeros(1), np.full(1, dynamics.interval))[0]
+            return bool((dynamics.resting.discounting(y) * SIDES > 0)[sides].any())
+        step = np.zeros(1), np.full(1, dynamics.interval)
+        if dynamics.resting.informed.assumed_hazard is None:
+            return bool((SIDES * (dynamics.flow(y[None], *step)[0] - y) > 0)[sides].any())
+        # Bayes' rule is monotonic too, but reverses the order if a switch is more likely than not.
+        moved = dynamics.flow(levels.clip(-FAR, FAR)[None], *step)[0]
         return bool(((moved < levels[0]) | (moved > levels[1])).any())
 
     @cached_property
@@ -144,6 +150,14 @@ class PulseProblem:
         opening = np.diff(self.levels(t), axis=0) * [-1, 1]
         turns = t[1:-1][((opening[:-1] < 0) & (opening[1:] > 0)).any(axis=1)]
         return np.concatenate([breaks * (1 - _BESIDE), breaks * (1 + _BESIDE), turns])
+
+    def stuck_shares(self, y: Array, levels: Array) -> Array:
+        """The (beliefs, sides) shares that stick, at one pair of `levels` or a pair for each."""
+        return stuck_shares(y, levels[..., 0], levels[..., 1], self._meeting_slack)
+
+    @cached_property
+    def _meeting_slack(self) -> float | None:
+        return meeting_slack(self.thresholds, self.line.end if self.thresholds.moving else 0.0)
 
     def jumped(self, y: Array, shift: Array, levels: Array) -> Array:
         """(rows, points) beliefs after each row's `shift`, with any tie made exact."""
