@@ -30,5 +30,5 @@ def midpoints(x: Array) -> Array:
 
 def log_sum(logs: Array, axis: int) -> Array:
     """ln Σ exp(logs), several times faster than SciPy's on small arrays."""
-    top = np.maximum(logs.max(axis=axis, keepdims=True), -1 / TINY)
+    top = np.minimum(np.maximum(logs.max(axis=axis, keepdims=True), -1 / TINY), 1 / TINY)
     return np.asarray(top.squeeze(axis) + log(np.exp(logs - top).sum(axis=axis)))

@@ -54,14 +54,19 @@ def collected_warnings() -> Iterator[list[str]]:
 
 
 def warn_tolerance(message: str) -> None:
-    """Issue a `ToleranceWarning`, attributed to the first caller outside this package."""
+    """Issue a `ToleranceWarning`, unless they are being collected."""
     if (collected := _COLLECTED.get()) is not None:
         collected.append(message)
         return
+    warn_user(message, ToleranceWarning)
+
+
+def warn_user(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning, attributed to the first caller outside this package."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("fpsolve."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, ToleranceWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 class Estimated(Protocol):

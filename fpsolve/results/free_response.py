@@ -298,13 +298,13 @@ def log_densities(response: FreeResponse, t: Array, masks: Array) -> Array:
     """As `logpdf`, for a flat array of times, with one mask of channels or one for each."""
     if response._further and not scoring_roughly():
         response = response._followed_until(t[np.isfinite(t)].max(initial=0))
-    law, hidden = response._law, np.where(masks, 0, -np.inf) + np.zeros((len(t), 1))
+    law, masks = response._law, np.ones((len(t), 1), bool) & masks.astype(bool)
     known = law.tails
     if known is None or (scoring_roughly() and known.rough_efforts == 1):
-        return log_sum((law.log_density(t) + hidden).T, 0)
+        return log_sum(np.where(masks.T, law.log_density(t).T, -np.inf), 0)
 
     def bounds(rows: Array, effort: int) -> Array:
-        return log_sum(known.log_density(t[rows], effort) + hidden[rows, None], -1)
+        return log_sum(np.where(masks[rows, None], known.log_density(t[rows], effort), -np.inf), -1)
 
     return tails.log_densities(tails.tighten(bounds, len(t), known), t)
 

@@ -120,7 +120,14 @@ def polish(terms: Terms, rough: Maximum) -> Maximum:
         found = line_search(terms, point, here, step, slope)
         point, here = found or (point, here)
         converged = slope < (_LAST_TAKEN if found else _LAST_REFUSED)
-        if not found or (converged and (_free(point) == free).all()):
+        if not found:
+            break
+        if converged and (_free(point) == free).all():
+            if slope > 2 * _FINE_GAIN:  # the Hessian still holds, so a gradient finishes the job
+                gradient = scores(terms, point, here, central=True)[1][free]
+                step[free] = newton(point[free], gradient, -hessian)
+                found = line_search(terms, point, here, step, float(gradient @ step[free]))
+                point, here = found or (point, here)
             break
     return Maximum(point, here, np.where(np.outer(free, free), curvature, np.nan), converged)
 

@@ -29,6 +29,14 @@ def sample_times(edges: Array) -> Array:
     return _RULE.on(edges)
 
 
+def on_panel(values: Array, start: float, end: float, t: Array) -> Array:
+    """The polynomial through one panel's (points, outputs) `values`, at very many times."""
+    powers, x = np.ones((DEGREE + 1, len(t))), (t - start) * (2 / (end - start)) - 1
+    for k in range(DEGREE):
+        np.multiply(powers[k], x, out=powers[k + 1])
+    return np.asarray(powers.T @ (_TO_POWERS @ values))
+
+
 def interpolation_error(values: Array) -> Array:
     """Estimate the error of the polynomial through `values`, whose first axis is `POINTS`.
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from ...model.distributions import Distribution
 from ...model.timeline import stated_times
+from ...model.tolerance import searching
 from ...numerics.arrays import TINY, Array, midpoints
-from ...numerics.polynomials import lagrange
 from ...numerics.space.grid import cumulative
-from ...numerics.time.curve import POINTS, sample_times
+from ...numerics.time.curve import on_panel, sample_times
 from ..scalar.equation import Equation
 from ..scalar.plan import SIDES
 
@@ -26,6 +26,7 @@ _NARROWEST = 1e-3  # of the first width; thresholds that meet end every trial be
 # Calibrated on random models, for the first plan to meet tol on most of them. A panel spans this
 # much ln t at a tolerance of 1, with an error of this order in its length; and never more than so.
 _PANEL, _ORDER, _LONGEST = 3.6, 6.5, 1.1
+_RELAXING = 0.6  # the share of the e-folds lost by which the tolerance eases; moments need the rest
 # Panels shorten by these factors on: the standard deviations that the drift has covered, the
 # e-folds that the trials have lost at the present rate, and those of the width likewise.
 _DRIFT, _DECAY, _NARROWING = 0.6, 0.3, 1.0
@@ -33,8 +34,9 @@ _DRIFT, _DECAY, _NARROWING = 0.6, 0.3, 1.0
 _DEGREE, _PER_NARROWNESS, _PER_PECLET = 5.0, 0.58, 0.5
 _LEAST_E_FOLDS, _HOPELESS = 1.25, 1000
 _WARM_UP_DAMPING = 12.0  # of the stiff modes, in each step before the onset
-_SCAN = 1024  # points in a panel: a spacing of t/1,000 or less
-_SCANNED = lagrange(POINTS, np.linspace(0, 1, _SCAN)).T
+# Points for each e-fold of time at which functions are looked at: as for the finite volumes, and
+# within a search, whose last point is looked at again.
+_SCAN, _ROUGH_SCAN = 3000, 300
 _FOLLOWED = 0.1  # of tol: how closely a panel's polynomial must follow a function
 
 
@@ -178,7 +180,7 @@ def _panels(
         + (_DECAY * rate * t) ** 2
         + (_NARROWING * (speeds[:, 1] - speeds[:, 0]) * t / widths) ** 2
     )
-    allowed = np.exp(np.minimum(gone + math.log(problem.tol), 0) / _ORDER)
+    allowed = np.exp(np.minimum(_RELAXING * gone + math.log(problem.tol), 0) / _ORDER)
     count = cumulative(np.log(t), np.maximum(sharpness / (_PANEL * allowed), 1 / _LONGEST))
     depth = -math.log(NEGLIGIBLE * problem.tol)
     last = np.interp(_SPENT * depth, lost, count)
@@ -211,27 +213,32 @@ def _meeting(equation: Equation, apart: float, crossed: float) -> float:
 
 def _check_out_of_reach(problem: Problem, onset: float, t: Array, ahead: Array) -> None:
     """Before the onset, neither the thresholds nor their places at the onset may be in reach."""
-    times = onset * np.linspace(0, 1, _SCAN + 1)
+    times = np.linspace(0, onset, _ROUGH_SCAN if searching() else _SCAN)
     distances = (problem.equation.thresholds.at(times) - problem.span) * SIDES
     reach = np.column_stack([np.interp(times, t, side) for side in ahead.T])
     if (np.minimum(distances, distances[-1]) < reach * (1 - 1 / _ONSET_MARGIN**2)).any():
         raise NotSmoothError
 
 
-def check_smooth(problem: Problem, plan: SpectralPlan, panels: int) -> None:
-    """Refuse functions of time that do something between the nodes of the first `panels`."""
+def check_smooth(problem: Problem, plan: SpectralPlan) -> None:
+    """Refuse functions of time that do something between the nodes of the panels."""
     dynamics, thresholds = problem.equation.dynamics, problem.equation.thresholds
-    edges = plan.edges[: panels + 1]
-    edges = np.append(np.linspace(0, edges[0], plan.warm_up + 1)[:-1], edges)
-    if (stated_times(dynamics, thresholds) < edges[-1]).any():
+    onset, end = plan.edges[[0, -1]]
+    if (stated_times(dynamics, thresholds) < end).any():
         raise NotSmoothError
-    fine = edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(0, 1, _SCAN)
-    t = np.hstack([sample_times(edges), fine])
+    per_e_fold = _ROUGH_SCAN if searching() else _SCAN
+    t = np.geomspace(onset, end, math.ceil(per_e_fold * math.log(end / onset)) + 2)
+    if plan.warm_up:
+        t = np.append(np.linspace(0, onset, per_e_fold, endpoint=False), t)
+    edges = np.append(np.linspace(0, onset, plan.warm_up + 1)[:-1], plan.edges)
+    parts = np.split(t, np.searchsorted(t, edges[1:-1]))
     functions = [thresholds.at] * thresholds.moving
     functions += [dynamics.evidence, dynamics.diffusion] * dynamics.varies
     for function in functions:
-        values = function(t).transpose(2, 0, 1)
-        nodes, between = values[..., : len(POINTS)], values[..., len(POINTS) :]
-        missed = np.abs(nodes @ _SCANNED - between).max()
-        if not missed <= _FOLLOWED * problem.tol * np.abs(nodes).max():
+        nodes = function(sample_times(edges))
+        followed = np.concatenate(list(map(on_panel, nodes, edges[:-1], edges[1:], parts)))
+        if (
+            not np.abs(followed - function(t)).max()
+            <= _FOLLOWED * problem.tol * np.abs(nodes).max()
+        ):
             raise NotSmoothError

@@ -92,7 +92,7 @@ def _afresh(problem: Problem) -> tuple[Checked, Run]:
         checked, space, time = _compared(problem, plan, rough, fine)
         if checked.error <= problem.tol:
             if varies:
-                check_smooth(problem, plan, len(fine.fluxes))
+                check_smooth(problem, checked.plan)
             if (plans := nearby_plans()) is None:
                 return checked, fine
             signature = _signature(problem, Sampled.of(problem, checked.plan))
@@ -175,7 +175,10 @@ def _compared(
         (space @ MASKS).max(axis=(0, 1)) / peak,
         (effects * (misplaced @ MASKS)).sum(axis=1).max(axis=0),
     )
-    in_time = time @ MASKS / peak
+    # A polynomial's wiggles cancel in the integrals, unless they pass 0 and are cut off there.
+    cut_off = time * (fine.fluxes.min(axis=1) < time) @ MASKS
+    weighed = (effects.reshape(len(effects), *t.shape, -1) * weights[..., None]).sum(axis=2)
+    in_time = np.maximum(time @ MASKS / peak, weighed.max(axis=0) * cut_off)
     defect = abs(mass[0] + fine.left - 1)
     relative = np.where(density.any(axis=(0, 1)), np.abs(in_space) + in_time.max(axis=0), 0)
     error = max(float((relative * counted).max()), defect)

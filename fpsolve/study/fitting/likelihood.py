@@ -1,7 +1,6 @@
 """Each trial's log-likelihood at points of the parameter box."""
 
 import time
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
@@ -13,7 +12,7 @@ from ...model import checks
 from ...model.tolerance import Search, Site
 from ...model.two_state import TwoState
 from ...numerics.arrays import Array
-from ...numerics.refinement import collected_warnings
+from ...numerics.refinement import collected_warnings, warn_user
 from ...results.free_response import FreeResponse
 from ...results.trial_responses import TrialResponses
 from ..parallel import Runner
@@ -26,7 +25,6 @@ from .trials import Condition, Trials
 # `per_trial` is advised if the conditions are this share of the trials, and so many solves show
 # that a step takes this many seconds, which makes a fit last about a minute.
 _OWN_CONDITION, _TO_JUDGE, _SLOW = 0.5, 20, 0.25
-_TO_USER = 7  # frames from that advice to the call of `fit`
 _NEIGHBOURS = 32  # conditions in a row, at one point, that are given to one worker
 _PLANS_KEPT = 32  # for each condition: enough for a mean over a distribution
 _RESPONDS = 1e-6  # the share of trials that a median time needs
@@ -137,13 +135,11 @@ class Likelihood:
         if solves >= _TO_JUDGE and (each := seconds / solves * len(conditions)) > _SLOW:
             self._advised = True
             varied = [k for k in conditions[0].values if _differs(conditions, k)]
-            warnings.warn(
+            warn_user(
                 f"the {trials:,} trials make {len(conditions):,} conditions, which take "
                 f"{each:.2g} s at each step of the search. With per_trial={varied} the model gets "
                 "those columns whole, and can solve all trials in one call, with given= a list of "
                 "Schedules and a time for each",
-                UserWarning,
-                stacklevel=_TO_USER,
             )
 
     def search(self, tol: float, condition: Condition | None = None) -> Search:

@@ -1,6 +1,5 @@
 """What a fit says of its top: the real log-likelihood, the covariance, doubts and predictions."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +10,7 @@ import numpy as np
 from ...model import checks
 from ...model.tolerance import DEFAULT, ROUGH, call_within, scoring
 from ...numerics.arrays import Array
-from ...numerics.refinement import collected_warnings, warn_tolerance
+from ...numerics.refinement import collected_warnings, warn_tolerance, warn_user
 from ...numerics.search.ascent import Maximum
 from ...results.fit import Fit
 from ...results.fit_plots import PLOT_MARGIN, Prediction
@@ -66,7 +65,7 @@ def report(likelihood: Likelihood, top: Maximum, scored: Scored) -> Fit:
         warn_tolerance(f"the estimates may be off, because at the optimum {scored.unresolved[0]}")
     covariance = _covariance(top.curvature)
     for doubt in _doubts(likelihood, top, covariance):
-        warnings.warn(doubt, UserWarning, stacklevel=3)
+        warn_user(doubt)
 
     predict = partial(_predictions, scored, outcomes, _curve_times(data), len(data))
     with collected_warnings(), scoring(ROUGH):  # a picture needs no digits in the tails
