@@ -1,5 +1,6 @@
 """Run a plan: the fluxes through the thresholds, at the nodes of its panels."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,7 +10,7 @@ from scipy.linalg import expm, lapack
 
 from ...numerics.arrays import Array
 from ...numerics.space.elements import Elements, elements
-from ...numerics.time.curve import DEGREE, DERIVATIVE, sample_times
+from ...numerics.time.curve import DEGREE, DERIVATIVE, Curve, interpolation_error, sample_times
 from ...numerics.time.markov import generator
 from ..scalar.equation import Coefficients, Motion
 from .plan import NEGLIGIBLE, NotSmoothError, Problem, SpectralPlan
@@ -20,10 +21,15 @@ _BASIS_STEP = 8  # degrees. A basis holds all lower ones, so a few that are kept
 
 @dataclass(frozen=True)
 class Run:
-    """The (panels, points, channels) `fluxes` as far as they matter, and the mass that is left."""
+    """The `curve` of the channels' fluxes, as far as they matter, and the mass that is left."""
 
-    fluxes: Array
+    curve: Curve
     left: float
+
+    @classmethod
+    def of(cls, plan: SpectralPlan, fluxes: Array, left: float) -> "Run":
+        errors = interpolation_error(fluxes.swapaxes(0, 1))
+        return cls(Curve(plan.edges[: len(fluxes) + 1], fluxes, errors), float(left))
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,9 @@ class System:
     """
 
     def __init__(self, problem: Problem, sampled: Sampled, degree: int) -> None:
-        self.basis = elements((0.0, 1.0), -(-degree // _BASIS_STEP) * _BASIS_STEP, (True, True))
+        self.basis = elements(
+            (0.0, 1.0), math.ceil(degree / _BASIS_STEP) * _BASIS_STEP, (True, True)
+        )
         equation, shape = problem.equation, (len(sampled.widths), DEGREE + 1)
         self.widths, points = sampled.widths, self.basis.points
         drift = sampled.coefficients.drift(points)
@@ -115,13 +123,12 @@ def evolve(problem: Problem, plan: SpectralPlan, system: System, whole: bool) ->
     """Through the `whole` plan, or only until no trials are left."""
     if not problem.equation.varies:
         return _by_modes(system, plan)
-    fluxes, left = [], 1.0
+    fluxes = []
     for values, state in _by_steps(system, plan):
         fluxes.append(values)
         if not whole and abs(system.mass(state)) < NEGLIGIBLE * problem.tol:
             break
-    left = float(system.mass(state))
-    return Run(np.array(fluxes), left)
+    return Run.of(plan, np.array(fluxes), float(system.mass(state)))
 
 
 def _by_modes(system: System, plan: SpectralPlan) -> Run:
@@ -133,7 +140,7 @@ def _by_modes(system: System, plan: SpectralPlan) -> Run:
     outputs = np.linalg.solve(vectors, np.column_stack([fluxes, mass]))
     outputs *= (system.first(size).ravel() @ vectors)[:, None]
     values = (np.exp(sample_times(plan.edges)[..., None] * rates) @ outputs).real
-    return Run(values[..., :-1], float(values[-1, -1, -1]))
+    return Run.of(plan, values[..., :-1], values[-1, -1, -1])
 
 
 def _by_steps(system: System, plan: SpectralPlan) -> Iterator[tuple[Array, Array]]:

@@ -16,6 +16,7 @@ from ..scalar.plan import SIDES
 
 # In units of width²/D: from where the thresholds fall a thousandfold first, to 80 lifetimes.
 _TIMES = np.append(0, np.geomspace(1e-7, 8, 160))
+_APPROACH = np.geomspace(0.9, 1e-4, 80)  # of the time at which the thresholds meet, before it
 _ACROSS = np.linspace(0, 1, 5)  # where the drift is looked at
 _ONSET_MARGIN = 7.0  # e-folds beyond tol: a density's prefactor, and a tenth of tol
 #: Of tol, for the trials that are left at the end. They count heavily in the moments.
@@ -25,14 +26,17 @@ _NARROWEST = 1e-3  # of the first width; thresholds that meet end every trial be
 
 # Calibrated on random models, for the first plan to meet tol on most of them. A panel spans this
 # much ln t at a tolerance of 1, with an error of this order in its length; and never more than so.
-_PANEL, _ORDER, _LONGEST = 3.6, 6.5, 1.1
+_PANEL, _ORDER, _LONGEST = 3.4, 6.5, 1.1
 _RELAXING = 0.6  # the share of the e-folds lost by which the tolerance eases; moments need the rest
 # Panels shorten by these factors on: the standard deviations that the drift has covered, the
 # e-folds that the trials have lost at the present rate, and those of the width likewise.
 _DRIFT, _DECAY, _NARROWING = 0.6, 0.3, 1.0
 # The degree grows with the first peak's narrowness, and as the root of the Péclet number.
 _DEGREE, _PER_NARROWNESS, _PER_PECLET = 5.0, 0.58, 0.5
+_LAG = 1.15  # in time, of a fall in the degree, whose jolt has to be small too
 _LEAST_E_FOLDS, _HOPELESS = 1.25, 1000
+# For the solve that shows the error of the first, and has a third of it or less.
+_MORE_PANELS, _MORE_DEGREES = 1.15, 3
 _WARM_UP_DAMPING = 12.0  # of the stiff modes, in each step before the onset
 # Points for each e-fold of time at which functions are looked at: as for the finite volumes, and
 # within a search, whose last point is looked at again.
@@ -86,11 +90,17 @@ class SpectralPlan:
         edges = np.sort(np.append(self.edges, middles))
         return replace(self, edges=edges, degrees=self.degrees.repeat(repeats))
 
-    def first(self, panels: int, further: int = 0) -> "SpectralPlan":
-        """Only so many panels, with `further` degrees in each."""
-        return replace(
-            self, edges=self.edges[: panels + 1], degrees=self.degrees[:panels] + further
-        )
+    def first(self, panels: int) -> "SpectralPlan":
+        return replace(self, edges=self.edges[: panels + 1], degrees=self.degrees[:panels])
+
+    def finer(self) -> "SpectralPlan":
+        """With higher degrees, and more panels."""
+        count = len(self.degrees)
+        places = np.linspace(0, count, math.ceil(_MORE_PANELS * count) + 1)
+        edges = np.exp(np.interp(places, np.arange(count + 1), np.log(self.edges)))
+        edges[[0, -1]] = self.edges[[0, -1]]
+        degrees = np.interp(places[:-1], np.arange(count), self.degrees)
+        return replace(self, edges=edges, degrees=np.ceil(degrees).astype(int) + _MORE_DEGREES)
 
 
 @dataclass(frozen=True)
@@ -125,10 +135,10 @@ class _Outline:
         widths = ends[:, 1] - ends[:, 0]
         if (widths <= 0).any() and widths[(met := int((widths <= 0).argmax())) - 1] > TINY**0.25:
             end = _meeting(problem.equation, t[met - 1], t[met])
+            t = np.union1d(t[: met - 1], end - end * _APPROACH)
+            ends = thresholds.at(t)
+            widths = ends[:, 1] - ends[:, 0]
         usable = np.logical_and.accumulate((widths > _NARROWEST * first) & np.isfinite(widths))
-        if not usable[-1] and end <= t[usable.sum()] < problem.deadline:
-            t[usable.sum()] = end - _NARROWEST * (end - t[usable.sum() - 1])
-            ends, usable[usable.sum()] = thresholds.at(t), True
         t, ends = t[usable], ends[usable]
         if len(t) < len(_ACROSS) or np.abs(ends).max() > dynamics.wall:
             raise NotSmoothError
@@ -195,7 +205,7 @@ def _panels(
     needs = _DEGREE + np.sqrt(
         needs * (_LEAST_E_FOLDS - np.minimum(gone + math.log(problem.tol), 0))
     )
-    degrees = np.interp(edges[:-1], t, np.maximum.accumulate(needs[::-1])[::-1])
+    degrees = np.interp(edges[:-1] / _LAG, t, np.maximum.accumulate(needs[::-1])[::-1])
     if not degrees[0] < _HOPELESS:
         raise NotSmoothError
     return edges, np.ceil(degrees).astype(int)

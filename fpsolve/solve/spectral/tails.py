@@ -24,10 +24,12 @@ _FALL = 20.0  # e-folds for each doubling of the time, outside the panels, where
 
 @dataclass(frozen=True)
 class Flux:
-    """The log densities of the channels that are `possible`."""
+    """The log densities of the channels that are `possible`; and `errors` between `edges`."""
 
     curve: Curve
     possible: Array
+    edges: Array
+    errors: Array
 
     def __call__(self, t: Array) -> Array:
         inside = t.clip(self.curve.edges[0], self.curve.edges[-1])
@@ -39,7 +41,9 @@ class Flux:
         curve = self.curve
         beyond = np.outer(t > curve.edges[-1], np.abs(curve.values[-1, -1]))
         early = np.exp(-_SLOWEST_RISE * (curve.edges[0] / t.clip(TINY**0.5, curve.edges[0]) - 1))
-        return np.asarray(curve.errors[curve.panel(t)] * early[:, None] + beyond + TINY)
+        return np.asarray(
+            self.errors[np.searchsorted(self.edges[1:-1], t)] * early[:, None] + beyond + TINY
+        )
 
 
 @dataclass(frozen=True, eq=False)
