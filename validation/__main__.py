@@ -20,6 +20,8 @@ SUITES = [
     "simulated",
     "convergence",
     "honesty",
+    "polynomials",
+    "variability",
     "stimuli",
     "trials",
     "discrete",

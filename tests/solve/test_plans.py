@@ -17,7 +17,7 @@ from fpsolve.numerics.space.reconstruction import Reconstruction
 from fpsolve.solve.scalar import free_response, stationary
 from fpsolve.solve.scalar.equation import Equation
 from fpsolve.solve.scalar.evolve import ABOVE, UPPER, evolve
-from fpsolve.solve.scalar.planning.interrogation import plan_interrogation
+from fpsolve.solve.scalar.planning.interrogation import extent_of, plan_interrogation
 from fpsolve.solve.scalar.planning.passage import FirstPassage, plan_passage
 from fpsolve.solve.scalar.planning.profile import Detail
 from fpsolve.solve.scalar.resolution import Resolution
@@ -52,7 +52,8 @@ def test_a_start_may_be_a_density_with_jumps():
     uniform = Reconstruction.of(lambda y: np.full((*y.shape, 1), 2.0), np.array([-0.2, 0.3]))
     start, segments = replace(POINT, centre=0.05, density=uniform), [Segment(0, 0.9, True)]
     equation = Equation(Dynamics.of(static(0.5), fp.Leaky(0)))
-    plan = plan_interrogation(equation, start, segments, TIMES, FINE, Detail.SIGN)
+    extent = extent_of(equation, start, segments, FINE, Detail.SIGN)
+    plan = plan_interrogation(extent, start, TIMES, FINE, Detail.SIGN)
     truth = [quad(lambda y, t=t: 2 * ndtr((y + t / 2) / t**0.5), -0.2, 0.3)[0] for t in TIMES]
     run = evolve(plan, equation, start.masses(plan.grid.hierarchy))
     assert read(run, ABOVE) == pytest.approx(truth, abs=1e-7)

@@ -12,6 +12,7 @@ PARTS = [
     "pulses",
     "states",
     "continuum",
+    "variability",
     "fitting",
     "sweeps",
 ]

@@ -67,7 +67,9 @@ def run(options):
         print("  skipped: give --roitman with the path of roitman_rts.csv, which comes with PyDDM")
         return
     trials = load(options.roitman)
-    for model, limits, aim in ((plain, PLAIN, 1), (leaky, LEAKY, 5)):
+    peers.pyddm()  # so that neither pays for an import
+    fp.fit(plain, trials[:200], PLAIN, rt="rt", correct="correct")
+    for model, limits, aim in ((plain, PLAIN, 15), (leaky, LEAKY, 50)):
         start = time.perf_counter()
         fit = fp.fit(model, trials, limits, rt="rt", correct="correct")
         middle = time.perf_counter()

@@ -103,11 +103,11 @@ def _against_scipy(truth):
     print(f"  SciPy's BDF: {baseline * 1e3:.0f} ms, error {errors[0]:.1e}")
     print(f"  fpsolve: {curve * 1e3:.1f} ms, error {errors[1]:.1e}")
     print(f"  free response: {response * 1e3:.1f} ms")
-    ratio("accuracy curve: times faster than SciPy's BDF", baseline / curve, "aim: 30")
+    ratio("accuracy curve: times faster than SciPy's BDF", baseline / curve, "aim: 55")
     ratio(
         "free response with its density: times faster than that baseline",
         baseline / response,
-        "aim: 20",
+        "aim: 33",
     )
 
 
@@ -122,7 +122,10 @@ def _collapsing(pyddm, truth):
     ratio(
         f"times faster than PyDDM's default grid, error {default_error:.1e}",
         default_seconds / seconds,
+        "aim: 1",
     )
+    costs = [timed(lambda tol=tol: pdf(tol, collapsing))[1] for tol in (1e-3, 1e-6)]
+    ratio("collapsing threshold: cost of tol=1e-6 over 1e-3", costs[1] / costs[0])
 
 
 def _scaling():

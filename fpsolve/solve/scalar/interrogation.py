@@ -17,10 +17,11 @@ from ...numerics.space.extrapolation import extrapolate
 from ...numerics.time.curve import Curve
 from ...results.density import Density
 from ...results.interrogation import Interrogation
+from ..spectral.choices import spectral_choices
 from .densities import density_attempt, log_density, point_density, to_density
 from .equation import Equation
 from .evolve import MASSES, Evolution, evolve
-from .planning.interrogation import plan_interrogation
+from .planning.interrogation import extent_of, plan_interrogation
 from .planning.profile import Detail
 from .resolution import Attempt, Resolution, resolve
 from .special.initial import initial
@@ -85,14 +86,18 @@ def _attempt(
     if not later.any():
         return Attempt(upper, 0.0)
 
-    plan = plan_interrogation(equation, start, segments, times[later], resolution, Detail.SIGN)
-    run = evolve(plan, equation, start.masses(plan.grid.hierarchy))
-    above, space, time = _read_off(run, times[later])
+    extent = extent_of(equation, start, segments, resolution, Detail.SIGN)
+    found = None if spread else spectral_choices(equation, extent.domain, times, resolution.tol)
+    if found is None:
+        plan = plan_interrogation(extent, start, times[later], resolution, Detail.SIGN)
+        run = evolve(plan, equation, start.masses(plan.grid.hierarchy))
+        above, space, time = _read_off(run, times[later])
+        found = Attempt(above, space + start.error, time, run.stray)
     if dynamics.given is None:
-        upper[np.ix_(later, dynamics.states)] = above
+        upper[np.ix_(later, dynamics.states)] = found.value
     else:
-        upper[later] = above * dynamics.occupancy(times[later])
-    return Attempt(upper, space + start.error, time, run.stray)
+        upper[later] = found.value * dynamics.occupancy(times[later])
+    return replace(found, value=upper)
 
 
 def _read_off(run: Evolution, times: Array) -> tuple[Array, float, float]:
@@ -128,6 +133,7 @@ def _whole_density(
         spread or initial(equation, line, line.end, line.end, resolution),
         np.array([line.end]),
     )
-    plan = plan_interrogation(equation, start, line.segments, end, resolution, Detail.SHAPE)
+    extent = extent_of(equation, start, line.segments, resolution, Detail.SHAPE)
+    plan = plan_interrogation(extent, start, end, resolution, Detail.SHAPE)
     run = evolve(plan, equation, start.masses(plan.grid.hierarchy))
     return replace(run, error=run.error + start.error)

@@ -41,6 +41,7 @@ class Errors:
         t, weights = _RULE.on(edges), np.outer(np.diff(edges), _RULE.weights)[..., None]
         old, new = (run.curve(t.ravel()).reshape(*t.shape, -1) for run in (rough, fine))
         gaps = np.abs(old.clip(0) - new) + (-new).clip(0)  # a law cuts off what is negative
+        gaps += fine.curve.errors[fine.curve.panel(t)]
         gaps[0] += np.abs(fine.curve.values[0, 0])  # which stands for all before the onset
         misplaced = weights * gaps
         if edges[-1] < problem.deadline:  # the trials that are left are the slowest

@@ -12,10 +12,11 @@ from ...numerics.arrays import Array
 from ...numerics.space.elements import Elements, elements
 from ...numerics.time.curve import DEGREE, DERIVATIVE, Curve, interpolation_error, sample_times
 from ...numerics.time.markov import generator
-from ..scalar.equation import Coefficients, Motion
+from ..scalar.equation import Coefficients, Equation, Motion
 from .plan import NEGLIGIBLE, NotSmoothError, Problem, SpectralPlan
 
 _MIRRORED = 1e-13  # relative: what rounding leaves between the two states' mirror images
+_FORGOTTEN = 50.0  # e-folds, after which a mode is left out
 _BASIS_STEP = 8  # degrees. A basis holds all lower ones, so a few that are kept serve every solve
 
 
@@ -74,19 +75,11 @@ class System:
         self._states, self._exchange = equation.states_at(0.0), equation.exchange
         self._starts, self._chances = _starts(problem, sampled.first, degree)
         self._shares = equation.shares(0.0)
-        self.mirrored = len(self._states) == 2 and self._is_mirrored()
-        self.components = len(self._states) - self.mirrored
-
-    def _is_mirrored(self) -> bool:
-        pairs = (
-            (self._shares, self._shares[::-1]),
-            (self._starts, 1 - self._starts[::-1]),
-            (self._chances, self._chances[::-1]),
-            (self._exchange, self._exchange.T),
-            (self._diffusion[..., 0], self._diffusion[..., 1]),
-            (self._drift[:, :, 0], -self._drift[:, :, 1, ::-1]),
+        centred = _agree(self._starts, 1 - self._starts[::-1]) and _agree(
+            self._chances, self._chances[::-1]
         )
-        return all(np.abs(a - b).max() <= _MIRRORED * np.abs(a).max() for a, b in pairs)
+        self.mirrored = centred and is_mirrored(equation, self._drift, self._diffusion)
+        self.components = len(self._states) - self.mirrored
 
     def first(self, size: int) -> Array:
         return np.outer(
@@ -122,7 +115,7 @@ class System:
 def evolve(problem: Problem, plan: SpectralPlan, system: System, whole: bool) -> Run:
     """Through the `whole` plan, or only until no trials are left."""
     if not problem.equation.varies:
-        return _by_modes(system, plan)
+        return _constant(system, plan)
     fluxes = []
     for values, state in _by_steps(system, plan):
         fluxes.append(values)
@@ -131,15 +124,36 @@ def evolve(problem: Problem, plan: SpectralPlan, system: System, whole: bool) ->
     return Run.of(plan, np.array(fluxes), float(system.mass(state)))
 
 
-def _by_modes(system: System, plan: SpectralPlan) -> Run:
-    """Under constant coefficients each eigenvector decays at its own rate."""
+def is_mirrored(equation: Equation, drift: Array, diffusion: Array) -> bool:
+    """Whether two components are mirror images, by their (…, 2, points) and (…, 2) coefficients."""
+    shares, exchange = equation.shares(0.0), equation.exchange
+    return (
+        len(shares) == 2
+        and shares[0] == shares[1]
+        and exchange[0, 1] == exchange[1, 0]
+        and _agree(diffusion[..., 0], diffusion[..., 1])
+        and _agree(drift[..., 0, :], -drift[..., 1, ::-1])
+    )
+
+
+def _agree(first: Array, second: Array) -> bool:
+    return bool(np.abs(first - second).max() <= _MIRRORED * np.abs(first).max())
+
+
+def by_modes(square: Array, first: Array, outputs: Array, t: Array) -> Array:
+    """``first·exp(t·square)·outputs`` at times `t`: each eigenvector decays at its own rate."""
+    rates, vectors = np.linalg.eig(square)
+    terms = (first @ vectors)[:, None] * np.linalg.solve(vectors, outputs)
+    felt = rates.real * t.min() > -_FORGOTTEN
+    return np.asarray((np.exp(t[..., None] * rates[felt]) @ terms[felt]).real)
+
+
+def _constant(system: System, plan: SpectralPlan) -> Run:
     size = int(plan.degrees[0]) - 1
     (square,), (fluxes,) = system.matrices(0, size, slice(1))
-    rates, vectors = np.linalg.eig(square)
     mass = system.mass(np.eye(len(square)).reshape(len(square), -1, size))
-    outputs = np.linalg.solve(vectors, np.column_stack([fluxes, mass]))
-    outputs *= (system.first(size).ravel() @ vectors)[:, None]
-    values = (np.exp(sample_times(plan.edges)[..., None] * rates) @ outputs).real
+    outputs = np.column_stack([fluxes, mass])
+    values = by_modes(square, system.first(size).ravel(), outputs, sample_times(plan.edges))
     return Run.of(plan, values[..., :-1], values[-1, -1, -1])
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...model.distributions import Distribution
+from ...model.dynamics import Dynamics
 from ...model.timeline import stated_times
 from ...model.tolerance import searching
 from ...numerics.arrays import TINY, Array, midpoints
@@ -14,6 +15,8 @@ from ...numerics.time.curve import on_panel, sample_times
 from ..scalar.equation import Equation
 from ..scalar.plan import SIDES
 
+#: A tolerance; rounding in the dense matrices spoils a smaller one.
+FINEST = 1e-9
 # In units of width²/D: from where the thresholds fall a thousandfold first, to 80 lifetimes.
 _TIMES = np.append(0, np.geomspace(1e-7, 8, 160))
 _APPROACH = np.geomspace(0.9, 1e-4, 80)  # of the time at which the thresholds meet, before it
@@ -46,6 +49,12 @@ _FOLLOWED = 0.1  # of tol: how closely a panel's polynomial must follow a functi
 
 class NotSmoothError(Exception):
     """Polynomials do not serve this problem."""
+
+
+def is_smooth(dynamics: Dynamics) -> bool:
+    """Whether the belief starts at a finite place, and no coefficient is known to have a break."""
+    one_epoch = dynamics.given is None or not dynamics.given.switches
+    return one_epoch and dynamics.smooth and not dynamics.timed and math.isfinite(dynamics.start)
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,18 @@ from ...results.law import TWO_STATE_OUTCOMES, Outcome, TabulatedLaw
 from .errors import Errors
 from .evolve import Run, Sampled, System, evolve
 from .nearby import KeptPlan, nearby_plan
-from .plan import NEGLIGIBLE, NotSmoothError, Problem, SpectralPlan, check_smooth, make_plan
+from .plan import (
+    FINEST,
+    NEGLIGIBLE,
+    NotSmoothError,
+    Problem,
+    SpectralPlan,
+    check_smooth,
+    is_smooth,
+    make_plan,
+)
 from .tails import Flux, Solution, SpectralTails
 
-_FINEST = 1e-9  # a tolerance; rounding in the dense matrices spoils a smaller one
 _COARSEST = 1e-2
 # The sum over the panels of the cubes of their unknowns, past which the finite volumes are faster;
 # and what an eigendecomposition counts for, as they are faster under constant coefficients too.
@@ -33,7 +41,7 @@ def spectral_response(problem: Problem, surer: Callable[[], Solution]) -> Soluti
 
     `surer` solves by the finite volumes, for what the law's absolute error leaves unresolved.
     """
-    if not _may_serve(problem):
+    if not is_smooth(problem.equation.dynamics) or problem.tol < FINEST:
         return None
     problem = replace(problem, tol=min(problem.tol, _COARSEST))
     try:
@@ -53,13 +61,6 @@ def spectral_response(problem: Problem, surer: Callable[[], Solution]) -> Soluti
     named = zip(TWO_STATE_OUTCOMES, errors.outcomes.tolist(), strict=True)
     rare: dict[Outcome, float] = {name: error for name, error in named if error > problem.tol}
     return law, errors.total, rare
-
-
-def _may_serve(problem: Problem) -> bool:
-    dynamics = problem.equation.dynamics
-    one_epoch = dynamics.given is None or not dynamics.given.switches
-    known = dynamics.smooth and not dynamics.timed
-    return one_epoch and known and math.isfinite(dynamics.start) and problem.tol >= _FINEST
 
 
 def _as_before(problem: Problem) -> tuple[SpectralPlan, Run, Errors] | None:
@@ -124,7 +125,7 @@ def _longer(problem: Problem, plan: SpectralPlan, fine: Run) -> SpectralPlan:
     if problem.equation.varies or not (rate > 0 and fine.left > 0):
         raise NotSmoothError
     end = last + math.log(fine.left / (NEGLIGIBLE * problem.tol)) / rate
-    if not end < last / _FINEST:
+    if not end < last / FINEST:
         raise NotSmoothError
     doubling = last * 2.0 ** np.arange(1, -math.log2(rate * last))
     later = np.unique(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,16 +30,24 @@ _EARLY_SAMPLES = 17  # of the noise before the first question
 _SHARE_OF_AGE, _SPREADING_TIMES = 0.1, 10.0
 
 
-def plan_interrogation(
+class Extent(NamedTuple):
+    """How far the belief gets, and what that was found from."""
+
+    segments: Sequence[Segment]
+    samples: CoefficientSamples
+    spreading: float
+    domain: Domain
+
+
+def extent_of(
     equation: Equation,
     start: Start,
     segments: Sequence[Segment],
-    times: Array,
     resolution: Resolution,
     detail: Detail,
-) -> Plan:
-    """From `start` to the last of `times`. For the sign alone, only what can change it is kept."""
-    segments, times = start.onwards(segments), np.unique(times)
+) -> Extent:
+    """From `start` to the end. For the sign alone, only what can change it is kept."""
+    segments = start.onwards(segments)
     samples = CoefficientSamples.over(equation, segments)
     if not samples.diffusion.any():
         raise no_noise()
@@ -50,6 +59,14 @@ def plan_interrogation(
     domain = _domain(samples, start, spreading, resolution, detail)
     if carried:
         domain = replace(domain, carried_from=start.time)
+    return Extent(segments, samples, spreading, domain)
+
+
+def plan_interrogation(
+    extent: Extent, start: Start, times: Array, resolution: Resolution, detail: Detail
+) -> Plan:
+    """From `start` to the last of `times`."""
+    (segments, samples, spreading, domain), times = extent, np.unique(times)
     width = start.width or _first_width(samples, segments[0], times[0], spreading)
     profile = Profile(samples, domain, Source(start.centre, width, start.is_smooth), detail)
     grid = lay_grid(profile, resolution, start, pins=[0.0])
