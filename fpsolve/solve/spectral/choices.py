@@ -18,7 +18,7 @@ from .plan import FINEST, is_smooth
 # as the root of the first peak's narrowness, and as that of the Péclet number.
 _DEGREE, _PER_NARROWNESS, _PER_PECLET = 3.0, 0.9, 0.55
 _MORE_DEGREES, _MAX_DEGREE = 2, 26  # past which the finite volumes are faster
-_PANELS = 0.75  # for each e-fold of time, and each root of an e-fold of accuracy
+_PANELS = 0.5  # for each e-fold of time, and each root of an e-fold of accuracy
 _EDGE = 0.02  # of the domain: about the last cell of a grid, whose mass shows that an edge was felt
 _RIPPLE = 2.0  # times its change with the degree: so much of the density there may be error
 _HALVES = 0.0, 0.5, 1.0
@@ -71,7 +71,7 @@ def spectral_choices(
         gaps[:, :, :2].sum(axis=-1).max(),
         interpolation_error(above.swapaxes(0, 1)).sum(axis=-1).max()
         + np.abs(total.sum(-1) - 1).max(),
-        (np.abs(at_ends) - _RIPPLE * gaps[:, :, 2]).sum(axis=-1).max(initial=0)
+        (np.abs(at_ends[-1]) - _RIPPLE * gaps[-1, :, 2]).sum(axis=-1).max(initial=0)
         * (reach < dynamics.wall)
         * _EDGE,
     )

@@ -29,13 +29,15 @@ _NARROWEST = 1e-3  # of the first width; thresholds that meet end every trial be
 
 # Calibrated on random models, for the first plan to meet tol on most of them. A panel spans this
 # much ln t at a tolerance of 1, with an error of this order in its length; and never more than so.
-_PANEL, _ORDER, _LONGEST = 3.4, 6.5, 1.1
+_PANEL, _ORDER, _LONGEST = 3.9, 6.2, 1.1
 _RELAXING = 0.6  # the share of the e-folds lost by which the tolerance eases; moments need the rest
 # Panels shorten by these factors on: the standard deviations that the drift has covered, the
 # e-folds that the trials have lost at the present rate, and those of the width likewise.
 _DRIFT, _DECAY, _NARROWING = 0.6, 0.3, 1.0
 # The degree grows with the first peak's narrowness, and as the root of the Péclet number.
-_DEGREE, _PER_NARROWNESS, _PER_PECLET = 5.0, 0.58, 0.5
+_DEGREE, _PER_NARROWNESS, _PER_PECLET = 3.5, 0.6, 0.5
+_LEAST_DEGREE = 7
+_CONSTANT_PANELS = 1.3  # times as many under constant coefficients, where they cost next to nothing
 _LAG = 1.15  # in time, of a fall in the degree, whose jolt has to be small too
 _LEAST_E_FOLDS, _HOPELESS = 1.25, 1000
 # For the solve that shows the error of the first, and has a third of it or less.
@@ -200,6 +202,7 @@ def _panels(
         + (_NARROWING * (speeds[:, 1] - speeds[:, 0]) * t / widths) ** 2
     )
     allowed = np.exp(np.minimum(_RELAXING * gone + math.log(problem.tol), 0) / _ORDER)
+    sharpness *= 1 if problem.equation.varies else _CONSTANT_PANELS
     count = cumulative(np.log(t), np.maximum(sharpness / (_PANEL * allowed), 1 / _LONGEST))
     depth = -math.log(NEGLIGIBLE * problem.tol)
     last = np.interp(_SPENT * depth, lost, count)
@@ -217,7 +220,7 @@ def _panels(
     degrees = np.interp(edges[:-1] / _LAG, t, np.maximum.accumulate(needs[::-1])[::-1])
     if not degrees[0] < _HOPELESS:
         raise NotSmoothError
-    return edges, np.ceil(degrees).astype(int)
+    return edges, np.ceil(degrees).astype(int).clip(_LEAST_DEGREE)
 
 
 def _meeting(equation: Equation, apart: float, crossed: float) -> float:

@@ -162,6 +162,9 @@ class WienerLaw(IntegratedLaw):
 
     @cached_property
     def _log_undecided(self) -> float:
+        first = next(iter(self.wedges.values()))[0]
+        if math.isinf(self.deadline) and len(first.sides) == 2 and first.opening <= 0:
+            return -math.inf
         logs = [self._mean(s, lambda wedge: wedge.log_survival(self.deadline)) for s in self.wedges]
         return min(float(np.logaddexp.reduce(logs)), 0.0)
 

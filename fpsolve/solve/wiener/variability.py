@@ -10,7 +10,7 @@ from ...results.tails import LOG_TOLERANCE
 from .law import Wedge, WienerLaw
 
 _SIZES = (5, 8, 12, 17, 24)  # of Lobatto's rules; a start that needs more is near a threshold
-_SHARE, _LOG_SHARE = 0.1, 0.3  # of the tolerances, for the change from one rule to the next
+_SHARE, _LOG_SHARE = 0.3, 0.7  # of the tolerances, for the change from one rule to the next
 _FOUND = 1e-11  # the error of the closed form's quadratures
 
 
@@ -35,6 +35,7 @@ def with_starts(
     measure, before = start.measure, None
     if not np.isfinite(start.support()).all() or law.heavy.any():
         return None
+    t = _probes(law, (np.array(measure.span) - centre)[:, None] / noise)
     for size in _SIZES:
         points, chances = measure.rule(size, measure.span)
         wedges = {
@@ -48,8 +49,8 @@ def with_starts(
         found = replace(law, wedges=wedges, chances=chances[np.argsort(points)])
         if len(measure.sampled[0]) <= size:
             return (found, 0.0) if _peaks_overlap(found) else None
-        if before is not None and (error := _change(before, found)) <= _SHARE * tol:
-            return found, error
+        if before is not None and (error := _change(before, found, t)) <= _SHARE * tol:
+            return (found, error) if _peaks_overlap(found) else None
         before = found
     return None
 
@@ -59,14 +60,23 @@ def _moved(wedge: Wedge, shift: float) -> Wedge:
     return replace(wedge, distances=(lower + float(shift), upper - float(shift)))
 
 
+def _probes(law: WienerLaw, shifts: Array) -> Array:
+    """Times all over the laws from the lowest and the highest start, which `shifts` lead to."""
+    outer = [
+        _moved(wedge, shift) for state, (wedge,) in law.wedges.items() for shift in shifts[:, state]
+    ]
+    marks = [w.landmarks(side) for w in outer if min(w.distances) > 0 for side in w.sides]
+    t = np.unique(np.minimum(np.concatenate([np.zeros(0), *marks]), law.end))
+    return np.append(t, midpoints(t))
+
+
 def _peaks_overlap(law: WienerLaw) -> bool:
     """Whether the law's knots, which are sought from the outer starts, have found all the mass."""
     return bool(abs(law.mass.sum() + law.undecided - 1) < _FOUND)
 
 
-def _change(before: WienerLaw, after: WienerLaw) -> float:
+def _change(before: WienerLaw, after: WienerLaw, t: Array) -> float:
     """In the densities, relative to their peaks; infinite if any logarithm is not yet resolved."""
-    t = midpoints(after.knots)
     possible = np.isfinite(new := after.log_density(t))
     old, new = (np.where(possible, logs, 0) for logs in (before.log_density(t), new))
     if (np.abs(new - old) > _LOG_SHARE * LOG_TOLERANCE * np.maximum(np.abs(new), 1)).any():

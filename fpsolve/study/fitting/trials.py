@@ -4,6 +4,7 @@ import inspect
 import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -41,6 +42,10 @@ class Trials:
     rt: str | None
 
     def __len__(self) -> int:
+        return self._count
+
+    @cached_property
+    def _count(self) -> int:
         return sum(len(condition.rows) for condition in self.conditions)
 
     def outcomes(self, alternatives: int | None) -> dict[float, Any]:
