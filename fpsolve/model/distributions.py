@@ -1,6 +1,7 @@
 """One interface to SciPy's two kinds of distribution, those of ``norm()`` and ``Normal()``."""
 
 import reprlib
+import warnings
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, ClassVar
@@ -111,7 +112,8 @@ class Distribution:
         if (ends := self.uniform) is not None:
             flat = partial(np.full_like, fill_value=1 / (ends[1] - ends[0]))
             return Measure(flat, np.array(ends[:1]), np.array(ends[1:]), np.zeros(0), np.zeros(0))
-        lower, upper = self.ppf(_TAILS), self.isf(_TAILS[:-1])
+        with warnings.catch_warnings(action="ignore"):  # any places will do, however rough
+            lower, upper = self.ppf(_TAILS), self.isf(_TAILS[:-1])
         edges = np.concatenate([self.support(), lower, upper])
 
         def mass(low: Array, high: Array) -> Array:

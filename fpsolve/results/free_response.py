@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ROUNDING = 1e-9  # of a time
+_FEW = 0.01  # of the trials
 _NO_DIGIT = 0.1  # a relative error beyond which its own first-order estimate means nothing
 _TABLE_SHARE, _PLOT_SHARE, _HEAVY_SHARE = 0.9999, 0.995, 0.9  # of the responses that are covered
 _ATOMS_SEEN = 0.01  # of the responses, which make a plot cumulative
@@ -104,7 +105,7 @@ class FreeResponse(Answer):
         """The density of responding at `t` with `outcome`, with an error relative to its peak."""
         mask, t = select(self._outcomes, outcome), _points("t", t)
         # If hardly any trial responds, even the peak lies below the main solve's error.
-        faint = None in self._doubts and self._mass() >= tails.IMPOSSIBLE
+        faint = None in self._doubts and tails.IMPOSSIBLE <= self._mass() < _FEW
         law = self._given(None)[0] if faint else self._law
         if self._peak and law.tails:
             tails.warn_of_corners(law.tails, t.ravel(), mask, self._peak, self._tol)

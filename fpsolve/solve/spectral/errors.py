@@ -26,6 +26,7 @@ class Errors:
     total : the worst of the common outcomes'
     panels : each panel's part in that
     in_time : the share of a panel's error that its polynomial in time accounts for by itself
+    last : (channels,), relative, in the densities at the end
     """
 
     densities: Array
@@ -34,6 +35,7 @@ class Errors:
     total: float
     panels: Array
     in_time: Array
+    last: Array
 
     @classmethod
     def between(cls, problem: Problem, rough: Run, fine: Run) -> "Errors":
@@ -60,7 +62,7 @@ class Errors:
         total = np.max(
             [*(outcomes * counted), abs(mass[0] + fine.left - 1), abs(fine.left - rough.left)]
         )
-        densities = gaps.max(axis=1)
+        densities, final = gaps.max(axis=1), fine.curve.values[-1, -1]
         return cls(
             densities + rough.curve.errors,
             misplaced.sum(axis=(0, 1)),
@@ -68,4 +70,5 @@ class Errors:
             float(total) if np.isfinite(total) and mass[0] > COMMON else np.inf,
             (np.maximum(heights, moments.max(axis=0)) * counted).max(axis=1),
             rough.curve.errors.sum(axis=1) / (densities.sum(axis=1) + TINY),
+            np.abs(rough.curve.values[-1, -1] - final) / (np.abs(final) + TINY),
         )

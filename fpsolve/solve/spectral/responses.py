@@ -51,7 +51,7 @@ def spectral_response(problem: Problem, surer: Callable[[], Solution]) -> Soluti
         return None
     possible = np.zeros((2, 2), bool)
     possible[:, problem.equation.states_at(0.0)] = True
-    flux = Flux(run.curve, possible.ravel(), plan.edges, errors.densities)
+    flux = Flux(run.curve, possible.ravel(), plan.edges, errors, not problem.equation.varies)
     undecided = max(run.left, 0.0) * (plan.edges[-1] == problem.deadline)
     knots, none = np.append(0, run.curve.edges), np.zeros((0, 4))
     law = TabulatedLaw(flux, knots, plan.end, none[:, 0], none, undecided)

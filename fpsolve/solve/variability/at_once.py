@@ -15,7 +15,7 @@ from ...model.timeline import timeline_for
 from ...model.variability import drift_law, start_law, typical, with_drift
 from ...numerics.arrays import Array
 from ...numerics.chebyshev import chebyshev_rule
-from ...numerics.refinement import WorkLimitError
+from ...numerics.refinement import WorkLimitError, collected_warnings
 from ...numerics.space.reconstruction import Reconstruction
 from ...results.density import Density
 from ...results.interrogation import Interrogation
@@ -93,8 +93,10 @@ def choices(world: Any, observer: Any, tol: float, times: Any, given: Any) -> In
     if timeline_for(dynamics, t[t > 0]).singular:
         return None
     upper = dynamics.occupancy(t.ravel()) * law.sf(0.0)
-    with contextlib.suppress(WorkLimitError):
+    with contextlib.suppress(WorkLimitError), collected_warnings() as missed:
         upper[later], error = interrogation.upper_by_state(dynamics, t[t > 0], tol, start)
+        if missed:
+            return None
         accuracy, p_upper = interrogation.choices(upper, dynamics.occupancy(t.ravel()), t.shape)
         density = partial(_density, dynamics, tol, start, law)
         return Interrogation(

@@ -18,11 +18,14 @@ T = TypeVar("T")
 
 MAX_SOLVES = 1000
 UNLIMITED = -math.inf, math.inf
-_SIZES = (3, 5, 8, 12, 17, 24)  # of successive rules; each has about half as many nodes again
-_E_FOLDS_PER_SIZE = 8.0  # of accuracy, for which a panel begins one size further on
+_SIZES = (3, 5, 8, 13, 21, 34)  # of successive rules; each has over half as many nodes again
+_E_FOLDS_PER_SIZE = 7.0  # of accuracy, for which a panel begins one size further on
 # A rule that gains less than the first factor meets a sharp feature, and its panel is split. One
 # that gains more than the second may agree with the last by chance.
 _SLOW, _FASTEST = 8.0, 1e4
+# A change is the coarser rule's error. The finer gains as that did, but for this margin, and no
+# more than so much.
+_MARGIN, _MOST_GAIN = 3.0, 30.0
 # A tail is heavy if it reaches this many interquartile ranges. It is then cut at distances that
 # grow by this ratio, and a share of tol is left out.
 _HEAVY, _TAIL_RATIO, _OMITTED = 50.0, 6.0, 0.01
@@ -61,8 +64,10 @@ class Average(Generic[T]):
 
 @dataclass(frozen=True, eq=False)
 class _Panel(Generic[T]):
-    """A part of the distribution. `before` is the error of the rules before these, and `whole`
-    that of the panel which it was split from.
+    """A part of the distribution.
+
+    `before` is the change between the rules before these, and `whole` that of the panel
+    which it was split from.
     """
 
     measure: Measure
@@ -76,6 +81,13 @@ class _Panel(Generic[T]):
     @property
     def is_exact(self) -> bool:
         return len(self.measure.sampled[0]) <= _SIZES[self.level]
+
+    def error(self, change: float) -> float:
+        """Of the finer rule, if the coarser differs from it by `change`."""
+        if self.is_exact or not self.before > 0:
+            return change
+        change = max(change, self.before / _FASTEST)
+        return change * float(np.clip(_MARGIN * change / self.before, 1 / _MOST_GAIN, 1))
 
 
 def average(
@@ -125,14 +137,12 @@ def average(
     panels = [panel for ends in pairwise(cuts) for panel in begun(ends)]
     while True:
         whole = Nodes.join([panel.fine for panel in panels])
-        errors = [
-            0.0 if p.is_exact else np.fmax(distance(whole, p.fine, p.coarse), p.before / _FASTEST)
-            for p in panels
-        ]
+        changes = [0.0 if p.is_exact else distance(whole, p.fine, p.coarse) for p in panels]
+        errors = [panel.error(change) for panel, change in zip(panels, changes, strict=True)]
         if sum(errors) + omitted <= tol or solved.cache_info().currsize > MAX_SOLVES:
             break
         worst = int(np.argmax(errors))
-        panels[worst : worst + 1] = refined(panels[worst], errors[worst])
+        panels[worst : worst + 1] = refined(panels[worst], changes[worst])
     coarse = Nodes.join([panel.fine if panel.is_exact else panel.coarse for panel in panels])
     scale = 1 / whole.weights.sum()
     return Average(whole.scaled(scale), coarse.scaled(scale), float(sum(errors) + omitted), omitted)
