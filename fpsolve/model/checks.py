@@ -158,3 +158,14 @@ def frozen(values: ArrayLike) -> Any:
     array = np.array(values)
     array.flags.writeable = False
     return array[()] if array.ndim == 0 else array
+
+
+def seed(value: Any) -> int:
+    """An integer that repeats a run, from an integer, a Generator or None."""
+    if value is None or isinstance(value, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(value).integers(2**63))
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise TypeError(f"seed must be a whole number, a Generator or None, not {value!r}")
+    if value < 0:
+        raise ValueError(f"seed must be 0 or more, not {value}")
+    return int(value)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, midpoints
 from ..numerics.quadrature import Measure
 
 #: A start or a delay may lie where it cannot with this probability, as a narrow normal one does.
@@ -19,6 +19,7 @@ _MAX_ATOMS = 10_000_000  # about a second's worth
 _NORMAL = ("norm_gen", "Normal", "StandardNormal")
 _UNIFORM = ("uniform_gen", "Uniform")
 _NEGLIGIBLE = 1e-15  # the probability in each tail that is left out: rounding
+_ROUNDING = 1e-12  # of a sum
 _TAILS = np.geomspace(_NEGLIGIBLE, 0.5, 7)  # between which a density changes by a few e-folds
 
 
@@ -41,7 +42,10 @@ def distribution(name: str, law: Any) -> "ContinuousLaw | DiscreteLaw":
             f"or Normal(mu=1, sigma=2), not {reprlib.repr(law)}"
         )
     if np.ndim(ends[0]) or np.isnan(ends).any():
-        raise ValueError(f"{name} must be one distribution with valid parameters")
+        raise ValueError(
+            f"{name} must be one distribution with valid parameters; for a width of 0, use the "
+            "number itself"
+        )
     return DiscreteLaw(name, law) if _is_discrete(law) else ContinuousLaw(name, law)
 
 
@@ -100,7 +104,7 @@ class Distribution:
     def moments(self) -> tuple[float, float]:
         """The mean and the variance; infinite where there is none."""
         law = self.law
-        found = law.stats("mv") if self._classic else (law.mean(), law.variance())
+        found = law.stats(moments="mv") if self._classic else (law.mean(), law.variance())
         mean, variance = np.nan_to_num(np.array(found, float), nan=np.inf, posinf=np.inf).tolist()
         return mean, variance
 
@@ -124,7 +128,7 @@ class Distribution:
 
     def log_likelihood(self, x: ArrayLike) -> Any:
         """The logarithm of the probability of `x`, or of the density there."""
-        return self.law.logpmf(x) if self.discrete else self.law.logpdf(x)
+        return self.logpmf(x) if isinstance(self, DiscreteLaw) else self.law.logpdf(x)
 
     def median(self) -> float:
         return float(self.law.median())
@@ -169,11 +173,34 @@ class ContinuousLaw(Distribution):
 class DiscreteLaw(Distribution):
     discrete = True
 
+    @cached_property
+    def _unshifted(self) -> tuple[Any, float]:
+        """The law without its `loc`, and that. SciPy loses a fractional one to rounding."""
+        if not hasattr(law := self.law, "dist"):
+            return law, 0.0
+        count, named = law.dist.numargs, dict(law.kwds)
+        shift = named.pop("loc", law.args[count] if len(law.args) > count else 0)
+        return (law.dist(*law.args[:count], **named), float(shift)) if shift else (law, 0.0)
+
+    def _own(self, x: ArrayLike) -> Any:
+        """Outcomes of the unshifted law, for values that are the shifted ones but for rounding."""
+        law, shift = self._unshifted
+        if not shift:
+            return x
+        x = np.asarray(x, dtype=float) - shift
+        listed = getattr(law.dist, "xk", None)
+        nearest = np.round(x) if listed is None else listed[np.searchsorted(midpoints(listed), x)]
+        return np.where(np.abs(x - nearest) <= _ROUNDING * (np.abs(x) + abs(shift)), nearest, x)
+
     def pmf(self, x: ArrayLike) -> Any:
-        return self.law.pmf(x)
+        return self._unshifted[0].pmf(self._own(x))
 
     def logpmf(self, x: ArrayLike) -> Any:
-        return self.law.logpmf(x)
+        return self._unshifted[0].logpmf(self._own(x))
+
+    def rvs(self, size: int, rng: np.random.Generator) -> Array:
+        law, shift = self._unshifted
+        return Distribution(self.name, law).rvs(size, rng) + shift
 
     @property
     def xk(self) -> Array | None:
@@ -187,6 +214,8 @@ class DiscreteLaw(Distribution):
             low, high = self.ppf(_NEGLIGIBLE), self.isf(_NEGLIGIBLE)
             if not high - low < _MAX_ATOMS:
                 raise ValueError(f"{self.name} has over {_MAX_ATOMS:,} likely outcomes")
-            outcomes = np.arange(low, high + 1)
+            outcomes = low + np.arange(round(high - low) + 1)
         masses = self.pmf(outcomes)
+        if not abs(masses.sum() - 1) <= STRAY:
+            raise ValueError(f"the probabilities of {self.name} sum to {masses.sum():g}, not to 1")
         return outcomes[masses > 0], masses[masses > 0]

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from scipy.special import ndtr
+from scipy.special import expit, ndtr
 
 import fpsolve as fp
 from validation import variability as truth
@@ -69,6 +69,34 @@ def test_starts(index):
 @pytest.mark.parametrize("index", [1, 3, 7], ids=["pole", "narrow", "discrete"])
 def test_delays(index):
     assert max(truth.delay_errors(truth.DELAYS[index], leaks=[0])) < 1e-6
+
+
+def test_a_discrete_distribution_keeps_a_fractional_shift():
+    drifts = stats.binom(3, 0.5, loc=0.4)
+    found = fp.free_response(static(drifts), 1, observer=PERFECT)
+    assert found.p_upper == pytest.approx(expit(2 * np.arange(0.4, 4)) @ [1, 3, 3, 1] / 8)
+    waits = stats.rv_discrete(values=([0.1, 0.25, 0.7], [0.2, 0.3, 0.5]))(loc=0.2)
+    response = fp.free_response(static(1), 1, observer=PERFECT)
+    assert response.delayed(waits).pdf(0.6) == pytest.approx(0.454039, abs=1e-6)
+    sampled = fp.sample.free_response(static(1), 1, observer=PERFECT, trials=50, seed=0)
+    added = sampled.delayed(stats.bernoulli(0.5, loc=0.3)).times - sampled.times
+    assert set(added.round(9)) == {0.3, 1.3}
+
+
+def test_a_histogram_as_a_delay():
+    waits = stats.rv_histogram(([1, 2, 3], [0.1, 0.2, 0.3, 0.4]), density=False)
+    response = fp.free_response(static(1), 1, observer=PERFECT).delayed(waits)
+    assert response.mean() == pytest.approx(np.tanh(1) + 1.7 / 6)
+
+
+@pytest.mark.parametrize("reach", [0.75, 0.99])
+def test_a_wide_start_keeps_the_closed_form(reach):
+    start = stats.uniform(-reach, 2 * reach)
+    response = fp.free_response(static(stats.norm(1.3, 1e-6)), 1, observer=fp.Leaky(0, start=start))
+    t, (points, weights) = np.array([0.01, 0.3]), np.polynomial.legendre.leggauss(200)
+    each = [np.exp(wiener_logpdf(t, 1.3, 1, -1, 1, reach * z)) for z in points]
+    assert response.pdf(t, "upper") == pytest.approx(weights @ each / 2, rel=1e-6)
+    assert response._decision.tails is None
 
 
 def test_a_delay_keeps_the_far_tails(perfect):

@@ -22,6 +22,9 @@ _LAST_TAKEN, _LAST_REFUSED = 0.03, 0.005
 # A step is at most so many times as long as the last, as a valley that bent will bend again.
 _BOLDER, _LEAST_TRUST = 2.0, 0.02
 _CHEAP_HESSIAN = 3  # parameters, for which it costs no more than two central gradients
+_LOPSIDED = (
+    1000  # terms: with fewer, the Hessian's wide differences misplace the top by 1e-3 errors
+)
 _MEMORY = 3  # steps that correct the curvature; older ones were taken too far away
 _CONVEX = 1e-3  # of the expected curvature: a step that saw less would spoil its definiteness
 _QUADRATIC = 100.0  # the drop within which a hill is taken to be quadratic in the terms
@@ -123,7 +126,8 @@ def polish(terms: Terms, rough: Maximum) -> Maximum:
         if not found:
             break
         if converged and (_free(point) == free).all():
-            if slope > 2 * _FINE_GAIN:  # the Hessian still holds, so a gradient finishes the job
+            # The Hessian still holds, so a gradient finishes the job.
+            if slope > 2 * _FINE_GAIN or len(here) < _LOPSIDED:
                 gradient = scores(terms, point, here, central=True)[1][free]
                 step[free] = newton(point[free], gradient, -hessian)
                 found = line_search(terms, point, here, step, float(gradient @ step[free]))

@@ -7,11 +7,8 @@ import numpy as np
 
 from ...model.distributions import Distribution
 from ...model.dynamics import Dynamics
-from ...model.timeline import stated_times
-from ...model.tolerance import searching
 from ...numerics.arrays import TINY, Array, midpoints
 from ...numerics.space.grid import cumulative
-from ...numerics.time.curve import on_panel, sample_times
 from ..scalar.equation import Equation
 from ..scalar.plan import SIDES
 
@@ -36,17 +33,14 @@ _RELAXING = 0.6  # the share of the e-folds lost by which the tolerance eases; m
 _DRIFT, _DECAY, _NARROWING = 0.6, 0.3, 1.0
 # The degree grows with the first peak's narrowness, and as the root of the Péclet number.
 _DEGREE, _PER_NARROWNESS, _PER_PECLET = 3.5, 0.6, 0.5
-_LEAST_DEGREE = 7
+_LEAST_DEGREE = 7  # which the slowest mode needs
+_SLIVER = 0.25  # of a panel: a shorter last one joins the one before
 _CONSTANT_PANELS = 1.3  # times as many under constant coefficients, where they cost next to nothing
 _LAG = 1.15  # in time, of a fall in the degree, whose jolt has to be small too
-_LEAST_E_FOLDS, _HOPELESS = 1.25, 1000
+_LEAST_E_FOLDS, _HOPELESS = 1.25, 1000  # of accuracy, to the very end; and a degree
 # For the solve that shows the error of the first, and has a third of it or less.
 _MORE_PANELS, _MORE_DEGREES = 1.15, 3
 _WARM_UP_DAMPING = 12.0  # of the stiff modes, in each step before the onset
-# Points for each e-fold of time at which functions are looked at: as for the finite volumes, and
-# within a search, whose last point is looked at again.
-_SCAN, _ROUGH_SCAN = 3000, 300
-_FOLLOWED = 0.1  # of tol: how closely a panel's polynomial must follow a function
 
 
 class NotSmoothError(Exception):
@@ -87,12 +81,14 @@ class SpectralPlan:
     degrees : in each panel. They fall as the belief spreads
     warm_up : the steps before the onset; 0 if nothing changes by then but thresholds out of reach
     end : no response comes later
+    reach : (times, 3): times up to the onset, and how far down and up the belief can be by then
     """
 
     edges: Array
     degrees: Array
     warm_up: int
     end: float
+    reach: Array
 
     def halving(self, panels: Array) -> "SpectralPlan":
         """With those of the first panels halved that the mask `panels` marks."""
@@ -171,56 +167,83 @@ def make_plan(problem: Problem) -> SpectralPlan:
     if (first := int((slack <= 0).argmax())) < 2:
         raise NotSmoothError
     onset = float(np.interp(0, -slack[first - 1 : first + 1], t[first - 1 : first + 1]))
-    edges, degrees = _panels(outline, first - 1, onset, variance, problem)
+    progress = _Progress.of(outline, first - 1, variance)
+    edges = progress.edges(onset, problem)
+    degrees = progress.degrees(edges, problem.tol)
     held = not problem.equation.dynamics.varies
     steps = 0 if held else math.ceil((e_folds + _ONSET_MARGIN) / math.log(_WARM_UP_DAMPING))
-    plan = SpectralPlan(edges, degrees, steps, outline.end)
-    if held and problem.equation.thresholds.moving:
-        _check_out_of_reach(problem, onset, t, ahead)
-    return plan
+    return SpectralPlan(
+        edges, degrees, steps, outline.end, np.column_stack([t, ahead])[: first + 1]
+    )
 
 
-def _panels(
-    outline: _Outline, first: int, onset: float, variance: Array, problem: Problem
-) -> tuple[Array, Array]:
-    """The edges from the `onset`, which follows sample `first`; and the panels' degrees."""
-    t, ends, drift = outline.t[first:], outline.ends[first:], outline.drift[first:]
-    diffusion, spread = outline.diffusion[first:].min(axis=1), np.sqrt(variance[first:])
-    widths, speeds = ends[:, 1] - ends[:, 0], np.diff(ends, axis=0) / np.diff(t)[:, None]
-    speeds = np.concatenate([speeds, speeds[-1:]])
-    approach = np.maximum(
-        speeds[:, 0] - drift[:, :2].min(axis=(1, 2)), drift[:, -2:].max(axis=(1, 2)) - speeds[:, 1]
-    ).clip(0)
-    rate = diffusion * (np.pi / widths) ** 2
-    lost = cumulative(t, rate)
-    passed = (cumulative(t, approach) + approach[0] * t[0] - widths[0]).clip(0) / spread
-    gone = lost + passed**2 / 2
-    sharpness = np.sqrt(
-        1
-        + (_DRIFT * approach * t / spread) ** 2
-        + (_DECAY * rate * t) ** 2
-        + (_NARROWING * (speeds[:, 1] - speeds[:, 0]) * t / widths) ** 2
-    )
-    allowed = np.exp(np.minimum(_RELAXING * gone + math.log(problem.tol), 0) / _ORDER)
-    sharpness *= 1 if problem.equation.varies else _CONSTANT_PANELS
-    count = cumulative(np.log(t), np.maximum(sharpness / (_PANEL * allowed), 1 / _LONGEST))
-    depth = -math.log(NEGLIGIBLE * problem.tol)
-    last = np.interp(_SPENT * depth, lost, count)
-    places = np.append(np.arange(np.interp(math.log(onset), np.log(t), count), last - 1 / 4), last)
-    edges = np.exp(np.interp(places, count, np.log(t)))
-    edges[0] = onset
-    if last == count[-1]:
-        edges[-1] = t[-1]
-    relative = np.abs(drift[:, [0, -1]] - speeds[..., None]).max(axis=(1, 2))
-    variances = 2 * (lost / np.pi**2 + diffusion[0] * t[0] / widths[0] ** 2)
-    needs = _PER_NARROWNESS**2 / variances + _PER_PECLET**2 * relative * widths / diffusion
-    needs = _DEGREE + np.sqrt(
-        needs * (_LEAST_E_FOLDS - np.minimum(gone + math.log(problem.tol), 0))
-    )
-    degrees = np.interp(edges[:-1] / _LAG, t, np.maximum.accumulate(needs[::-1])[::-1])
-    if not degrees[0] < _HOPELESS:
-        raise NotSmoothError
-    return edges, np.ceil(degrees).astype(int).clip(_LEAST_DEGREE)
+@dataclass(frozen=True)
+class _Progress:
+    """How the passage goes, from the last of the outline's times before the onset.
+
+    Attributes
+    ----------
+    speeds : (times, 2), of the thresholds
+    approach : of the belief to the nearer one
+    rate, lost : at which diffusion alone ends the trials, and the e-folds that it has ended
+    gone : those, with the e-folds that the drift has carried past a threshold
+    """
+
+    t: Array
+    widths: Array
+    drift: Array
+    diffusion: Array
+    spread: Array
+    speeds: Array
+    approach: Array
+    rate: Array
+    lost: Array
+    gone: Array
+
+    @classmethod
+    def of(cls, outline: _Outline, first: int, variance: Array) -> "_Progress":
+        t, ends, drift = outline.t[first:], outline.ends[first:], outline.drift[first:]
+        diffusion, spread = outline.diffusion[first:].min(axis=1), np.sqrt(variance[first:])
+        widths, speeds = ends[:, 1] - ends[:, 0], np.diff(ends, axis=0) / np.diff(t)[:, None]
+        speeds = np.concatenate([speeds, speeds[-1:]])
+        downward, upward = -drift[:, :2].min(axis=(1, 2)), drift[:, -2:].max(axis=(1, 2))
+        approach = np.maximum(downward + speeds[:, 0], upward - speeds[:, 1]).clip(0)
+        rate = diffusion * (np.pi / widths) ** 2
+        lost = cumulative(t, rate)
+        passed = (cumulative(t, approach) + approach[0] * t[0] - widths[0]).clip(0) / spread
+        gone = lost + passed**2 / 2
+        return cls(t, widths, drift, diffusion, spread, speeds, approach, rate, lost, gone)
+
+    def edges(self, onset: float, problem: Problem) -> Array:
+        t, logs = self.t, np.log(self.t)
+        sharpness = np.sqrt(
+            1
+            + (_DRIFT * self.approach * t / self.spread) ** 2
+            + (_DECAY * self.rate * t) ** 2
+            + (_NARROWING * (self.speeds[:, 1] - self.speeds[:, 0]) * t / self.widths) ** 2
+        )
+        sharpness *= 1 if problem.equation.varies else _CONSTANT_PANELS
+        allowed = np.exp(np.minimum(_RELAXING * self.gone + math.log(problem.tol), 0) / _ORDER)
+        count = cumulative(logs, np.maximum(sharpness / (_PANEL * allowed), 1 / _LONGEST))
+        last = np.interp(-_SPENT * math.log(NEGLIGIBLE * problem.tol), self.lost, count)
+        places = np.append(np.arange(np.interp(math.log(onset), logs, count), last - _SLIVER), last)
+        edges = np.exp(np.interp(places, count, logs))
+        edges[0] = onset
+        if last == count[-1]:
+            edges[-1] = t[-1]
+        return edges
+
+    def degrees(self, edges: Array, tol: float) -> Array:
+        relative = np.abs(self.drift[:, [0, -1]] - self.speeds[..., None]).max(axis=(1, 2))
+        peclet = relative * self.widths / self.diffusion
+        variances = 2 * (self.lost + self.rate[0] * self.t[0]) / np.pi**2  # in widths
+        roughness = _PER_NARROWNESS**2 / variances + _PER_PECLET**2 * peclet
+        e_folds = _LEAST_E_FOLDS - np.minimum(self.gone + math.log(tol), 0)
+        needed = _DEGREE + np.sqrt(roughness * e_folds)
+        degrees = np.interp(edges[:-1] / _LAG, self.t, np.maximum.accumulate(needed[::-1])[::-1])
+        if not (len(degrees) and degrees[0] < _HOPELESS):
+            raise NotSmoothError
+        return np.ceil(degrees).astype(int).clip(_LEAST_DEGREE)
 
 
 def _meeting(equation: Equation, apart: float, crossed: float) -> float:
@@ -231,36 +254,3 @@ def _meeting(equation: Equation, apart: float, crossed: float) -> float:
         return 1.0 if low < high else -1.0
 
     return float(bisect(is_open, apart, crossed, xtol=TINY))
-
-
-def _check_out_of_reach(problem: Problem, onset: float, t: Array, ahead: Array) -> None:
-    """Before the onset, neither the thresholds nor their places at the onset may be in reach."""
-    times = np.linspace(0, onset, _ROUGH_SCAN if searching() else _SCAN)
-    distances = (problem.equation.thresholds.at(times) - problem.span) * SIDES
-    reach = np.column_stack([np.interp(times, t, side) for side in ahead.T])
-    if (np.minimum(distances, distances[-1]) < reach * (1 - 1 / _ONSET_MARGIN**2)).any():
-        raise NotSmoothError
-
-
-def check_smooth(problem: Problem, plan: SpectralPlan) -> None:
-    """Refuse functions of time that do something between the nodes of the panels."""
-    dynamics, thresholds = problem.equation.dynamics, problem.equation.thresholds
-    onset, end = plan.edges[[0, -1]]
-    if (stated_times(dynamics, thresholds) < end).any():
-        raise NotSmoothError
-    per_e_fold = _ROUGH_SCAN if searching() else _SCAN
-    t = np.geomspace(onset, end, math.ceil(per_e_fold * math.log(end / onset)) + 2)
-    if plan.warm_up:
-        t = np.append(np.linspace(0, onset, per_e_fold, endpoint=False), t)
-    edges = np.append(np.linspace(0, onset, plan.warm_up + 1)[:-1], plan.edges)
-    parts = np.split(t, np.searchsorted(t, edges[1:-1]))
-    functions = [thresholds.at] * thresholds.moving
-    functions += [dynamics.evidence, dynamics.diffusion] * dynamics.varies
-    for function in functions:
-        nodes = function(sample_times(edges))
-        followed = np.concatenate(list(map(on_panel, nodes, edges[:-1], edges[1:], parts)))
-        if (
-            not np.abs(followed - function(t)).max()
-            <= _FOLLOWED * problem.tol * np.abs(nodes).max()
-        ):
-            raise NotSmoothError

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model.functions import UndefinedError
 from ...model.tolerance import nearby_plans
-from ...results.law import TWO_STATE_OUTCOMES, Outcome, TabulatedLaw
+from ...results.law import TWO_STATE_OUTCOMES, Outcome, Solution, TabulatedLaw
 from .errors import Errors
 from .evolve import Run, Sampled, System, evolve
 from .nearby import KeptPlan, nearby_plan
@@ -18,11 +18,11 @@ from .plan import (
     NotSmoothError,
     Problem,
     SpectralPlan,
-    check_smooth,
     is_smooth,
     make_plan,
 )
-from .tails import Flux, Solution, SpectralTails
+from .scan import check_smooth
+from .tails import Flux, SpectralTails
 
 _COARSEST = 1e-2
 # The sum over the panels of the cubes of their unknowns, past which the finite volumes are faster;

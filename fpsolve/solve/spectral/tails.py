@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 
@@ -11,13 +10,10 @@ from ...model.scope import computation
 from ...numerics.arrays import TINY, Array, log
 from ...numerics.refinement import WorkLimitError, collected_warnings
 from ...numerics.time.curve import Curve, sample_times
-from ...results.law import TWO_STATE_OUTCOMES, Law, Outcome, at_possible_times
+from ...results.law import TWO_STATE_OUTCOMES, Law, Solution, at_possible_times
 from ...results.tails import LOG_TOLERANCE, density_bounds, within
 from ..scalar.tails.efforts import SolvedTails
 from .errors import Errors
-
-#: A law, its error, and the relative errors of the rare outcomes that exceed that.
-Solution: TypeAlias = tuple[Law, float, dict[Outcome, float]]
 
 _SLOWEST_RISE = 5.0  # e-folds in the doubling of the time before the onset; there are ten or more
 # In a logarithm, and for each e-fold that it has lost: what the other modes may add to the slowest.

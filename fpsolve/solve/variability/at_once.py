@@ -19,6 +19,7 @@ from ...numerics.refinement import WorkLimitError, collected_warnings
 from ...numerics.space.reconstruction import Reconstruction
 from ...results.density import Density
 from ...results.interrogation import Interrogation
+from ...results.law import Solution
 from ..scalar import interrogation
 from ..scalar.equation import Equation
 from ..scalar.resolution import FINEST_TOLERANCE, Resolution
@@ -26,7 +27,6 @@ from ..scalar.special.zero_noise import require_noise
 from ..scalar.start import Start
 from ..spectral.plan import Problem
 from ..spectral.responses import spectral_response
-from ..spectral.tails import Solution
 from ..wiener.recognise import closed_form
 from ..wiener.variability import with_normal_drift, with_starts
 

@@ -15,15 +15,14 @@ from ...model.scope import computation
 from ...model.thresholds import Thresholds, check_deadline
 from ...model.tolerance import tolerance
 from ...model.two_state import TwoState
-from ...model.variability import check_start, drift_law, start_law, with_drift, with_start
+from ...model.variability import check_start, drift_law, start_law, typical, with_drift, with_start
 from ...numerics.refinement import collected_warnings, warn_if_missed
 from ...results.density import Density
 from ...results.free_response import FreeResponse
-from ...results.law import TWO_STATE_OUTCOMES, Law
+from ...results.law import TWO_STATE_OUTCOMES, Law, Solution
 from ...results.mixed import Mixed
 from ...results.mixture import mixed_interrogation, mixed_response, shares_along_run
 from ...results.stationary import Stationary
-from ..spectral.tails import Solution
 from . import at_once
 from .distances import BetweenLaws, between_choices, between_densities, doubts
 from .quadrature import MAX_SOLVES, UNLIMITED, Average, Nodes, average
@@ -52,9 +51,7 @@ class Varying:
         law = drift_law(world) or start_law(observer)
         assert law is not None
         limits = _start_limits(observer, threshold)
-        return cls(
-            ask, world, observer, law, tolerance(tol), UNLIMITED if drift_law(world) else limits
-        )
+        return cls(ask, world, observer, law, tolerance(tol), limits)
 
     def at(self, value: float) -> Any:
         """The answer at one value. Its error counts by its weight, so it gives no warning."""
@@ -72,7 +69,8 @@ class Varying:
             raise
 
     def averaged(self, solve: Callable[[float], Any], distance: Any) -> Average[Any]:
-        return average(self.law, solve, distance, RULE_SHARE * self.tol, self.limits)
+        limits = self.limits if self.law.name == "start" else UNLIMITED
+        return average(self.law, solve, distance, RULE_SHARE * self.tol, limits)
 
     def finished(self, answer: Any, found: Average[Any]) -> Any:
         """`answer` as one about the distribution, with a warning if it misses the tolerance."""
@@ -129,6 +127,10 @@ def responses(question: Varying, threshold: Any, given: Any, deadline: Any) -> F
     surer = partial(_solution, question)
     found = at_once.responses(question.world, question.observer, question.tol, surer, **asked)
     if found is None:
+        if (start := start_law(question.observer)) and drift_law(question.world):
+            point = typical(None, question.observer)[1]
+            if at_once.responses(question.world, point, question.tol, surer, **asked):
+                question = replace(question, law=start)  # each of its values is a closed form
         return _mean_response(question)
     law, error, rare = found
     warn_if_missed(

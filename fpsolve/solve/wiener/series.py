@@ -19,7 +19,7 @@ _CROSSOVER = 0.2
 _SINES = np.arange(1, 6)
 _ALTERNATING = (-1) ** (_SINES + 1)
 _IMAGES = np.arange(-2, 3)
-_NEGLIGIBLE = 600.0  # e-folds, past which arithmetic on denormal numbers would be slow
+_UNDERFLOW = 600.0  # e-folds, past which arithmetic on denormal numbers would be slow
 _ROOT_TAU = np.sqrt(2 * np.pi)
 
 
@@ -52,7 +52,7 @@ def _by_images(tau: Array, near: Any, far: Any) -> Array:
 
     def pair(centre: Any) -> Array:
         closer = centre - offset
-        exponent = np.maximum((closer - near) * (closer + near) / 2 * slope, -_NEGLIGIBLE)
+        exponent = np.maximum((closer - near) * (closer + near) / 2 * slope, -_UNDERFLOW)
         apart = (centre + offset) * np.expm1(2 * centre * offset * slope) + 2 * offset
         return np.asarray(np.exp(exponent) * apart)
 
@@ -65,7 +65,7 @@ def _by_sines(tau: Array, near: Any, far: Any) -> Array:
     width = near + far
     rate = np.pi**2 / (2 * width**2) * tau
     # Term k has the factor q^(k² − 1), so each is the one before times q^(2k − 1).
-    q, total = np.exp(-np.minimum(rate, _NEGLIGIBLE / _SINES.size**2)), 0.0
+    q, total = np.exp(-np.minimum(rate, _UNDERFLOW / _SINES.size**2)), 0.0
     heights, square = _sines(near, far) * _SINES, q * q
     factors = list(accumulate([square] * (_SINES.size - 1), np.multiply, initial=q))
     for k in range(_SINES.size - 1, 0, -1):

@@ -1,15 +1,21 @@
 """The closed form with a normal drift and a start that varies across trials: Ratcliff's model."""
 
+import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from ...model.distributions import Distribution
 from ...numerics.arrays import Array, midpoints
+from ...numerics.quadrature import Measure
 from ...results.tails import LOG_TOLERANCE
 from .law import Wedge, WienerLaw
 
-_SIZES = (5, 8, 12, 17, 24)  # of Lobatto's rules; a start that needs more is near a threshold
+_SIZES = (5, 8, 12, 17, 24)  # of Lobatto's rules
+# The early densities change with the distance to a threshold on the scale of that distance. So the
+# start is cut into parts over which it grows by this ratio, from this share of its range at least.
+_RATIO, _NEAREST = 1.6, 1e-3
 _SHARE, _LOG_SHARE = 0.3, 0.7  # of the tolerances, for the change from one rule to the next
 _FOUND = 1e-11  # the error of the closed form's quadratures
 
@@ -36,23 +42,40 @@ def with_starts(
     if not np.isfinite(start.support()).all() or law.heavy.any():
         return None
     t = _probes(law, (np.array(measure.span) - centre)[:, None] / noise)
-    for size in _SIZES:
-        points, chances = measure.rule(size, measure.span)
+    parts = _parts(law, measure, centre, noise)
+    for size in _SIZES if parts else ():
+        points, chances = map(
+            np.concatenate, zip(*(part.rule(size, part.span) for part in parts), strict=True)
+        )
+        points, where = np.unique(points, return_inverse=True)
         wedges = {
-            state: tuple(
-                _moved(wedge, shift) for shift in (np.sort(points) - centre) / noise[state]
-            )
+            state: tuple(_moved(wedge, shift) for shift in (points - centre) / noise[state])
             for state, (wedge,) in law.wedges.items()
         }
-        if any(min(wedge.distances) <= 0 for each in wedges.values() for wedge in each):
-            return None
-        found = replace(law, wedges=wedges, chances=chances[np.argsort(points)])
-        if len(measure.sampled[0]) <= size:
+        found = replace(law, wedges=wedges, chances=np.bincount(where, chances))
+        if all(len(part.sampled[0]) <= size for part in parts):
             return (found, 0.0) if _peaks_overlap(found) else None
         if before is not None and (error := _change(before, found, t)) <= _SHARE * tol:
             return (found, error) if _peaks_overlap(found) else None
         before = found
     return None
+
+
+def _parts(law: WienerLaw, measure: Measure, centre: float, noise: Array) -> list[Measure]:
+    """Cut where the distance to a threshold has grown by a ratio; none if it is all but 0."""
+    state, (wedge,) = next(iter(law.wedges.items()))
+    (low, high), cuts = measure.span, []
+    for side in wedge.sides:
+        sign = 2 * side - 1
+        threshold = centre + sign * wedge.distances[side] * noise[state]
+        nearest = sign * (threshold - (low, high)[side])
+        farthest = nearest + (high - low) / len(wedge.sides)
+        if not nearest > _NEAREST * farthest:
+            return []
+        count = math.ceil(math.log(farthest / nearest) / math.log(_RATIO))
+        cuts += (threshold - sign * np.geomspace(nearest, farthest, count + 1)[1:-1]).tolist()
+    parts = [measure.between(*ends) for ends in pairwise([-np.inf, *sorted(cuts), np.inf])]
+    return [part for part in parts if part.mass]
 
 
 def _moved(wedge: Wedge, shift: float) -> Wedge:
