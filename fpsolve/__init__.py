@@ -26,7 +26,10 @@ from .solve.questions import free_response, interrogate, since_switch, stationar
 from .solve.track import track
 from .study.cross_check import cross_check
 from .study.divergence import kl_divergence
+from .study.fitting.compare import compare
 from .study.fitting.fit import fit
+from .study.fitting.likelihood import likelihood
+from .study.fitting.load import load_fit
 from .study.sweep import sweep
 from .study.tracking import best_learning_rate
 from .study.tuning import best_leak, best_threshold, speed_accuracy
@@ -52,12 +55,15 @@ __all__ = [
     "best_leak",
     "best_learning_rate",
     "best_threshold",
+    "compare",
     "cross_check",
     "fit",
     "free_response",
     "infer",
     "interrogate",
     "kl_divergence",
+    "likelihood",
+    "load_fit",
     "mixture",
     "neural",
     "noise_free",

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..sample.arguments import check_seed, check_trials
+from ..model import checks
+from ..sample.arguments import check_trials
 from ..study.cross_check import cross_check
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ def check_destinations(options: Namespace) -> None:
         if path.is_dir() or not path.parent.is_dir():
             raise ValueError(f"--{flag} {name!r} must be a file in a folder that exists")
     check_trials(options.trials)
-    check_seed(options.seed)
+    checks.seed(options.seed)
 
 
 def deliver(report: Report, options: Namespace) -> bool:

@@ -14,7 +14,7 @@ from ..model.schedule import Schedule
 from ..model.state_dynamics import StateDynamics
 from ..numerics.arrays import TINY, Array
 from ..sample import driver
-from ..sample.arguments import check_seed, check_trials
+from ..sample.arguments import check_trials
 from ..sample.limits import check_values, check_work
 from ..sample.states.ensemble import Switching, split_step
 from .inputs import Inputs
@@ -123,7 +123,7 @@ class Circuit(ABC):
         step = _STEP / (fastest or TINY) * driver.allowed_bias(trials) ** 0.5
         work = _STAGES * trials * self._size
         check_work(unique[-1] / step + len(unique), work, "use a shorter time")
-        rng, gain = np.random.default_rng(check_seed(seed)), self.observer.gain
+        rng, gain = np.random.default_rng(checks.seed(seed)), self.observer.gain
         inputs = gain * self._inputs.means.T, gain * self._inputs.loading
 
         def begin(size: int) -> RateEnsemble:

@@ -1,9 +1,14 @@
 """What all results have in common."""
 
+import html
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+
+from ..numerics.refinement import collected_warnings
+
+_ROWS_SHOWN = 20
 
 
 class Result:
@@ -19,6 +24,20 @@ class Result:
                 if np.ndim(value):
                     value.flags.writeable = False
             vars(self)[name] = value
+
+    def _repr_html_(self) -> str | None:
+        """A notebook shows a short table, under a line of text."""
+        if not hasattr(self, "to_frame"):
+            return None
+        with collected_warnings():  # which belong to whoever asks for the numbers
+            rows = self._summary().to_html(max_rows=_ROWS_SHOWN, index=False)
+        return f"<p>{html.escape(self._caption())}</p>{rows}"
+
+    def _summary(self) -> Any:
+        return self.to_frame()  # type: ignore[attr-defined]
+
+    def _caption(self) -> str:
+        return repr(self)
 
 
 class _PartialField:

@@ -16,6 +16,7 @@ from ..numerics.arrays import TINY, Array, log_sum
 from ..numerics.refinement import warn_tolerance
 from . import tails
 from .answer import Answer
+from .draws import draw_responses, trials_table
 from .law import MOST, VALUE, Law, Outcome, pool, quantiles, select
 from .overlays import Lapses, Overlay, check_delay, check_lapses
 from .response_plots import densities, staircases
@@ -171,6 +172,12 @@ class FreeResponse(Answer):
         lapses = Lapses(*check_lapses(rate, until))
         return replace(self, _overlays=(*self._overlays, lapses)) if lapses.rate else self
 
+    def rvs(self, size: int, seed: Any = None) -> "pd.DataFrame":
+        """`size` trials drawn from this distribution: a table of rt, choice and correct."""
+        size = checks.count("size", size, minimum=0, maximum=10 * checks.MAX_TIMES)
+        channels, times = draw_responses(self._law, size, np.random.default_rng(checks.seed(seed)))
+        return trials_table(self.world.states, self._outcomes, channels, times)
+
     def density(self, t: float) -> Any:
         """The density of the belief among the trials still undecided at `t`, solved on demand.
 
@@ -284,6 +291,21 @@ class FreeResponse(Answer):
         if in_pulses(self.world, self.given) and instant_mass(self) > _ATOMS_SEEN * self._mass():
             return staircases(self, t, self._law.instants.times, ax, style)
         return densities(self, t, ax, style)
+
+    def _summary(self) -> "pd.DataFrame":
+        law, masks = self._law, [channels_of(self, outcome) for outcome in self.outcomes]
+        masses = [law.mass * mask for mask in masks]
+        mean, std = np.transpose(
+            [pool(m, *law.moments) if m.any() else (np.nan,) * 2 for m in masses]
+        )
+        return table(
+            {
+                "outcome": self.outcomes,
+                "probability": np.sum(masses, axis=1),
+                "mean": mean,
+                "std": std,
+            }
+        )
 
     def __repr__(self) -> str:
         first = self.outcomes[0]

@@ -135,6 +135,10 @@ class Law(Protocol):
     def cumulative(self, t: Array) -> Array: ...
 
 
+#: A law, its error, and the relative errors of the rare outcomes that exceed that.
+Solution: TypeAlias = tuple[Law, float, dict[Outcome, float]]
+
+
 class IntegratedLaw:
     """A law whose probabilities and moments are integrals of its densities, so that all agree."""
 

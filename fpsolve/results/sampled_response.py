@@ -16,11 +16,12 @@ from ..model.pulse_worlds import Discrete
 from ..model.pulses import has_pulses
 from ..numerics.arrays import Array, midpoints
 from .answer import Answer, NoTruthError, two_states_only
+from .draws import trials_table
 from .estimate import Estimate, proportion, sample_mean
 from .labels import outcomes_of
 from .law import SIDE_OUTCOMES, Outcome, select
 from .overlays import check_delay, check_lapses, guesses
-from .style import axes, draw, table
+from .style import axes, draw
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -166,15 +167,7 @@ class SampledResponse(Answer):
 
         All three are NaN for an undecided trial. Given pulses, there is no column correct.
         """
-        choice = np.full(self.trials, np.nan)
-        states = self.world.states
-        choices = ("upper", "lower") if len(states) == 2 else states
-        for state, outcome in zip(states, choices, strict=True):
-            choice[self._ended_in(outcome)] = state
-        if not self._judged:
-            return table({"rt": self.times, "choice": choice})
-        correct = np.where(self._channels < 0, np.nan, self._ended_in("correct"))
-        return table({"rt": self.times, "choice": choice, "correct": correct})
+        return trials_table(self.world.states, self._outcomes, self._channels, self.times)
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw histograms of the correct responses and the errors, scaled as joint densities.

@@ -1,5 +1,6 @@
 """The look of all plots, and tables. matplotlib and pandas are imported only on use."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
 
 #: Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_IN_A_ROW = 3
 _DASHES = ("-", "--", "-.", ":")
 
 
@@ -24,6 +26,21 @@ def axes(ax: "Axes | None", xlabel: str, ylabel: str) -> "Axes":
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def panels(count: int, share_y: bool = True) -> "list[Axes]":
+    """So many axes of a new figure, in rows."""
+    import matplotlib.pyplot as plt
+
+    across = count if count <= _IN_A_ROW else min(math.ceil(math.sqrt(count)), _IN_A_ROW + 1)
+    down = math.ceil(count / across)
+    size = (5, 3.5) if count == 1 else (3.3 * across, 2.7 * down)
+    grid = plt.subplots(
+        down, across, figsize=size, layout="constrained", sharey=share_y, squeeze=False
+    )[1]
+    for unused in grid.flat[count:]:
+        unused.remove()
+    return list(grid.flat[:count])
 
 
 def draw(

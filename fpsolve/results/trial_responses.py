@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 _NAMES = list(TWO_STATE_OUTCOMES)
 OUTCOME_MASKS = np.array(list(TWO_STATE_OUTCOMES.values()), bool)
+_FIRST_TRIALS = 5  # that a notebook shows, as each has to be solved
 _BLOCK = 2**16  # values that are solved for at once, to bound memory
 #: A mean density is drawn from about so many values, at so many times: a fraction of a second.
 PLOTTED_VALUES, PLOTTED_TIMES = 20_000, 80
@@ -173,6 +174,12 @@ class TrialResponses(Answer):
         ax.autoscale()
         ax.set(xlim=(0, None), ylim=(0, None))
         return ax
+
+    def _summary(self) -> "pd.DataFrame":
+        return self[:_FIRST_TRIALS].to_frame()
+
+    def _caption(self) -> str:
+        return f"{self!r}; the first trials"
 
     def __repr__(self) -> str:
         return self._describe(trials=len(self), error_estimate=self.error_estimate)

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..model import checks
 from .limits import DEFAULT_TRIALS, MAX_TRIALS
 
@@ -28,17 +26,6 @@ def check_runs(trials: Any, stimuli: int = 1) -> int:
 def even_share(total: int, stimuli: int) -> int:
     """The runs of each stimulus out of a `total`, but at least one."""
     return max(total // max(stimuli, 1), 1)
-
-
-def check_seed(seed: Any) -> int:
-    """An integer that repeats a run, from an integer, a Generator or None."""
-    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
-        return int(np.random.default_rng(seed).integers(2**63))
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer):
-        raise TypeError(f"seed must be a whole number, a Generator or None, not {seed!r}")
-    if seed < 0:
-        raise ValueError(f"seed must be 0 or more, not {seed}")
-    return int(seed)
 
 
 def each_observer(observer: Any) -> list[Any]:

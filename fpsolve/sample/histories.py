@@ -15,7 +15,6 @@ from ..model.stimuli import MAX_EPOCHS, MAX_TRIALS
 from ..model.timeline import MAX_SEGMENTS
 from ..model.world import Belief, belief_kind
 from ..numerics.arrays import Array
-from .arguments import check_seed
 from .draws import Draws, Stream
 from .scalar.switches import StepSwitches, WorldSwitches
 from .scalar.variability import trial_dynamics
@@ -55,7 +54,7 @@ def schedules(
 
 def random_epochs(world: Any, ends: Array, seed: Any) -> tuple[Array, Array, Array]:
     """Where each trial's epochs begin among all, and each epoch's start and index of its state."""
-    hidden = _switches(world, len(ends), Draws([check_seed(seed), Stream.SCHEDULES]))
+    hidden = _switches(world, len(ends), Draws([checks.seed(seed), Stream.SCHEDULES]))
     most = _MAX_PULSE_EPOCHS if isinstance(world, PulseWorld) else MAX_SEGMENTS
     # A step at the very end is within the trial, whatever the rounding.
     stops = ends + step_slack(ends, world.interval) if isinstance(world, Discrete) else ends

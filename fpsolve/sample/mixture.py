@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..model import checks
 from ..model.readout import Readout
 from ..numerics.arrays import Array
 from ..results.estimate import proportion
@@ -16,7 +17,6 @@ from ..results.sampled_choices import right_and_upper
 from ..results.sampled_interrogation import SampledInterrogation, SampledSinceSwitch, shares_of
 from ..results.sampled_response import SampledResponse
 from ..results.sampled_trials import SampledTrialInterrogation, SampledTrialResponses
-from .arguments import check_seed
 from .draws import Stream
 
 _LISTED = SampledTrialResponses, SampledTrialInterrogation
@@ -50,7 +50,7 @@ def mixture(answers: Sequence[Any], weights: ArrayLike, *, seed: Any = 0) -> Any
     >>> fp.sample.mixture(kinds, [0.9, 0.1]).trials
     500
     """
-    weights, seed = check_weights(answers, weights), check_seed(seed)
+    weights, seed = check_weights(answers, weights), checks.seed(seed)
     _check_alike(answers)
     answers = [answer for answer, weight in zip(answers, weights, strict=True) if weight > 0]
     weights, trials = weights[weights > 0], min(answer.trials for answer in answers)

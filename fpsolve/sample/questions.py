@@ -27,7 +27,7 @@ from ..results.sampled_stationary import SampledPulseStationary
 from ..results.sampled_trials import SampledTrialResponses
 from ..results.stationary import SampledStationary
 from . import choices
-from .arguments import as_given, check_runs, check_seed, check_trials, each_observer
+from .arguments import as_given, check_runs, check_trials, each_observer
 from .continuum import questions as continuum
 from .limits import check_values
 from .pulsed.paths import pulse_paths
@@ -46,11 +46,13 @@ def _sampler(
     world: Any, observer: Any, given: Any, trials: Any, seed: Any, criterion: float = 0.0
 ) -> Any:
     if in_pulses(world, given):
-        return sampler_of(world, observer, check_trials(trials), check_seed(seed), criterion, given)
+        return sampler_of(
+            world, observer, check_trials(trials), checks.seed(seed), criterion, given
+        )
     of = trial_dynamics if isinstance(world, TwoState) else simplest_dynamics
     dynamics = of(world, observer, given)
     sampler = _SAMPLERS[belief_kind(dynamics.world)]
-    return sampler(dynamics, check_trials(trials), check_seed(seed))
+    return sampler(dynamics, check_trials(trials), checks.seed(seed))
 
 
 def _experiment(
@@ -58,9 +60,9 @@ def _experiment(
 ) -> Experiment:
     if in_pulses(world, given):
         runs = check_runs(trials, len(given))
-        return experiment_of(world, observer, given, runs, check_seed(seed), criterion)
+        return experiment_of(world, observer, given, runs, checks.seed(seed), criterion)
     dynamics, stimuli = trial_dynamics(world, observer), Stimuli.of(given)
-    return ScalarExperiment(dynamics, stimuli, check_runs(trials, len(stimuli)), check_seed(seed))
+    return ScalarExperiment(dynamics, stimuli, check_runs(trials, len(stimuli)), checks.seed(seed))
 
 
 @question
@@ -212,7 +214,7 @@ def paths(
     }
     sample = pulse_paths if in_pulses(world, given) else samplers[belief_kind(world)]
     t = np.atleast_1d(checks.times("times", times))
-    return sample(world, t, observer, given, check_trials(trials), check_seed(seed))
+    return sample(world, t, observer, given, check_trials(trials), checks.seed(seed))
 
 
 def _log_odds_paths(

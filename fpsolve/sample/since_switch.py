@@ -15,7 +15,7 @@ from ..model.question import question
 from ..numerics.arrays import Array
 from ..results.density import Density
 from ..results.sampled_interrogation import SampledSinceSwitch
-from .arguments import check_seed, check_trials
+from .arguments import check_trials
 from .pulsed.sampler import PulseSampler
 from .samplers import TwoStateSampler
 from .scalar.sampler import ScalarSampler
@@ -52,9 +52,9 @@ def since_switch(
 def _sampler(world: Any, observer: Any, trials: Any, seed: Any) -> TwoStateSampler:
     if in_pulses(world, None):
         pulsed = PulseDynamics.of(world, observer).long_run(switching=True)
-        return PulseSampler(pulsed, check_trials(trials), check_seed(seed))
+        return PulseSampler(pulsed, check_trials(trials), checks.seed(seed))
     dynamics = trial_dynamics(world, observer).switching_long_run()
-    return ScalarSampler(dynamics, check_trials(trials), check_seed(seed))
+    return ScalarSampler(dynamics, check_trials(trials), checks.seed(seed))
 
 
 def _upper_shares(y: Array, states: Array) -> list[float]:

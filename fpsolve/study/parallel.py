@@ -10,12 +10,13 @@ from typing import Any, TypeAlias
 
 from ..model import checks
 
+INTERRUPTED = "interrupted before it had finished"
 #: Calls a function on each tuple of arguments, and yields the results in order.
 Runner: TypeAlias = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], Iterable[Any]]
 
 
 @contextlib.contextmanager
-def workers(n_jobs: Any) -> Iterator[Runner]:
+def workers(n_jobs: Any, ordered: bool = True) -> Iterator[Runner]:
     """A pool on joblib's active backend. ``joblib.parallel_config`` may set an `n_jobs` of None."""
     if n_jobs is not None:
         n_jobs = checks.count("n_jobs", n_jobs, minimum=-100_000, maximum=100_000)
@@ -28,11 +29,38 @@ def workers(n_jobs: Any) -> Iterator[Runner]:
     import joblib
 
     try:
-        parallel = joblib.Parallel(n_jobs, return_as="generator")
+        parallel = joblib.Parallel(
+            n_jobs, return_as="generator" if ordered else "generator_unordered"
+        )
     except ValueError:  # this backend gives its results only all at once
         parallel = joblib.Parallel(n_jobs)
     with _standard_streams(), parallel as pool:
         yield lambda function, calls: pool(joblib.delayed(function)(*call) for call in calls)
+
+
+def until_interrupted(
+    function: Callable[..., Any],
+    calls: list[tuple[Any, ...]],
+    n_jobs: Any,
+    progress: Any,
+    label: str,
+) -> list[Any]:
+    """The result of each call, under one progress bar. After Ctrl-C, the unfinished have None."""
+    results: list[Any] = [None] * len(calls)
+    numbered = ((function, i, call) for i, call in enumerate(calls))
+    with (
+        contextlib.suppress(KeyboardInterrupt),
+        workers(n_jobs, ordered=False) as run,
+        progress_bar(progress, label, total=len(calls)) as bar,
+    ):
+        for i, result in run(_numbered, numbered):
+            results[i] = result
+            bar.update()
+    return results
+
+
+def _numbered(function: Callable[..., Any], number: int, call: tuple[Any, ...]) -> tuple[int, Any]:
+    return number, function(*call)
 
 
 @contextlib.contextmanager

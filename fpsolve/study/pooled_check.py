@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
+from ..model import checks
 from ..numerics.arrays import TINY, Array
 from ..results.estimate import sample_mean
 from ..results.trial_interrogation import errors_of
-from ..sample.arguments import check_seed, check_trials, even_share
+from ..sample.arguments import check_trials, even_share
 from ..sample.draws import Stream
 from .comparison import (
     ENOUGH,
@@ -103,7 +104,7 @@ class _Pool:
         """The part of `result` that a total of `trials` can check, and its pool."""
         if not len(result):
             raise ValueError("result has no trials to check; its given is an empty list")
-        trials, seed = check_trials(trials), check_seed(seed)
+        trials, seed = check_trials(trials), checks.seed(seed)
         rng = np.random.default_rng([seed, Stream.CHECK])
         positions = np.sort(rng.permutation(len(result))[:trials])
         return result[positions], cls(positions, even_share(trials, len(positions)), seed, rng)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..numerics.refinement import ToleranceWarning, collected_warnings
 from ..results.style import table
-from .parallel import progress_bar, workers
+from .parallel import INTERRUPTED, until_interrupted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,6 +46,7 @@ def sweep(
     pandas.DataFrame
         A row for each point, and a column for each name and each key returned. If points fail, a
         column "failure" holds their messages; if they miss a tolerance, a column "warning".
+        Ctrl-C returns the table, in which the unfinished points count as failed.
 
     Examples
     --------
@@ -57,11 +58,9 @@ def sweep(
     """
     axes = _axes(function, grid)
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    rows = []
-    with workers(n_jobs) as run, progress_bar(progress, "sweep", total=len(points)) as bar:
-        for point, found in zip(points, run(_call, ((function, p) for p in points)), strict=True):
-            rows.append((point | found[0], *found[1:]))
-            bar.update()
+    results = until_interrupted(_call, [(function, p) for p in points], n_jobs, progress, "sweep")
+    results = [result or ({}, INTERRUPTED, None) for result in results]
+    rows = [(point | found[0], *found[1:]) for point, found in zip(points, results, strict=True)]
 
     keys = dict.fromkeys(key for row in rows for key in row[0])
     columns = {key: [row[0].get(key, np.nan) for row in rows] for key in keys}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import sample
+from ..model import checks
 from ..model.pulse_dynamics import in_pulses
 from ..model.question import as_asked
 from ..model.variability import drift_law, start_law
@@ -14,7 +15,6 @@ from ..results.answer import parts_of
 from ..results.free_response import overlays_of
 from ..results.interrogation import SinceSwitch
 from ..results.overlays import RandomDelay
-from ..sample.arguments import check_seed
 from ..sample.draws import Stream
 
 
@@ -46,7 +46,7 @@ def sampled_responses(result: Any, stop: float | None, *, trials: Any, seed: Any
 
 def _mixed(result: Any, simulate: Callable[..., Any], seed: Any) -> Any:
     weights, parts = zip(*parts_of(result), strict=True)
-    rng = np.random.default_rng([check_seed(seed), Stream.MIXTURE])
+    rng = np.random.default_rng([checks.seed(seed), Stream.MIXTURE])
     return sample.mixture([simulate(as_asked(part), seed=rng) for part in parts], weights, seed=rng)
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import minimize
 
 import fpsolve as fp
-from fpsolve.study.fitting import likelihood
+from fpsolve.study.fitting import objective
 from validation.experiments import linear_p_upper, random_trials
 
 WORLD, OBSERVER = fp.TwoState(2, noise=1), fp.Leaky(1.5)
@@ -126,8 +126,8 @@ def test_a_slow_fit_of_single_trials_is_told_once_of_per_trial(trials, monkeypat
     def one(stimulus, duration, k):
         return fp.interrogate(fp.TwoState(k, noise=1), 0.2, given=stimulus, tol=0.01)
 
-    monkeypatch.setattr(likelihood, "_SLOW", 0)
-    monkeypatch.setattr(likelihood, "_TO_JUDGE", 2)
+    monkeypatch.setattr(objective, "_SLOW", 0)
+    monkeypatch.setattr(objective, "_TO_JUDGE", 2)
     with pytest.warns(UserWarning, match=r"per_trial=\['stimulus', 'duration'\]") as said:
         fp.fit(one, trials[:4], {"k": (0.2, 3)}, choice="right", starts=1)
     assert sum("per_trial" in str(w.message) for w in said) == 1 and said[0].filename == __file__

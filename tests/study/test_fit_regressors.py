@@ -49,6 +49,19 @@ def test_the_optimum_and_the_likelihood_are_those_of_the_real_trials(trials, kin
     assert kind != "smooth" or len(calls) < 5 * len(trials)
 
 
+def test_a_top_at_which_the_column_has_no_effect_is_not_trusted(trials):
+    # The first values to be solved are even, and there k does nothing but cost.
+    x = np.arange(150) % 41
+    table = trials.assign(x=x, rt=trials.rt * (1 + x % 2))
+
+    def model(x, b, k):
+        return fp.free_response(static(1), b + k * (x % 2 - 0.01), observer=fp.Leaky(0))
+
+    fit = fp.fit(model, table, {"b": (0.6, 2), "k": (0, 1)}, rt="rt", correct="correct")
+    best = minimize(lambda p: -exact(table, lambda x: x % 2 - 0.01, *p), [1, 0.3], tol=0.1)
+    assert fit.log_likelihood > -best.fun - 0.005
+
+
 def test_choices_at_their_own_durations():
     rng = np.random.default_rng(1)
     durations = rng.uniform(0.2, 2, 200)

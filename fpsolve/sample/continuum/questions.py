@@ -19,7 +19,7 @@ from ...results.estimate import Estimate
 from ...results.paths import ContinuumPaths
 from ...results.tracking import SampledTracking, TrackingDensity
 from .. import driver
-from ..arguments import as_given, check_seed, check_trials, each_observer
+from ..arguments import as_given, check_trials, each_observer
 from ..draws import Draws, RepeatableDraws
 from ..limits import check_values, check_work
 from .cells import mixing_time
@@ -62,7 +62,7 @@ def track(
     """
     tracker = Tracker.of(world, observer, given)
     t, trials = checks.times("times", times, infinite=True), check_trials(trials)
-    guesses = partial(_guesses, world, tracker, given, trials, check_seed(seed))
+    guesses = partial(_guesses, world, tracker, given, trials, checks.seed(seed))
     unique, inverse = np.unique(t, return_inverse=True)
     sums = np.zeros((2, len(unique)))
     for k, y, states in guesses(unique):

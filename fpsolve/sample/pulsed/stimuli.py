@@ -13,7 +13,6 @@ from ...model.pulses import MAX_PULSES, Pulses, PulseTrains, has_pulses
 from ...model.schedule import Schedule
 from ...model.stimuli import Stimuli, trial_times
 from ...numerics.arrays import Array
-from ..arguments import check_seed
 from ..draws import Draws, Stream
 from ..histories import check_durations, random_epochs
 from .evidence import PulseSizes, mean_wait
@@ -49,7 +48,7 @@ def pulses(
     listed, ends = checks.is_sequence(given), check_durations(duration, trials)
     if has_pulses(given):
         raise TypeError("given must be a Schedule, or one for each trial, to draw pulses along it")
-    dynamics, seed = PulseDynamics.of(world, None, None if listed else given), check_seed(seed)
+    dynamics, seed = PulseDynamics.of(world, None, None if listed else given), checks.seed(seed)
     if listed and trials not in (1, len(given)):
         raise ValueError(
             f"given has {len(given):,} schedules and trials is {trials:,}; leave trials out"

@@ -10,7 +10,7 @@ from typing import Any
 from ...model.tolerance import Search, call_within, scoring
 from ...numerics.arrays import Array
 from ...numerics.refinement import collected_warnings
-from .scores import check_answer, score
+from .scores import checked, score
 from .trials import Condition
 
 _PACKAGE = Path(__file__).parents[2]
@@ -25,19 +25,18 @@ def ask(
 ) -> Any:
     """What is `read` from the model's answer, or fpsolve's refusal to solve it."""
     with collected_warnings():
-        answer = _refusal_or(partial(call_within, search, model, parameters | condition.arguments))
+        answer = refusal_or(partial(call_within, search, model, condition.arguments(parameters)))
         if not isinstance(answer, ValueError):
-            check_answer(answer, condition)
-            answer = _refusal_or(partial(read, answer))
+            answer = refusal_or(partial(read, checked(answer, condition)))
     if isinstance(answer, ValueError):
-        answer.add_note(f"with {parameters | condition.values}")
+        answer.add_note(f"with {condition.parameters(parameters) | condition.values}")
         if condition.per_trial and condition.values:
             rows = reprlib.repr(condition.rows.tolist())
             answer.add_note(f"positions count among that condition's rows, {rows}")
     return answer
 
 
-def _refusal_or(work: Callable[[], Any]) -> Any:
+def refusal_or(work: Callable[[], Any]) -> Any:
     """A fault in the user's own code is raised."""
     try:
         return work()

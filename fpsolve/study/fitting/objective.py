@@ -3,14 +3,13 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain, islice
+from itertools import chain, groupby, islice
 from typing import Any
 
 import numpy as np
 
 from ...model import checks
 from ...model.tolerance import Search, Site
-from ...model.two_state import TwoState
 from ...numerics.arrays import Array
 from ...numerics.refinement import collected_warnings, warn_user
 from ...results.free_response import FreeResponse
@@ -18,9 +17,10 @@ from ...results.trial_responses import TrialResponses
 from ..parallel import Runner
 from .box import Box
 from .calls import ask, score_each
-from .regressors import Pool
-from .scores import check_answer
-from .trials import Condition, Trials
+from .likelihood import Bound
+from .regressors import Pool, pools_of
+from .scores import checked
+from .trials import Condition
 
 # `per_trial` is advised if the conditions are this share of the trials, and so many solves show
 # that a step takes this many seconds, which makes a fit last about a minute.
@@ -31,24 +31,27 @@ _RESPONDS = 1e-6  # the share of trials that a median time needs
 
 
 @dataclass
-class Likelihood:
+class Objective:
     """Maps points of the unit cube to log-likelihoods, by the solves that the `pools` ask for.
 
     `refusal` keeps the solver's first complaint, to be shown if no point turns out possible.
     """
 
-    model: Callable[..., Any]
-    trials: Trials
+    bound: Bound
     box: Box
     run: Runner
-    tick: Callable[[float], None]
-    pools: list[Pool]
+    tick: Callable[[float], object]
     evaluations: int = 0
     refusal: ValueError | None = None
     _advised: bool = False
+    # By the id of a condition's values, which a pool's stand-ins for it share.
     _plans: dict[int, list[Any]] = field(default_factory=dict, repr=False)
     _outcomes: dict[float, Any] | None = field(default=None, repr=False)
     _sites: frozenset[Site] | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        self.model, self.trials = self.bound.model, self.bound.trials
+        self.pools = pools_of(self.trials.conditions)
 
     def typical_time(self, point: Array, tol: float) -> float:
         """The model's median response time in the largest condition; NaN if it has none."""
@@ -70,11 +73,8 @@ class Likelihood:
                 self.refusal = self.refusal or answer
                 return None
             if isinstance(answer, FreeResponse):
-                check_answer(answer, replace(first, per_trial={}))
-            states = answer.world.states
-            self._outcomes = self.trials.outcomes(
-                None if states == TwoState.states else len(states)
-            )
+                checked(answer, replace(first, per_trial={}))
+            self._outcomes = self.bound.outcomes(answer)
         return self._outcomes
 
     def __call__(self, points: Array, tol: float, pools: Sequence[Pool] = ()) -> Array:
@@ -89,8 +89,6 @@ class Likelihood:
         for pool in pools if known else ():
             found = [np.array(list(islice(scores, len(known)))) for _ in pool.solved]
             logs[np.array(known)[:, None], pool.rows] = pool.combined(found)
-        for _ in scores:  # so that the workers know that they are done
-            pass
         for total in logs[known].sum(axis=1):
             self.tick(float(total))
         self.evaluations += len(points)
@@ -99,33 +97,51 @@ class Likelihood:
     def _scores(
         self, conditions: list[Condition], values: list[dict[str, float]], tol: float
     ) -> Iterator[Array]:
-        """For each condition at each of the `values`, where calls in a row may share a plan."""
-        calls, first = [(each, c) for c in conditions for each in values], []
+        """For each condition at each of the `values`."""
+        asked = [(c.parameters(each), c) for c in conditions for each in values]
+        # A change in one level's parameter leaves the other levels' calls as they were.
+        keys = [(id(c), *each.values()) for each, c in asked]
+        distinct = dict(zip(keys, ((each, c) for c in conditions for each in values), strict=True))
+        known = zip(
+            distinct,
+            self._distinct_scores(list(distinct.values()), len(conditions), tol),
+            strict=True,
+        )
+        scores = dict(known)
+        return (scores[key] for key in keys)
+
+    def _distinct_scores(
+        self, calls: list[tuple[dict[str, float], Condition]], conditions: int, tol: float
+    ) -> Iterator[Array]:
+        first = []
         if self._sites is None and calls:
             # This call repeats that of `outcomes`, so whatever it solves is not behind a cache.
             first.append(score_each(self.model, calls[:1], self._outcomes, again := Search(tol)))
             self._sites = frozenset(again.seen)
-        size = 1
-        if self._plans:
-            size = (
-                _NEIGHBOURS if len(values) == 1 and len(conditions) > _NEIGHBOURS else len(values)
-            )
         tasks = [
-            (self.model, calls[i : i + size], self._outcomes, self.search(tol, calls[i][1]))
-            for i in range(len(first), len(calls), size or 1)
+            (self.model, part, self._outcomes, self.search(tol, part[0][1]))
+            for part in self._parts(calls[len(first) :], len(calls) == conditions)
         ]
         began, done = time.perf_counter(), 0
         for scores, plans in chain(first, self.run(score_each, tasks)):
             if plans:
                 self._plans[id(calls[done][1].values)] = plans[-_PLANS_KEPT:]
             for found in scores:
-                self._advise(done, time.perf_counter() - began, len(conditions))
+                self._advise(done, time.perf_counter() - began, conditions)
                 if isinstance(found, ValueError):
                     self.refusal = self.refusal or found
                     yield np.full(len(calls[done][1].rows), -np.inf)
                 else:
                     yield found
                 done += 1
+
+    def _parts(self, calls: list[Any], one_point: bool) -> list[list[Any]]:
+        """The calls for each worker: single ones, unless neighbours can share their plans."""
+        if not self._plans:
+            return [[call] for call in calls]
+        if one_point and len(calls) > _NEIGHBOURS:
+            return [calls[i : i + _NEIGHBOURS] for i in range(0, len(calls), _NEIGHBOURS)]
+        return [list(part) for _, part in groupby(calls, key=lambda call: id(call[1]))]
 
     def _advise(self, solves: int, seconds: float, solved: int) -> None:
         """Say once that `per_trial` would help, as soon as the pace shows it."""

@@ -1,21 +1,28 @@
 """A fitted model's predictions, drawn against the trials."""
 
+import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import cycle
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..numerics.arrays import Array
-from .law import Outcome
-from .style import axes, draw
+from ...numerics.arrays import Array
+from ...numerics.space.grid import cumulative
+from ...results.law import Outcome
+from ...results.style import COLOURS, axes, draw, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 PLOT_MARGIN = 1.05  # on the latest time that is drawn
 _FEW_TRIALS = 5  # in a condition, on average: its share of choices then says too little
+_MOST_PANELS = 16
+_QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+_QUANTILE_TRIALS = 10  # of one outcome in one condition, without which its quantiles say nothing
+_SHOWN_SHARE = 0.998  # of the response times
 _GROUPS, _GROUP_SIZE = 12, 20  # at most and at least, when trials are pooled instead
 
 
@@ -30,17 +37,18 @@ class Prediction:
     condition: dict[str, Any]
     seen: dict[Outcome, Array]
     expected: Mapping[Outcome, Any]
+    names: Mapping[Outcome, str]
     times: Array | None = None
     curve_times: Array | None = None
 
     def __len__(self) -> int:
-        return len(next(iter(self.seen.values())))
+        return len(next(iter(self.seen.values())) if self.times is None else self.times)
 
 
 def plot(chosen: list[Prediction], ax: "Axes | None") -> "Axes":
     """Response times by outcome; or choices, by condition where those make an axis."""
     if chosen[0].times is not None:
-        return _times(chosen, ax)
+        return _times_by_condition(chosen, ax)
     varied = [k for k in chosen[0].condition if len({p.condition[k] for p in chosen}) > 1]
     on_axis = all(isinstance(p.condition[k], Real | str) for p in chosen for k in varied)
     per_trial = any(np.ndim(value) for p in chosen for value in p.expected.values())
@@ -53,38 +61,110 @@ def _order(outcomes: Any) -> list[Outcome]:
     return sorted(outcomes, key=lambda outcome: (outcome in ("error", "lower"), str(outcome)))
 
 
-def _times(chosen: list[Prediction], ax: "Axes | None") -> "Axes":
-    ax = axes(ax, "response time", "probability density")
-    times, total = (
-        np.concatenate([p.times for p in chosen if p.times is not None]),
-        sum(map(len, chosen)),
+def _panels_of(chosen: list[Prediction]) -> dict[str, list[Prediction]]:
+    """The conditions under each title, pooled over the columns that have too many values."""
+    counts = {k: len({p.condition[k] for p in chosen}) for k in chosen[0].condition}
+    varied = sorted((k for k in counts if counts[k] > 1), key=counts.__getitem__)
+    while len({tuple(p.condition[k] for k in varied) for p in chosen}) > _MOST_PANELS:
+        varied.pop()
+    titled: dict[str, list[Prediction]] = {}
+    for p in chosen:
+        parts = [f"{k} = {_short(p.condition[k])}" for k in counts if k in varied]
+        titled.setdefault(", ".join(parts), []).append(p)
+    return titled
+
+
+def _short(value: Any) -> str:
+    return (
+        f"{value:g}"
+        if isinstance(value, float)
+        else value
+        if isinstance(value, str)
+        else reprlib.repr(value)
     )
-    bins = int(np.clip(3 * np.cbrt(total), 10, 80))
-    edges = np.linspace(0, PLOT_MARGIN * np.nanquantile(times, 0.998), bins + 1)
-    t = np.asarray(chosen[0].curve_times)
-    for outcome in _order(chosen[0].seen):
-        pdf = sum(len(p) / total * p.expected[outcome] for p in chosen)
-        shown = t <= edges[-1]
-        colour = draw(ax, t[shown], np.asarray(pdf)[shown], f"model, {outcome}", {})
-        counts = np.histogram(times[np.concatenate([p.seen[outcome] for p in chosen])], edges)[0]
-        ax.stairs(
-            counts / (total * edges[1]),
-            edges,
-            fill=True,
-            color=colour,
-            alpha=0.3,
-            label=f"data, {outcome}",
+
+
+def _times_by_condition(chosen: list[Prediction], ax: "Axes | None") -> "Axes":
+    titled = _panels_of(chosen) if ax is None else {"": chosen}
+    every = panels(len(titled)) if len(titled) > 1 else [axes(ax, "", "")]
+    last = PLOT_MARGIN * np.nanquantile(_times_of(chosen), _SHOWN_SHARE)
+    for (title, group), one in zip(titled.items(), every, strict=True):
+        _times(group, axes(one, "response time", "probability density"), last)
+        if title:
+            one.set_title(title, fontsize="medium")
+        if (legend := one.get_legend()) and one is not every[0]:
+            legend.remove()
+    every[0].legend(frameon=False, fontsize="small")
+    return every[0]
+
+
+def _times_of(group: list[Prediction]) -> Array:
+    return np.concatenate([p.times for p in group if p.times is not None])
+
+
+def _mean_density(group: list[Prediction], outcome: Outcome) -> Array:
+    return np.asarray(sum(len(p) * p.expected[outcome] for p in group) / sum(map(len, group)))
+
+
+def _times(group: list[Prediction], ax: "Axes", last: float) -> None:
+    """Of two outcomes, the second hangs below the axis."""
+    times, outcomes, t = _times_of(group), _order(group[0].seen), np.asarray(group[0].curve_times)
+    edges = np.linspace(0, last, int(np.clip(4 * np.cbrt(len(times)), 10, 80)) + 1)
+    for k, outcome in enumerate(outcomes):
+        sign, name = -1 if k and len(outcomes) == 2 else 1, group[0].names[outcome]
+        colour = draw(
+            ax, t[t <= last], sign * _mean_density(group, outcome)[t <= last], f"model, {name}", {}
         )
-    ax.legend(frameon=False)
-    ax.set_xlim(left=0)
+        counts = np.histogram(times[np.concatenate([p.seen[outcome] for p in group])], edges)[0]
+        look: dict[str, Any] = {"fill": len(outcomes) <= 2, "color": colour, "alpha": 0.35}
+        ax.stairs(sign * counts / (len(times) * edges[1]), edges, label=f"data, {name}", **look)
+    ax.axhline(0, color="0.3", linewidth=0.6)
+    ax.yaxis.set_major_formatter(lambda height, _: f"{abs(height):g}")
+    ax.set_xlim(0, last)
+
+
+def quantiles(chosen: list[Prediction], ax: "Axes | None") -> "Axes":
+    """Ratcliff's quantile–probability plot. The model's are read off the curves that are kept."""
+    if chosen[0].times is None:
+        raise ValueError("this fit has no response times; fit with rt=")
+    ax, t = (
+        axes(ax, "probability of the response", "response time"),
+        np.asarray(chosen[0].curve_times),
+    )
+    for outcome, colour in zip(_order(chosen[0].seen), cycle(COLOURS)):
+        model = []
+        for group in _panels_of(chosen).values():
+            seen = np.concatenate([p.seen[outcome] for p in group])
+            if seen.sum() < _QUANTILE_TRIALS:
+                continue
+            so_far = cumulative(t, _mean_density(group, outcome))
+            model.append([so_far[-1], *np.interp(_QUANTILES * so_far[-1], so_far, t)])
+            marks = np.quantile(_times_of(group)[seen], _QUANTILES)
+            ax.plot(np.full(len(marks), seen.mean()), marks, "o", color=colour, markersize=4)
+        if model:
+            chances, *rows = np.array(sorted(model)).T
+            lines = ax.plot(chances, np.transpose(rows), "_-", color=colour, linewidth=1)
+            lines[0].set_label(chosen[0].names[outcome])
+    ax.set_xlim(-0.03, 1.03)
+    ax.set_title("quantiles " + ", ".join(map(str, _QUANTILES)), fontsize="medium")
+    draw_key(ax)
     return ax
+
+
+def draw_key(ax: "Axes") -> None:
+    """A legend of the colours, and of what points and lines stand for."""
+    from matplotlib.lines import Line2D
+
+    data = Line2D([], [], color="0.3", linestyle="", marker="o", markersize=4, label="data")
+    keys = [data, Line2D([], [], color="0.3", label="model")]
+    ax.legend(handles=ax.get_legend_handles_labels()[0] + keys, frameon=False, fontsize="small")
 
 
 def _by_condition(chosen: list[Prediction], varied: list[str], ax: "Axes | None") -> "Axes":
     """The column that varies most goes along the axis, and the others give a curve each."""
     outcome = _order(chosen[0].seen)[0]
     varied = sorted(varied, key=lambda name: -len({p.condition[name] for p in chosen}))
-    ax = axes(ax, varied[0] if varied else "condition", f"P({outcome})")
+    ax = axes(ax, varied[0] if varied else "condition", f"P({chosen[0].names[outcome]})")
     curves: dict[str, list[Prediction]] = {}
     for p in chosen:
         curves.setdefault("".join(f", {k} = {p.condition[k]}" for k in varied[1:]), []).append(p)
@@ -98,7 +178,9 @@ def _by_condition(chosen: list[Prediction], varied: list[str], ax: "Axes | None"
 def _by_prediction(chosen: list[Prediction], ax: "Axes | None") -> "Axes":
     """Trials in equal groups by their predicted probability, where a right model is diagonal."""
     outcome = _order(chosen[0].seen)[0]
-    ax = axes(ax, f"predicted P({outcome})", f"observed P({outcome})")
+    ax = axes(
+        ax, f"predicted P({chosen[0].names[outcome]})", f"observed P({chosen[0].names[outcome]})"
+    )
     expected = np.concatenate([np.broadcast_to(p.expected[outcome], len(p)) for p in chosen])
     seen = np.concatenate([p.seen[outcome] for p in chosen])
     # Ties are broken at random, as the table may be sorted by its responses.
@@ -112,11 +194,14 @@ def _by_prediction(chosen: list[Prediction], ax: "Axes | None") -> "Axes":
     return ax
 
 
-def _draw_shares(ax: "Axes", x: Any, seen: list[Array], colour: str, label: str) -> None:
-    """With Wilson's interval of one standard error, which stays within 0 and 1."""
+def share_bars(seen: list[Array]) -> tuple[Array, Array]:
+    """Each share, with Wilson's interval of one standard error, which stays within 0 and 1."""
     shares, n = np.array([(choices.mean(), len(choices)) for choices in seen]).T
     centre, half = n * shares + 1 / 2, np.sqrt(n * shares * (1 - shares) + 1 / 4)
     low, high = (centre - half) / (n + 1), (centre + half) / (n + 1)
-    bars = np.maximum([shares - low, high - shares], 0)
-    ax.errorbar(x, shares, bars, fmt="o", markersize=4, color=colour, label=label)
+    return shares, np.maximum([shares - low, high - shares], 0)
+
+
+def _draw_shares(ax: "Axes", x: Any, seen: list[Array], colour: str, label: str) -> None:
+    ax.errorbar(x, *share_bars(seen), fmt="o", markersize=4, color=colour, label=label)
     ax.legend(frameon=False)

@@ -93,6 +93,15 @@ class Pool:
         halves = np.array_split(np.arange(len(self.x)), 2)
         return [Pool(self.members[h[0] : h[-1] + 1], self.x[h], FIRST_NODES + 1) for h in halves]
 
+    def finest(self) -> list["Pool"]:
+        """For a picture, where nothing is known of how smooth the model is."""
+        return [self] if self.is_exact else replace(self, size=_MOST_NODES).finer()
+
+    def sample(self, count: int) -> "Pool":
+        """At most so many members, at random but always the same, each of which is solved."""
+        some = np.sort(np.random.default_rng(0).permutation(len(self.members))[:count])
+        return Pool(tuple(self.members[i] for i in some), self.x[some], len(some))
+
     def exact(self) -> "Pool":
         return replace(self, size=len(self.members))
 
@@ -123,5 +132,6 @@ def _alike_but_for(conditions: Sequence[Condition], name: str) -> list[list[Cond
     groups: dict[tuple[object, ...], list[Condition]] = {}
     for condition in conditions:
         others = tuple(checks.hashable(v) for k, v in condition.values.items() if k != name)
+        others += tuple(condition.names.values())
         groups.setdefault(others, []).append(condition)
     return list(groups.values())

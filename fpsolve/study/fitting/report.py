@@ -1,6 +1,6 @@
 """What a fit says of its top: the real log-likelihood, the covariance, doubts and predictions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -8,78 +8,79 @@ from typing import Any
 import numpy as np
 
 from ...model import checks
-from ...model.tolerance import DEFAULT, ROUGH, call_within, scoring
+from ...model.tolerance import ROUGH, scoring
 from ...numerics.arrays import Array
-from ...numerics.refinement import collected_warnings, warn_tolerance, warn_user
+from ...numerics.refinement import collected_warnings
 from ...numerics.search.ascent import Maximum
-from ...results.fit import Fit
-from ...results.fit_plots import PLOT_MARGIN, Prediction
 from ...results.trial_responses import PLOTTED_TIMES, PLOTTED_VALUES, TrialResponses, mean_pdf
-from .likelihood import Likelihood
-from .regressors import Pool
+from .box import Box
+from .likelihood import Bound
+from .objective import Objective
+from .plots import PLOT_MARGIN, Prediction
+from .record import Record
+from .regressors import Pool, pools_of
 from .scores import chance, score
 from .trials import Trials
 
 _FLAT = 0.05  # a curvature at which the whole box is within a quarter of a standard error
 _INVOLVED = 0.01  # a parameter's part in a flat direction
 _AT_LIMIT = 1e-4  # of the box
+_ACROSS, _NO_EFFECT = (0.1, 0.5, 0.9), 1e-9  # of the box, and in any trial's log-likelihood
 _CURVE_TIMES = 200  # even ones, and as many quantiles of the data, at which a fit is drawn
 
 
 @dataclass(frozen=True)
 class Scored:
-    """Each trial's log-likelihood at the usual tolerance, and what was warned of on the way.
-
-    The `answers` are those in the conditions that the pools solve, by the `id` of their values.
-    """
+    """Each real trial's log-likelihood, what was warned of on the way, and what the plots need."""
 
     logs: Array
-    answers: dict[int, Any]
     unresolved: list[str]
+    predictions: tuple[Prediction, ...]
 
-
-def scored_at(likelihood: Likelihood, point: Array) -> Scored:
-    """The model is called on every real condition, and its own warnings reach the user."""
-    values, outcomes = likelihood.box.parameters(point), likelihood.outcomes(point) or {}
-    logs, answers, search = np.empty(len(likelihood.trials)), {}, likelihood.search(DEFAULT)
-    unresolved: list[str] = []
-    for pool in likelihood.pools:
-        solved = {id(condition.values) for condition in pool.solved}
-        for condition in pool.members:
-            arguments = values | condition.arguments
-            if pool.is_exact:
-                answer = likelihood.model(**arguments)
-            else:  # neighbours may share their plans
-                answer = call_within(search, likelihood.model, arguments)
+    @classmethod
+    def of(cls, bound: Bound, values: Mapping[str, float], pools: Sequence[Pool] = ()) -> "Scored":
+        """The curves that are drawn are interpolated within the `pools`."""
+        trials = bound.trials
+        pools = pools or [finer for pool in pools_of(trials.conditions) for finer in pool.finest()]
+        drawn = {id(condition.values) for pool in pools for condition in pool.solved}
+        logs, answers, unresolved = np.empty(len(trials)), {}, []
+        for condition, answer in bound.answers(values):
             with collected_warnings() as warned:
-                logs[condition.rows] = score(answer, condition, outcomes)
+                logs[condition.rows] = score(answer, condition, bound.outcomes(answer))
             unresolved += warned
-            if id(condition.values) in solved:
+            if id(condition.values) in drawn:
                 answers[id(condition.values)] = answer
-    return Scored(logs, answers, unresolved)
+        predict = partial(_predictions, bound, answers, _curve_times(trials))
+        with collected_warnings(), scoring(ROUGH):  # a picture needs no digits in the tails
+            return cls(logs, unresolved, tuple(each for pool in pools for each in predict(pool)))
 
 
-def report(likelihood: Likelihood, top: Maximum, scored: Scored) -> Fit:
-    data, outcomes = likelihood.trials, likelihood.outcomes(top.point) or {}
-    if scored.unresolved:
-        warn_tolerance(f"the estimates may be off, because at the optimum {scored.unresolved[0]}")
-    covariance = _covariance(top.curvature)
-    for doubt in _doubts(likelihood, top, covariance):
-        warn_user(doubt)
+def doubts_and_record(
+    objective: Objective, top: Maximum, scored: Scored
+) -> tuple[list[str], Record]:
+    box, trials, covariance = objective.box, objective.trials, _covariance(top.curvature)
+    idle = _idle(objective, top, covariance)
+    covariance[idle, idle] = np.inf
+    doubts, slopes = list(_doubts(box, top, covariance, idle)), box.slopes(top.point)
+    free, whole = np.isin(list(box.everything), box.names), np.zeros((len(box.everything),) * 2)
+    whole[np.ix_(free, free)] = covariance * np.outer(slopes, slopes)
+    limits = dict(zip(box.names, map(tuple, box.limits.tolist()), strict=True))
+    return doubts, Record(
+        box.parameters(top.point), limits, whole, scored.logs, trials.counted, top.converged,
+        objective.evaluations, trials.fingerprint, trials.design,
+    )  # fmt: skip
 
-    predict = partial(_predictions, scored, outcomes, _curve_times(data), len(data))
-    with collected_warnings(), scoring(ROUGH):  # a picture needs no digits in the tails
-        predictions = tuple(each for pool in likelihood.pools for each in predict(pool))
-    slopes = likelihood.box.slopes(top.point)
-    return Fit(
-        likelihood.box.parameters(top.point),
-        checks.frozen(covariance * np.outer(slopes, slopes)),
-        float(scored.logs.sum()),
-        top.converged,
-        len(data),
-        likelihood.evaluations,
-        predictions,
-    )
+
+def _idle(objective: Objective, top: Maximum, covariance: Array) -> list[int]:
+    """The parameters without a standard error that change nothing anywhere within their limits."""
+    idle = []
+    for k in np.flatnonzero(~np.isfinite(np.diag(covariance))).tolist():
+        points = np.tile(top.point, (len(_ACROSS), 1))
+        points[:, k] = _ACROSS
+        logs = objective(points, ROUGH)
+        if np.isfinite(logs).all() and np.ptp(logs, axis=0).max() <= _NO_EFFECT:
+            idle.append(k)
+    return idle
 
 
 def _covariance(curvature: Array) -> Array:
@@ -93,12 +94,18 @@ def _covariance(curvature: Array) -> Array:
     return covariance
 
 
-def _doubts(likelihood: Likelihood, top: Maximum, covariance: Array) -> Iterator[str]:
-    for name, u, limits in zip(likelihood.box.names, top.point, likelihood.box.limits, strict=True):
-        if min(u, 1 - u) < _AT_LIMIT:
+def _doubts(box: Box, top: Maximum, covariance: Array, idle: list[int]) -> Iterator[str]:
+    for k, (name, u, limits) in enumerate(zip(box.names, top.point, box.limits, strict=True)):
+        if k in idle:
+            yield (
+                f"the trials do not determine {name}, which has no effect on the likelihood; check "
+                "that the model uses it, or fix it"
+            )
+        elif min(u, 1 - u) < _AT_LIMIT:
             yield f"{name} = {limits[round(u)]:g} is at its limit; consider a wider one"
-    if loose := np.array(likelihood.box.names)[np.isinf(np.diag(covariance))].tolist():
-        yield f"the trials do not determine {', '.join(loose)}"
+    loose = [k for k in np.flatnonzero(np.isinf(np.diag(covariance))) if k not in idle]
+    if loose:
+        yield f"the trials do not determine {', '.join(box.names[k] for k in loose)}"
     if not top.converged:
         yield "the search did not converge; try more starts or narrower limits"
 
@@ -115,19 +122,28 @@ def _curve_times(data: Trials) -> Array:
 
 
 def _predictions(
-    scored: Scored, outcomes: dict[float, Any], curve_times: Array, trials: int, pool: Pool
+    bound: Bound, known: dict[int, Any], curve_times: Array, pool: Pool
 ) -> Iterator[Prediction]:
-    """Numbers only, so that a fit holds none of the user's functions."""
-    times = None if pool.members[0].times is None else curve_times
-    answers, expected = [scored.answers[id(c.values)] for c in pool.solved], {}
+    """Numbers only, so that a fit can be drawn without the user's functions."""
+    times, coding = None if pool.members[0].times is None else curve_times, bound.trials.coding
+    answers, expected = [known[id(c.values)] for c in pool.solved], {}
+    outcomes = bound.outcomes(answers[0])
+    outcomes = {code: outcome for code, outcome in outcomes.items() if code != coding.untimed}
     for outcome in outcomes.values():
-        found = [_expected(answer, outcome, times, trials * len(outcomes)) for answer in answers]
+        found = [
+            _expected(answer, outcome, times, len(bound.trials) * len(outcomes))
+            for answer in answers
+        ]
         expected[outcome] = found if pool.is_exact else (pool.weights @ found).clip(0)
+    names = {outcome: coding.shown(outcome) for outcome in outcomes.values()}
     for i, condition in enumerate(pool.members):
-        seen = {outcome: condition.codes == code for code, outcome in outcomes.items()}
-        values = {name: checks.hashable(value) for name, value in condition.values.items()}
-        own = {outcome: found[i] for outcome, found in expected.items()}
-        yield Prediction(values, seen, own, condition.times, times)
+        asked = ~np.isnan(condition.codes) | (times is not None)
+        seen = {outcome: condition.codes[asked] == code for code, outcome in outcomes.items()}
+        values = {k: checks.hashable(v) for k, v in (condition.levels | condition.values).items()}
+        own = {
+            o: e[i][asked] if times is None and np.ndim(e[i]) else e[i] for o, e in expected.items()
+        }
+        yield Prediction(values, seen, own, names, condition.times, times)
 
 
 def _expected(answer: Any, outcome: Any, times: Array | None, curves: int) -> Any:

@@ -1,10 +1,14 @@
 """The log-likelihood of each trial under a model's answer."""
 
+import reprlib
+from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from ...numerics.arrays import Array
+from ...model import checks
+from ...numerics.arrays import Array, log
 from ...numerics.refinement import warn_tolerance
 from ...results.free_response import (
     FreeResponse,
@@ -24,24 +28,61 @@ _INSTANT = 1e-3  # of the trials: fewer at single instants bias no fit
 # Below its error, the probability of a choice is noise, and is not known to be 0. It is taken as at
 # least this, and as this share of the estimate, which is about the true error.
 _LEAST_CHANCE, _NOISE_SHARE = 1e-12, 0.01
+_ROUNDING = 1e-12  # by which a user's probability may leave [0, 1]
+Responses = FreeResponse | TrialResponses
 
 
-def check_answer(answer: Any, condition: Condition) -> None:
-    """Refuse an answer that is of the wrong kind or size for the condition's trials."""
-    timed, responds = condition.times is not None, isinstance(answer, FreeResponse | TrialResponses)
-    if timed and not responds:
+@dataclass(frozen=True)
+class Chances:
+    """A model's bare probability of upper, or of correct: one for all its trials, or one each."""
+
+    p: Array
+
+
+def checked(answer: Any, condition: Condition) -> Any:
+    """The model's answer, unless it is of the wrong kind or size for the condition's trials."""
+    timed = condition.times is not None
+    if timed and not isinstance(answer, Responses):
         raise TypeError(
             f"with rt= the model must return free_response(...), not {type(answer).__name__}; "
             "to fit choices alone, leave rt out"
         )
-    if not (responds or isinstance(answer, Interrogation | Stationary)):
-        raise TypeError(f"the model must return interrogate(...), not {type(answer).__name__}")
-    _check_size(answer, condition)
+    if isinstance(answer, Real | np.ndarray) or checks.is_sequence(answer):
+        answer = _bare(answer, condition)
+    elif isinstance(answer, Responses | Interrogation | Stationary):
+        _check_size(answer, condition)
+    else:
+        raise TypeError(
+            f"the model must return interrogate(...) or a probability, not {type(answer).__name__}"
+        )
     if timed and isinstance(answer, FreeResponse) and instant_mass(answer) > _INSTANT:
         raise ValueError(
             "a pulse or a jump of the threshold ends trials at a single instant, where they have "
             "no density; spread them with .delayed(t0, spread), or let a threshold fall gradually"
         )
+    if not timed and np.isnan(condition.codes).any() and getattr(answer, "reported", None) is None:
+        row = condition.rows[np.isnan(condition.codes)][0]
+        raise ValueError(
+            f"the responses' column is empty in the row at position {row}; "
+            "remove such rows first, as only a run with reported= may lack some"
+        )
+    return answer
+
+
+def _bare(answer: Any, condition: Condition) -> Chances:
+    try:
+        p = np.squeeze(np.asarray(answer, dtype=float))
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"the model must return one answer, or probabilities, not {reprlib.repr(answer)}"
+        ) from None
+    if p.shape not in ((), condition.rows.shape):
+        raise ValueError(
+            "the model must return one probability, or one for each of the "
+            f"{len(condition.rows):,} "
+            f"trials that it is given, not an array of shape {p.shape}"
+        )
+    return Chances(p)
 
 
 def _check_size(answer: Any, condition: Condition) -> None:
@@ -61,60 +102,69 @@ def _check_size(answer: Any, condition: Condition) -> None:
         )
 
 
+def alternatives(answer: Any) -> int | None:
+    """How many there are, if the answer knows them by their indices."""
+    if isinstance(answer, Chances) or answer.world.states == (1, -1):
+        return None
+    return len(answer.world.states)
+
+
 def chance(answer: Any, outcome: Any) -> Any:
     """The probability of an outcome, whenever it comes: one for all trials, or one for each."""
-    if isinstance(answer, FreeResponse | TrialResponses):
+    if isinstance(answer, Responses):
         return answer.probability(outcome)
     if isinstance(outcome, int) and len(answer.world.states) == 2:
         outcome = "lower" if outcome else "upper"
     if isinstance(outcome, int):
         raise ValueError("an interrogation with N states has no choice probabilities; use correct=")
-    p = np.squeeze(answer.accuracy if outcome in ("correct", "error") else answer.p_upper)[()]
+    if isinstance(answer, Chances):
+        if (bad := ~(np.abs(answer.p - 1 / 2) <= 1 / 2 + _ROUNDING)).any():
+            raise ValueError(
+                f"the model returned {answer.p[bad].flat[0]:g}, which is no probability"
+            )
+        p = answer.p.clip(0, 1)
+    else:
+        p = np.squeeze(answer.accuracy if outcome in ("correct", "error") else answer.p_upper)[()]
     return p if outcome in ("correct", "upper") else 1 - p
 
 
 def score(answer: Any, condition: Condition, outcomes: dict[float, Any]) -> Array:
     """The log-likelihood of each trial of a condition, with a warning if one is not resolved."""
+    codes, logs = condition.codes, np.zeros(len(condition.rows))
+    times = np.full(len(codes), np.nan) if condition.times is None else condition.times
+    timed, silent = ~np.isnan(times), np.isnan(codes)
+    untimed = ~(timed | silent)
     if isinstance(answer, TrialResponses):
-        return _score_together(answer, condition, outcomes)
-    logs = np.empty(len(condition.rows))
-    if condition.times is not None:
-        responded, matches = ~np.isnan(condition.codes), condition.codes[:, None] == [*outcomes]
-        masks = matches[responded] @ np.array([channels_of(answer, o) for o in outcomes.values()])
-        logs[responded] = log_densities(answer, condition.times[responded], masks)
-    for code, outcome in outcomes.items() if condition.times is None else ():
-        if not (these := condition.codes == code).any():
-            continue
-        if isinstance(answer, FreeResponse):
-            logs[these] = log_probability(answer, outcome)
-        else:
+        named = np.array([outcomes.get(code) for code in codes.tolist()], object)
+        if timed.any():
+            logs[timed] = answer[timed].logpdf(times[timed], named[timed])
+        if untimed.any():
+            logs[untimed] = log_probabilities(answer[untimed], named[untimed])
+        logs[silent] = log_probabilities(answer[silent], None, responded=False)
+        return logs
+    if timed.any():
+        masks = (codes[timed, None] == [*outcomes]) @ np.array(
+            [channels_of(answer, o) for o in outcomes.values()]
+        )
+        logs[timed] = log_densities(answer, times[timed], masks)
+    for code, outcome in outcomes.items() if untimed.any() else ():
+        if (these := untimed & (codes == code)).any():
             logs[these] = _log_chances(answer, outcome, these)
-    if (silent := np.isnan(condition.codes)).any():
+    if silent.any() and isinstance(answer, FreeResponse):
         logs[silent] = log_probability(answer, None, responded=False)
     return logs
 
 
-def _score_together(
-    answer: TrialResponses, condition: Condition, outcomes: dict[float, Any]
-) -> Array:
-    logs, silent = np.empty(len(answer)), np.isnan(condition.codes)
-    named = [outcomes[code] for code in condition.codes[~silent].tolist()]
-    if condition.times is None:
-        logs[~silent] = log_probabilities(answer[~silent], named)
-    else:
-        logs[~silent] = answer[~silent].logpdf(condition.times[~silent], named)
-    logs[silent] = log_probabilities(answer[silent], None, responded=False)
-    return logs
-
-
-def _log_chances(answer: Any, outcome: Any, these: Array) -> Array:
-    p, error = (
-        np.broadcast_to(a, len(these))[these] for a in (chance(answer, outcome), errors_of(answer))
-    )
+def _log_chances(answer: Any, outcome: Any, these: Array) -> Array | float:
+    if isinstance(answer, FreeResponse):
+        return log_probability(answer, outcome)
+    p = np.broadcast_to(chance(answer, outcome), len(these))[these]
+    if isinstance(answer, Chances):
+        return log(p)
+    error = np.broadcast_to(errors_of(answer), len(these))[these]
     values = np.log(np.maximum(p, np.maximum(_NOISE_SHARE * error, _LEAST_CHANCE)))
-    if (
-        missed := shortfall(within(values, np.maximum(error, _LEAST_CHANCE - p), axis=1)) > 1
-    ).any():
+    missed = shortfall(within(values, np.maximum(error, _LEAST_CHANCE - p), axis=1)) > 1
+    if missed.any():
         warn_tolerance(
             f"the choice {outcome!r} has a probability of {p[missed][0]:.1g}, which its error of "
             f"{error[missed][0]:.1g} does not resolve. If such choices are real, allow for "

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.search.ascent import Maximum, climb, look_past_ripples, polish
-from .likelihood import Likelihood
+from .objective import Objective
 from .regressors import Pool
-from .report import Scored, scored_at
+from .report import Scored
 
 LOOSE = 1e-3  # the tolerance while searching
 _FINE = 1e-5  # and while polishing
@@ -22,52 +22,63 @@ _SAME_UNIT, _OTHER_UNIT, _LONG_RESPONSE, _UNIT_POINTS = 30, 50, 20, 5
 # The root of the summed squares of what pools miss of the log-likelihoods. At the first, the top
 # is off by about as many standard errors; at the second it may be on another hill.
 _POOLED, _MISLEADING = 0.05, 3.0
+# So far aside from the top, in the cube, they are checked too: on so many members, to this much.
+_ASIDE, _SPOTS, _POOLED_ASIDE = 0.05, 60, 0.5
 _CHECKS = 3  # against every trial, after which all are solved at each step
 
 
-def search(likelihood: Likelihood, starts: int, seed: int) -> tuple[Maximum, Scored]:
+def search(objective: Objective, starts: int, seed: int) -> tuple[Maximum, Scored]:
     """The highest top, and the model's real log-likelihoods there."""
+    if not objective.box.names:
+        scored = Scored.of(objective.bound, objective.box.parameters(np.zeros(0)))
+        return Maximum(np.zeros(0), scored.logs, np.zeros((0, 0)), True), scored
     top, misled = None, True
     for check in range(_CHECKS + 1):
         if check == _CHECKS:
-            likelihood.pools = [pool.exact() for pool in likelihood.pools]
+            objective.pools = [pool.exact() for pool in objective.pools]
         if top is None or misled:
-            top = _highest(likelihood, starts, seed)
+            top = _highest(objective, starts, seed)
         if not check:
-            _settle_pools(likelihood, top.point)
-        top = _polished(likelihood, top)
-        scored = scored_at(likelihood, top.point)
-        if all(pool.is_exact for pool in likelihood.pools):
+            _settle_pools(objective, top.point)
+        top = _polished(objective, top)
+        scored = Scored.of(objective.bound, objective.box.parameters(top.point), objective.pools)
+        if all(pool.is_exact for pool in objective.pools):
             break
-        if (missed := _distance(top.terms, scored.logs)) <= 2 * _POOLED:
-            break
-        _settle_pools(likelihood, top.point, scored.logs)
+        point, real, missed = top.point, scored.logs, _distance(top.terms, scored.logs)
+        if missed <= 2 * _POOLED:
+            # At the top the column may have no effect, and then any polynomial is right there.
+            point = top.point + _ASIDE * np.where(top.point < 1 / 2, 1, -1)
+            if _spot_check(objective, point) <= _POOLED_ASIDE:
+                break
+            real = objective(point[None], _FINE, [pool.exact() for pool in objective.pools])[0]
+            missed = np.inf if np.isfinite(real).all() else 0.0
+        _settle_pools(objective, point, real)
         misled = missed > _MISLEADING
     assert top is not None
     return top, scored
 
 
-def _highest(likelihood: Likelihood, starts: int, seed: int) -> Maximum:
+def _highest(objective: Objective, starts: int, seed: int) -> Maximum:
     tops: list[Maximum] = []
-    for point, logs in _screen(likelihood, starts, seed):
-        tops.append(climb(partial(likelihood, tol=LOOSE), point, logs, tops))
+    for point, logs in _screen(objective, starts, seed):
+        tops.append(climb(partial(objective, tol=LOOSE), point, logs, tops))
     return max(tops, key=lambda top: top.value)
 
 
-def _polished(likelihood: Likelihood, rough: Maximum) -> Maximum:
-    top, data = polish(partial(likelihood, tol=_FINE), rough), likelihood.trials
-    if data.rt is not None and data.conditions[0].per_trial:
+def _polished(objective: Objective, rough: Maximum) -> Maximum:
+    top, data = polish(partial(objective, tol=_FINE), rough), objective.trials
+    if data.design.rt is not None and data.conditions[0].per_trial:
         # A density has a cusp after each switch, so the likelihood ripples with the delay.
-        return look_past_ripples(partial(likelihood, tol=_FINE), top)
+        return look_past_ripples(partial(objective, tol=_FINE), top)
     return top
 
 
-def _settle_pools(likelihood: Likelihood, point: Array, real: Array | None = None) -> None:
+def _settle_pools(objective: Objective, point: Array, real: Array | None = None) -> None:
     """Refine each pool until it meets the `real` log-likelihoods, or else a finer pool's."""
-    pending, settled = list(likelihood.pools), []
+    pending, settled = list(objective.pools), []
 
     def at(pools: list[Pool]) -> Array:
-        return np.asarray(likelihood(point[None], _FINE, pools)[0])
+        return np.asarray(objective(point[None], _FINE, pools)[0])
 
     while pending:
         if not (pool := pending.pop()).is_exact:
@@ -76,12 +87,26 @@ def _settle_pools(likelihood: Likelihood, point: Array, real: Array | None = Non
                 if real is None
                 else real
             )
-            allowed = _POOLED * math.sqrt(len(pool.rows) / len(likelihood.trials))
+            allowed = _POOLED * math.sqrt(len(pool.rows) / len(objective.trials))
             if _distance(at([pool])[pool.rows], better[pool.rows]) > allowed:
                 pending += pool.finer()
                 continue
         settled.append(pool)
-    likelihood.pools = settled[::-1]
+    objective.pools = settled[::-1]
+
+
+def _spot_check(objective: Objective, point: Array) -> float:
+    """What the pools miss at a `point`, from some of their members."""
+    count = math.ceil(_SPOTS / len(objective.pools))
+    spots = [pool.sample(count) for pool in objective.pools]
+    rows = np.concatenate([pool.rows for pool in spots])
+    pooled, real = (
+        objective(point[None], _FINE, pools)[0, rows] for pools in (objective.pools, spots)
+    )
+    possible = np.isfinite(pooled) | np.isfinite(real)
+    return _distance(pooled[possible], real[possible]) * math.sqrt(
+        len(objective.trials) / len(rows)
+    )
 
 
 def _distance(first: Array, second: Array) -> float:
@@ -89,29 +114,29 @@ def _distance(first: Array, second: Array) -> float:
         return float(np.nan_to_num(np.linalg.norm(first - second), nan=np.inf))
 
 
-def _screen(likelihood: Likelihood, starts: int, seed: int) -> list[tuple[Array, Array]]:
+def _screen(objective: Objective, starts: int, seed: int) -> list[tuple[Array, Array]]:
     """The best points of a Latin hypercube, with more drawn while none is possible."""
-    rng, dimensions = np.random.default_rng(seed), len(likelihood.box.names)
+    rng, dimensions = np.random.default_rng(seed), len(objective.box.names)
     size, tried = _POINTS_PER_AXIS * dimensions + _POINTS_PER_START * starts, 0
     while True:
         strata = rng.permuted(np.tile(np.arange(size)[:, None], dimensions), axis=0)
         points = (strata + rng.random(strata.shape)) / size
-        logs = likelihood(points, LOOSE)
+        logs = objective(points, LOOSE)
         totals = logs.sum(axis=1)
         order = [i for i in np.argsort(-totals) if np.isfinite(totals[i])]
         if not tried:
-            _check_unit(likelihood, points[order[:1] + list(range(_UNIT_POINTS))], bool(order))
+            _check_unit(objective, points[order[:1] + list(range(_UNIT_POINTS))], bool(order))
         tried += size
         if order:
             return [(points[i], logs[i]) for i in order[:starts]]
-        _check_hopeless(likelihood, logs, tried)
+        _check_hopeless(objective, logs, tried)
         size *= 2
 
 
-def _check_unit(likelihood: Likelihood, points: Array, first_is_best: bool) -> None:
+def _check_unit(objective: Objective, points: Array, first_is_best: bool) -> None:
     """Refuse times that are in another unit than the model's, all over the box."""
-    data = likelihood.trials
-    if data.rt is None:
+    data = objective.trials
+    if data.design.rt is None:
         return
     times = np.concatenate([c.times for c in data.conditions if c.times is not None])
     if not (times > 0).any():
@@ -119,7 +144,7 @@ def _check_unit(likelihood: Likelihood, points: Array, first_is_best: bool) -> N
     seen = float(np.median(times[times > 0]))
     ratios = []
     for point in points:
-        ratios.append(seen / likelihood.typical_time(point, LOOSE))
+        ratios.append(seen / objective.typical_time(point, LOOSE))
         if first_is_best and 1 / _SAME_UNIT < ratios[0] < _SAME_UNIT:
             return
     finite = np.array(ratios)[np.isfinite(ratios)]
@@ -133,24 +158,24 @@ def _check_unit(likelihood: Likelihood, points: Array, first_is_best: bool) -> N
             else ("seconds", "milliseconds", "multiply")
         )
         raise ValueError(
-            f"column {data.rt!r} has a median of {seen:.3g} where the model has about "
+            f"column {data.design.rt!r} has a median of {seen:.3g} where the model has about "
             f"{seen / ratio:.3g}, so it looks like {units[0]} against a model in {units[1]}; "
             f"{units[2]} it by 1000"
         )
 
 
-def _check_hopeless(likelihood: Likelihood, logs: Array, tried: int) -> None:
+def _check_hopeless(objective: Objective, logs: Array, tried: int) -> None:
     """Give up on a box in which nothing is possible, with the reason."""
     possible = np.isfinite(logs)
     never = np.asarray(~possible.any(axis=0))
     if tried < (_MOST_POINTS if not never.any() else _MOST_IF_NEVER):
         return
-    if likelihood.refusal is not None and any(
-        never[c.rows].all() for c in likelihood.trials.conditions
+    if objective.refusal is not None and any(
+        never[c.rows].all() for c in objective.trials.conditions
     ):
-        raise likelihood.refusal
+        raise objective.refusal
     rows = never if never.any() else ~possible[possible.sum(axis=1).argmax()]
-    silent = [c.rows[np.isnan(c.codes)] for c in likelihood.trials.conditions]
+    silent = [c.rows[np.isnan(c.codes)] for c in objective.trials.conditions]
     remedy = "widen the limits, or allow for stray responses with .with_lapses(rate, until)"
     if rows[np.concatenate(silent)].any():
         remedy = "they have no response, so give free_response a deadline"

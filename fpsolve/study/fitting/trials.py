@@ -1,24 +1,34 @@
 """Check a table of trials, and sort it into conditions. No row is ever dropped."""
 
-import inspect
-import reprlib
-from collections.abc import Callable
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ...model import checks
 from ...numerics.arrays import Array
+from ...numerics.refinement import warn_user
+from . import columns
+from .coding import Coding
+from .columns import refuse
+from .design import Design
+
+_FINGERPRINT_DIGITS = 9  # of a time, so that a trip through a text file does not change it
 
 
 @dataclass(frozen=True)
 class Condition:
     """The trials that share their `values` of the model's columns. NaN marks no response.
 
-    `per_trial` has their entries of the columns that the model takes whole.
+    Attributes
+    ----------
+    per_trial : their entries of the columns that the model takes whole
+    times : NaN also for a response that is not timed
+    levels : their values of the columns that parameters depend on
+    names : what each such parameter is called at those levels
     """
 
     values: dict[str, Any]
@@ -26,171 +36,183 @@ class Condition:
     rows: Array
     codes: Array
     times: Array | None
+    levels: dict[Any, Any] = field(default_factory=dict)
+    names: dict[str, str] = field(default_factory=dict)
 
-    @property
-    def arguments(self) -> dict[str, Any]:
-        return self.values | self.per_trial
+    def parameters(self, values: Mapping[str, float]) -> dict[str, float]:
+        """Those of all the `values` that these trials have, by the model's names for them."""
+        shared = {name: value for name, value in values.items() if not name.endswith("]")}
+        return shared | {name: values[own] for name, own in self.names.items()}
+
+    def arguments(self, values: Mapping[str, float]) -> dict[str, Any]:
+        return self.parameters(values) | self.values | self.per_trial
 
 
 @dataclass(frozen=True)
 class Trials:
-    """Conditions, and the `column` whose codes say "correct" or name a "choice" (the `kind`)."""
+    """A table, its conditions, and the column of each of the model's arguments that has one."""
 
+    frame: Any
+    coding: Coding
     conditions: tuple[Condition, ...]
-    kind: str
-    column: str
-    rt: str | None
+    labels: dict[str, Any]
 
     def __len__(self) -> int:
-        return self._count
+        return len(self.frame)
+
+    @property
+    def design(self) -> Design:
+        return self.coding.design
+
+    def names_of(self, parameter: str) -> list[str]:
+        """Its name at each of its levels; only its own, if it depends on no column."""
+        return list(dict.fromkeys(c.names.get(parameter, parameter) for c in self.conditions))
 
     @cached_property
-    def _count(self) -> int:
-        return sum(len(condition.rows) for condition in self.conditions)
+    def responses(self) -> tuple[Array, Array]:
+        """Each row's code and time."""
+        codes, times = np.full((2, len(self)), np.nan)
+        for condition in self.conditions:
+            codes[condition.rows] = condition.codes
+            if condition.times is not None:
+                times[condition.rows] = condition.times
+        return codes, times
 
-    def outcomes(self, alternatives: int | None) -> dict[float, Any]:
-        """The outcome that each code stands for, in a model with two states or with N."""
-        seen = {c for x in self.conditions for c in x.codes.tolist() if not np.isnan(c)}
-        if self.kind == "choice" and alternatives is not None:
-            if seen <= set(range(alternatives)):
-                return {code: int(code) for code in seen}
-            expected = f"with the alternatives' indices, 0 to {alternatives - 1}"
-        else:
-            yes, no = ("correct", "error") if self.kind == "correct" else ("upper", "lower")
-            if seen <= {0, 1} or seen <= {-1, 1}:
-                return {code: yes if code == 1 else no for code in seen}
-            expected = f"0/1, -1/1 or False/True, with 1 for {yes}"
-        shown = ", ".join(f"{code:g}" for code in sorted(seen)[:6])
-        raise ValueError(f"column {self.column!r} holds the codes {shown}; recode it {expected}")
+    @property
+    def counted(self) -> int:
+        """How many trials there are, without the steps of a run at which nothing was asked."""
+        return (
+            len(self) if self.design.rt is not None else int(np.isfinite(self.responses[0]).sum())
+        )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Of all that the likelihood is of: the responses and their times, in order."""
+        codes, times = self.responses
+        rows = zip(np.maximum(codes, 0).tolist(), times.tolist(), strict=True)
+        text = "".join(f"{code:g},{time:.{_FINGERPRINT_DIGITS}g};" for code, time in rows)
+        return "sha256:" + hashlib.sha256(f"{self.design.kind};{text}".encode()).hexdigest()
 
 
 def read(
     model: Callable[..., Any],
     frame: Any,
-    names: list[str],
-    rt: Any,
-    correct: Any,
-    choice: Any,
-    per_trial: Any,
+    coding: Coding,
+    parameters: Collection[str] | None,
+    text_as_numbers: bool = False,
 ) -> Trials:
-    import pandas as pd
+    """If `parameters` is None, they are the model's arguments that are no columns."""
+    design, labels = coding.design, columns.model_columns(model, frame, parameters)
+    codes, times = _responses(frame, coding)
+    whole = _per_trial(frame, design, labels)
+    factors = _factors(frame, design, labels, whole)
+    table = frame[list(dict.fromkeys([*labels.values(), *factors]))].copy()
+    for label in labels.values() if text_as_numbers else ():
+        if columns.is_numeric_text(table[label]):
+            table[label] = columns.numbers(frame, label, "the model takes that column as numbers")
+    for name in whole:
+        if labels[name] != columns.find(frame, design.column):  # a run may lack some reports
+            gaps = table[labels[name]].isna().to_numpy()
+            refuse(
+                frame,
+                gaps,
+                f"column {labels[name]!r} is empty",
+                "fill it, or remove such rows first",
+            )
+    arrays = {name: table[labels[name]].to_numpy() for name in whole}
+    shared = {name: label for name, label in labels.items() if name not in whole}
+    grouping = list(dict.fromkeys([*shared.values(), *factors]))
+    lists = {label: table[label].tolist() for label in grouping}
 
-    if not isinstance(frame, pd.DataFrame):
-        raise TypeError(f"trials must be a pandas DataFrame, not {type(frame).__name__}")
-    if frame.empty:
-        raise ValueError("trials has no rows")
-    if (correct is None) == (choice is None):
-        raise ValueError("name the responses' column with either correct= or choice=")
-    kind, column = ("correct", correct) if choice is None else ("choice", choice)
-    codes = _numbers(frame, kind, column, "recode it 0/1, -1/1 or False/True")
-    times = (
-        None
-        if rt is None
-        else _numbers(frame, "rt", rt, "use pandas.to_numeric, or .dt.total_seconds()")
+    def condition(rows: Array) -> Condition:
+        levels = {label: lists[label][rows[0]] for label in factors}
+        names = {
+            name: f"{name}[{', '.join(str(levels[columns.find(frame, c)]) for c in own)}]"
+            for name, own in design.depends_on
+        }
+        return Condition(
+            {name: lists[label][rows[0]] for name, label in shared.items()},
+            {name: checks.frozen(values[rows]) for name, values in arrays.items()},
+            rows, codes[rows], None if times is None else times[rows], levels, names,
+        )  # fmt: skip
+
+    return Trials(frame, coding, tuple(map(condition, columns.groups(table, grouping))), labels)
+
+
+def warn_of_shadows(
+    model: Callable[..., Any], frame: Any, parameters: Collection[str] | None
+) -> None:
+    """A column takes the place of a default, which is a surprise if its name is a coincidence."""
+    arguments = columns.arguments_of(model)[0]
+    for name in columns.model_columns(model, frame, parameters):
+        if (default := arguments[name].default) is not arguments[name].empty:
+            warn_user(
+                f"the column {name!r} takes the place of the model's default {name}={default!r}. "
+                "If "
+                "that is meant, remove the default; if not, drop or rename the column"
+            )
+
+
+def _responses(frame: Any, coding: Coding) -> tuple[Array, Array | None]:
+    design, codes = coding.design, coding.read(frame)
+    if design.rt is None:
+        if not design.per_trial:  # along a run they are judged once the model has answered
+            refuse(
+                frame,
+                np.isnan(codes),
+                f"column {design.column!r} is empty",
+                "remove such rows first",
+            )
+        return codes, None
+    rt = columns.label_of(frame, "rt", design.rt)
+    timed = codes != coding.untimed
+    times = np.full(len(frame), np.nan)
+    times[timed] = columns.numbers(
+        frame[timed], rt, "mark no response with NaN, or use .dt.total_seconds()"
     )
-    if times is None:
-        _refuse(frame, np.isnan(codes), f"column {column!r} is empty", "remove such rows first")
-    else:
-        _refuse(frame, times < 0, f"column {rt!r} has a negative time", "mark no response with NaN")
-        _refuse(frame, np.isinf(times), f"column {rt!r} is infinite", "mark no response with NaN")
-        _refuse(
-            frame,
-            np.isnan(times) != np.isnan(codes),
-            f"only one of the columns {rt!r} and {column!r} is empty",
-            "a trial with no response has NaN in both",
-        )
-
-    columns = _model_columns(model, frame, names)
-    whole = _per_trial_columns(per_trial, frame, columns)
-    for name in columns:
-        _refuse(
-            frame,
-            _column(frame, "model", name).isna().to_numpy(),
-            f"column {name!r} is empty",
-            "fill it, or remove such rows first",
-        )
-    shared = [name for name in columns if name not in whole]
-    conditions = tuple(
-        Condition(
-            {name: frame[name].iloc[rows[:1]].tolist()[0] for name in shared},
-            {name: checks.frozen(values[rows]) for name, values in whole.items()},
-            rows,
-            codes[rows],
-            None if times is None else times[rows],
-        )
-        for rows in _groups(frame, shared)
-    )
-    return Trials(conditions, kind, column, rt)
+    refuse(frame, times < 0, f"column {rt!r} has a negative time", _negative_times(times, rt))
+    refuse(frame, np.isinf(times), f"column {rt!r} is infinite", "mark no response with NaN")
+    lacking = np.isnan(times) & ~np.isnan(codes) & timed
+    remedy = "a trial with no response has NaN in both"
+    if len(only := np.unique(codes[lacking])) == 1 and lacking[codes == only[0]].all():
+        label = coding.written[only[0]]
+        remedy += f". If that response is never timed (go/no-go), pass untimed={label!r}"
+    bad = lacking | (np.isnan(codes) & ~np.isnan(times))
+    refuse(frame, bad, f"only one of the columns {rt!r} and {design.column!r} is empty", remedy)
+    return codes, times
 
 
-def _per_trial_columns(per_trial: Any, frame: Any, columns: list[str]) -> dict[str, Array]:
-    names = per_trial if checks.is_sequence(per_trial) else [per_trial]
-    whole = {}
-    for name in () if per_trial is None else names:
-        whole[name] = _column(frame, "per_trial", name).to_numpy()
-        if name not in columns:
+def _negative_times(times: Array, rt: Any) -> str:
+    """What they seem to be."""
+    negative = times[times < 0]
+    if len(negative) > 1 and not np.ptp(negative):
+        return (
+            f"all are {negative[0]:g}, which seems to mark a missing time. Use NaN in both columns "
+            "for no response, or untimed= for a response that has no time"
+        )
+    if len(negative) and -np.median(negative) > np.median(times[times >= 0].tolist() or 0) / 2:
+        return (
+            "the times seem to be signed by the response, as in HDDM. Keep the sign in the "
+            f"responses' column, and use trials[{rt!r}].abs()"
+        )
+    return "they seem to be responses before the stimulus, so remove those rows, or shift the times"
+
+
+def _per_trial(frame: Any, design: Design, labels: dict[str, Any]) -> list[str]:
+    """The arguments that take their columns whole."""
+    whole = []
+    for name in design.per_trial:
+        label = columns.label_of(frame, "per_trial", name)
+        if label not in labels.values():
             raise ValueError(f"per_trial names {name!r}, which is no argument of the model")
+        whole += [argument for argument, own in labels.items() if own == label]
     return whole
 
 
-def _groups(frame: Any, columns: list[str]) -> list[Array]:
-    """The rows of each condition: in the order of its values, where those have one."""
-    if not columns:
-        return [np.arange(len(frame))]
-    keys = []
-    for series in (frame[name].reset_index(drop=True) for name in columns):
-        plain = series.dtype != object or all(isinstance(x, str | Real) for x in series)
-        keys.append(series if plain else series.map(checks.hashable).factorize()[0])
-    return list(frame.reset_index(drop=True).groupby(keys, observed=True).indices.values())
-
-
-def _column(frame: Any, argument: str, name: Any) -> Any:
-    matches = sum(name == label for label in frame.columns) if isinstance(name, str | int) else 0
-    if matches != 1:
-        raise ValueError(
-            f"{argument}={reprlib.repr(name)} must name one column of trials, which has "
-            f"{', '.join(map(repr, frame.columns[:20]))}"
-        )
-    return frame[name]
-
-
-def _numbers(frame: Any, argument: str, name: Any, remedy: str) -> Array:
-    series = _column(frame, argument, name)
-    missing = series.isna().to_numpy()
-    values = series[~missing].tolist()
-    for value in values:
-        if not isinstance(value, int | float | np.number | np.bool_):
-            raise ValueError(f"column {name!r} holds {value!r}, which is no number; {remedy}")
-    numbers = np.full(len(series), np.nan)
-    numbers[~missing] = values
-    return numbers
-
-
-def _refuse(frame: Any, bad: Array, fault: str, remedy: str) -> None:
-    if bad.any():
-        first = frame.index[[bad.argmax()]].tolist()[0]
-        raise ValueError(f"{fault} in {bad.sum():,} of the rows, first at {first!r}; {remedy}")
-
-
-def _model_columns(model: Callable[..., Any], frame: Any, names: list[str]) -> list[str]:
-    """Match the model's arguments to parameters and columns, and return the columns."""
-    if not callable(model):
-        raise TypeError(f"model must be a function of parameters and columns, not {model!r}")
-    everything = inspect.signature(model).parameters.values()
-    arguments = {p.name: p for p in everything if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
-    if not any(p.kind == p.VAR_KEYWORD for p in everything):
-        for name in names:
-            if name not in arguments:
-                raise ValueError(f"the model has no argument for the parameter {name!r}")
-    columns = []
-    for name, argument in arguments.items():
-        if name in names and name in frame.columns:
-            raise ValueError(f"{name!r} is both a parameter and a column of trials; rename one")
-        if name in frame.columns and name not in getattr(model, "keywords", ()):  # not a partial's
-            columns.append(name)
-        elif name not in names and argument.default is argument.empty:
-            raise ValueError(
-                f"the model's argument {name!r} is neither a parameter nor a column of trials, "
-                f"which has {', '.join(map(repr, frame.columns[:20]))}"
-            )
-    return columns
+def _factors(frame: Any, design: Design, labels: dict[str, Any], whole: list[str]) -> list[Any]:
+    """The columns that parameters depend on."""
+    names = [name for _, own in design.depends_on for name in own]
+    factors = list(dict.fromkeys(columns.label_of(frame, "depends_on", name) for name in names))
+    for label in factors:
+        columns.check_levels(frame, label)
+    return factors
