@@ -2,19 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 from ..model import checks
 from ..model.readout import Readout, after_lapses, with_more_lapses
 from ..model.scope import computation
 from .answer import judged, two_states_only
+from .choices import Choices, accuracy_of, joint_after_lapses, joint_of
 from .time_course import TimeCourse
 
 _ASKED = "world", "observer", "threshold", "_pinned"  # as the user gave them
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AccuracyCurve(TimeCourse):
+class AccuracyCurve(TimeCourse, Choices):
     """Accuracy against time."""
 
     _accuracy: Any  # None for given pulses
@@ -38,13 +39,14 @@ class AccuracyCurve(TimeCourse):
         return two_states_only(self._p_upper)
 
     def with_lapses(self, rate: float) -> Self:
-        """Make a share `rate` of the choices fair guesses. For two states."""
+        """Make a share `rate` of the choices fair guesses among all the states."""
         rate = checks.number("rate", rate, minimum=0, maximum=1)
+        readout = with_more_lapses(self.readout, rate)
         if self._p_upper is None:
-            raise ValueError("with_lapses of an interrogation is defined for two states only")
+            joint = joint_after_lapses(joint_of(self), rate)
+            return replace(self, _accuracy=accuracy_of(joint), _joint=joint, readout=readout)
         accuracy = None if self._accuracy is None else after_lapses(self._accuracy, rate)
         p_upper = after_lapses(self._p_upper, rate)
-        readout = with_more_lapses(self.readout, rate)
         return replace(self, _accuracy=accuracy, _p_upper=p_upper, readout=readout)
 
     def density(self, t: float) -> Any:
@@ -65,7 +67,7 @@ class Interrogation(AccuracyCurve):
     times, accuracy, p_upper : arrays, or floats for a single time
         In the order asked. A belief of exactly 0 is a fair guess.
     error_estimate : float
-        The largest absolute error to be expected in any of them.
+        The largest absolute error to be expected in any of them, or in a `probability`.
     """
 
     error_estimate: float
@@ -73,7 +75,7 @@ class Interrogation(AccuracyCurve):
     _with_readout: Callable[[Readout], Any] | None = field(default=None, kw_only=True)
 
     def with_lapses(self, rate: float) -> Self:
-        """Make a share `rate` of the choices fair guesses. For two states.
+        """Make a share `rate` of the choices fair guesses among all the states.
 
         With `reported` choices that changes what each says of the belief, so it solves again.
         """
@@ -94,3 +96,6 @@ class SinceSwitch(Interrogation):
     @property
     def lags(self) -> Any:
         return self.times
+
+    def _occupancy(self) -> NoReturn:
+        raise AttributeError("confusion is not defined for since_switch")

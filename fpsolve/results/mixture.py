@@ -152,6 +152,9 @@ def mixed_interrogation(answers: Sequence[Any], weights: Array, density: Any) ->
         error = max(answer.error_estimate for answer in answers)
     name = "_accuracy" if isinstance(first, Interrogation) else "accuracy"
     changes = {name: accuracy, "_p_upper": p_upper, "error_estimate": error, "_density": density}
+    if first._joint is not None:
+        for table in ("_joint", "_joint_errors"):
+            changes[table] = np.tensordot(weights, [getattr(each, table) for each in answers], 1)
     if isinstance(first, TrialInterrogation):
         changes["_errors"] = weights @ [answer._errors for answer in answers]
     return replace(first, **changes)

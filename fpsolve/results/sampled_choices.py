@@ -1,7 +1,7 @@
-"""Counts of sampled choices between two states, and of the beliefs behind them.
+"""Counts of sampled choices, and of the beliefs behind them.
 
-A tally has the shape (…, 2, 3): the true state, +1 first, against a lower choice, a tie and an
-upper choice.
+A tally of two states has the shape (…, 2, 3): the true state, +1 first, against a lower choice, a
+tie and an upper choice.
 """
 
 import numpy as np
@@ -13,6 +13,7 @@ from .density import Density
 from .labels import SIGNS, UNKNOWN
 
 _LOWER, _TIE, _UPPER = range(3)
+_DIGITS = 6  # after the point, to which a share of up to 1e7 trials gives back their count
 _ONE_POINT = 1e-12  # relative: beliefs that differ by the order of their sums, and fill no bins
 
 
@@ -41,6 +42,19 @@ def with_guesses(counts: Array, chance: float | Array, rng: np.random.Generator)
     counts[..., _UPPER] += upper
     counts[..., _LOWER] += guesses - upper
     return counts
+
+
+def whole_counts(counts: Array, rng: np.random.Generator) -> Array:
+    """Round counts in which ties are shared out, at random, keeping the sums along a last axis."""
+    below = np.floor(counts.cumsum(axis=-1).round(_DIGITS) + rng.random((*counts.shape[:-1], 1)))
+    return np.diff(below, axis=-1, prepend=0).astype(int)
+
+
+def with_state_guesses(counts: Array, chance: float, rng: np.random.Generator) -> Array:
+    """Replace each choice among N states, along a last axis, by a fair guess with a `chance`."""
+    replaced, size = rng.binomial(counts, chance), counts.shape[-1]
+    guesses = rng.multinomial(replaced.sum(axis=-1), np.full(size, 1 / size))
+    return np.asarray(counts - replaced + guesses)
 
 
 def without_ties(counts: Array, rng: np.random.Generator) -> Array:

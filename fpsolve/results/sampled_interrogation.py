@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from ..numerics.arrays import Array
+from .choices import accuracy_of
 from .estimate import binomial_error, proportion
 from .interrogation import AccuracyCurve, SinceSwitch
-from .sampled_choices import right_and_upper, with_guesses
+from .sampled_choices import right_and_upper, whole_counts, with_guesses, with_state_guesses
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,20 +41,35 @@ class SampledInterrogation(AccuracyCurve):
         return frame.assign(choice=frame.p_upper.astype(int))
 
     def with_lapses(self, rate: float, *, seed: Any = 0) -> Self:
-        """Turn each choice into a fair guess with the probability `rate`. For two states.
+        """Turn each choice into a fair guess with the probability `rate`.
 
         The `seed` is mixed with the sample's own, so that no two samples share their lapses.
         """
         expected = super().with_lapses(rate)
+        entropy = (*self._entropy, int(np.random.default_rng(seed).integers(2**63)))
+        rng = np.random.default_rng(entropy)
+        if self._joint is not None and rate:
+            counts = with_state_guesses(whole_counts(self._joint * self.trials, rng), rate, rng)
+            return replace(with_counts(expected, counts), _entropy=entropy)
         if self._tally is None:  # the shares are weighted, and have no single choices behind them
             return expected
-        entropy = (*self._entropy, int(np.random.default_rng(seed).integers(2**63)))
-        counts = with_guesses(self._tally, rate, np.random.default_rng(entropy))
+        counts = with_guesses(self._tally, rate, rng)
         judged = self._accuracy is not None
         accuracy, p_upper = shares_of(right_and_upper(counts), self.trials, judged)
         return replace(
             expected, _accuracy=accuracy, _p_upper=p_upper, _tally=counts, _entropy=entropy
         )
+
+    def _occupancy(self) -> Array:
+        if self._tally is None:
+            return super()._occupancy()
+        return np.asarray(self._tally.sum(axis=-1) / self.trials)
+
+
+def with_counts(answer: Any, counts: Array) -> Any:
+    """A sampled answer about N states, with these (…, true state, choice) counts of its trials."""
+    joint = counts / answer.trials
+    return replace(answer, _accuracy=proportion(accuracy_of(joint), answer.trials), _joint=joint)
 
 
 def shares_of(counts: Array, trials: int, judged: bool = True) -> tuple[Any, Any]:
@@ -98,6 +114,7 @@ class SampledSinceSwitch(SampledInterrogation):
 
     _xlabel = SinceSwitch._xlabel
     lags = SinceSwitch.lags
+    _occupancy = SinceSwitch._occupancy
 
     @property
     def standard_error(self) -> Any:

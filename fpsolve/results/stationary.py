@@ -4,7 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from .answer import Answer, two_states_only
+import numpy as np
+
+from ..numerics.arrays import Array
+from .answer import two_states_only
+from .choices import Choices
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -12,7 +16,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LongRun(Answer):
+class LongRun(Choices):
     """A long-run accuracy and density, solved or sampled."""
 
     accuracy: Any
@@ -67,6 +71,10 @@ class SampledStationary(LongRun):
     def standard_error(self) -> float:
         """The standard error of the accuracy."""
         return float(self.accuracy.standard_error)
+
+    def _occupancy(self) -> Array:
+        counts = np.rint(self.density.p @ self.density.weights * self.trials)
+        return np.asarray(counts / self.trials)
 
     def __repr__(self) -> str:
         return self._describe(accuracy=self.accuracy, standard_error=self.standard_error)

@@ -13,8 +13,13 @@ from ..model.readout import Readout
 from ..numerics.arrays import Array
 from ..results.estimate import proportion
 from ..results.mixture import check_weights, mixed_choices
-from ..results.sampled_choices import right_and_upper
-from ..results.sampled_interrogation import SampledInterrogation, SampledSinceSwitch, shares_of
+from ..results.sampled_choices import right_and_upper, whole_counts
+from ..results.sampled_interrogation import (
+    SampledInterrogation,
+    SampledSinceSwitch,
+    shares_of,
+    with_counts,
+)
 from ..results.sampled_response import SampledResponse
 from ..results.sampled_trials import SampledTrialInterrogation, SampledTrialResponses
 from .draws import Stream
@@ -118,8 +123,11 @@ def _choices(answers: Sequence[Any], weights: Array, trials: int, seed: int) -> 
     rng = np.random.default_rng(entropy)
     sizes = rng.multinomial(trials, weights, len(first) if isinstance(first, _LISTED) else None)
     pairs = zip(answers, sizes.T, strict=True)
-    counts: Any = sum(_subsample(_cells(answer, rng), size, rng) for answer, size in pairs)
-    mixed = replace(_unasked(first, trials), _entropy=entropy, _seeds=seeds)
+    kept = all(answer._joint is not None for answer in answers)
+    counts: Any = sum(_subsample(_cells(answer, kept, rng), size, rng) for answer, size in pairs)
+    mixed = replace(_unasked(first, trials), _entropy=entropy, _seeds=seeds, _joint=None)
+    if kept:
+        return with_counts(mixed, counts.reshape(first._joint.shape))
     if first._tally is None:
         return replace(mixed, _accuracy=proportion(counts[..., 0] / trials, trials))
     tally = counts.reshape(first._tally.shape)
@@ -127,21 +135,27 @@ def _choices(answers: Sequence[Any], weights: Array, trials: int, seed: int) -> 
     return replace(mixed, _accuracy=accuracy, _p_upper=p_upper, _tally=tally)
 
 
-def _cells(answer: Any, rng: np.random.Generator) -> Array:
-    """The counts of each kind of choice, along a last axis; for N states, right and wrong."""
+def _cells(answer: Any, kept: bool, rng: np.random.Generator) -> Array:
+    """The counts of each kind of choice, along a last axis.
+
+    For N states whose joint table was not `kept`, the kinds are right and wrong.
+    """
     if answer._tally is not None:
         return np.asarray(answer._tally.reshape(*np.shape(answer.times), _CELLS))
-    expected = np.asarray(answer.accuracy) * answer.trials  # in which a tie counts in part
-    right = np.floor(expected + rng.random(expected.shape)).astype(int).clip(0, answer.trials)
-    return np.stack([right, answer.trials - right], axis=-1)
+    if kept:
+        shares = answer._joint.reshape(*np.shape(answer.times), -1)
+    else:
+        shares = np.stack([answer.accuracy, 1 - answer.accuracy], axis=-1)
+    return whole_counts(shares * answer.trials, rng)
 
 
 def _subsample(counts: Array, size: Array, rng: np.random.Generator) -> Array:
     """The counts among `size` of the trials: a multivariate hypergeometric draw for each row."""
     taken, rest = np.zeros_like(counts), counts.sum(axis=-1)
-    for cell in range(counts.shape[-1]):
+    for cell in np.flatnonzero(counts.reshape(-1, counts.shape[-1]).any(axis=0)):
         rest = rest - counts[..., cell]
-        taken[..., cell] = rng.hypergeometric(counts[..., cell], rest, size - taken.sum(axis=-1))
+        taken[..., cell] = rng.hypergeometric(counts[..., cell], rest, size)
+        size = size - taken[..., cell]
     return taken
 
 

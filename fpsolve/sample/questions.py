@@ -20,6 +20,7 @@ from ..model.stimuli import Stimuli, is_per_trial
 from ..model.two_state import TwoState
 from ..model.world import Belief, belief_kind, check_scalar
 from ..numerics.arrays import Array
+from ..results.estimate import proportion
 from ..results.paths import Paths
 from ..results.sampled_interrogation import SampledInterrogation, shares_of
 from ..results.sampled_response import SampledResponse
@@ -88,7 +89,7 @@ def interrogate(
     threshold : as in `free_response`, optional
         For two states. A belief that reaches it stays where it did so until it is asked.
     readout : Readout, optional
-        For two states. Its noise and lapses are drawn for each run and time.
+        Its noise and lapses are drawn for each run and time. N states take only a lapse.
     reported : one choice for each of the increasing `times`, optional
         For one `given` stimulus: 1 for upper, 0 or −1 for lower, NaN for none. Each answer is
         conditional on the earlier choices, and the `trials` are the particles of a filter.
@@ -118,21 +119,13 @@ def interrogate(
     t, trials = checks.times("times", times), sampler.trials
     if isinstance(sampler, TwoStateSampler):
         return replace(choices.at_times(sampler, t, threshold, readout), world=world, given=given)
-    unique, inverse = np.unique(t, return_inverse=True)
-    counts = np.zeros((len(unique), 2))
-    for k, ensemble in sampler.visit(unique):
-        counts[k] += ensemble.choice_counts()
-    shares = _shares(world, counts[inverse].reshape(*t.shape, 2), trials)
+    accuracy, joint = sampler.choices(t)
     asked = world, sampler.dynamics.observer, given
-    answer = SampledInterrogation(*asked, t, *shares, trials, sampler.density)
-    answer = replace(answer, _entropy=(sampler.seed,), _seeds=frozenset([sampler.seed]))
+    answer = SampledInterrogation(
+        *asked, t, proportion(accuracy, trials), None, trials, sampler.density,
+        _joint=joint, _entropy=(sampler.seed,), _seeds=frozenset([sampler.seed]),
+    )  # fmt: skip
     return answer.with_lapses(rule.lapse) if rule.lapse else answer
-
-
-def _shares(world: Any, counts: Array, trials: int) -> tuple[Any, Any]:
-    """`accuracy` and `p_upper`, from the counts of right choices and of the first state."""
-    accuracy, first = shares_of(counts, trials)
-    return accuracy, first if len(world.states) == 2 else None
 
 
 @question
@@ -176,7 +169,10 @@ def stationary(
     sampler = _sampler(world, observer, given, trials, seed)
     counts, density, *beliefs = sampler.stationary()
     asked, trials = (world, sampler.dynamics.observer, given), sampler.trials
-    answer = *asked, *_shares(world, counts, trials), density, trials
+    if not isinstance(sampler, TwoStateSampler):
+        accuracy = proportion(counts.trace() / trials, trials)
+        return SampledStationary(*asked, accuracy, None, density, trials, _joint=counts / trials)
+    answer = *asked, *shares_of(counts, trials), density, trials
     if in_pulses(world, given):
         return SampledPulseStationary(*answer, *beliefs)
     return SampledStationary(*answer)

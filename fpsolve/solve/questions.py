@@ -65,7 +65,7 @@ def interrogate(
     threshold : as for `free_response`, optional
         For two states. A belief that reaches it keeps that value until it is asked.
     readout : Readout, optional
-        For two states: a criterion, noise and lapses in the choice.
+        A criterion, noise and lapses in the choice. N states take only a lapse.
     reported : sequence, optional
         For one run with a `given` stimulus: the choice at each of the increasing `times`, as 1 for
         upper, 0 or −1 for lower, and NaN for none. Each answer is then conditional on the earlier
@@ -77,8 +77,9 @@ def interrogate(
     Returns
     -------
     Interrogation
-        With ``.accuracy``, ``.p_upper``, ``.density(t)`` and ``.error_estimate``. Given
-        pulses there is no true state, and so no accuracy.
+        With ``.accuracy``, ``.p_upper``, ``.probability(outcome)``, ``.confusion``,
+        ``.density(t)`` and ``.error_estimate``. Given pulses there is no true state, and so no
+        accuracy.
 
     Examples
     --------
@@ -197,7 +198,8 @@ def stationary(
     Returns
     -------
     Stationary
-        With ``.accuracy``, ``.p_upper``, ``.density`` and ``.error_estimate``.
+        With ``.accuracy``, ``.p_upper``, ``.probability(outcome)``, ``.confusion``, ``.density``
+        and ``.error_estimate``.
 
     Examples
     --------

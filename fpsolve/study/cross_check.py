@@ -21,6 +21,7 @@ from ..results.stationary import Stationary
 from ..results.trial_interrogation import TrialInterrogation
 from ..results.trial_responses import TrialResponses
 from . import pooled_check
+from .choice_check import choice_rows
 from .comparison import (
     ENOUGH,
     HEAVY_SHARE,
@@ -112,7 +113,11 @@ def _(result: Interrogation, options: dict[str, Any]) -> tuple[Any, list[Row]]:
         return sampled, list(_filtered_rows(result, sampled))
     picked = some_times(times)
     sampled = sampled_choices(result, times[picked], **options)
-    return sampled, curve_rows(result, sampled, picked, "t")
+    rows = curve_rows(result, sampled, picked, "t")
+    if len(result.world.states) > 2:
+        labels = [f", t = {t:.4g}" for t in sampled.times]
+        rows += choice_rows(result, sampled, picked, labels)
+    return sampled, rows
 
 
 def _filtered_rows(result: Any, sampled: Any) -> Iterator[Row]:
@@ -155,9 +160,11 @@ def _(result: Stationary, options: dict[str, Any]) -> tuple[Any, list[Row]]:
         for name in ("accuracy", "p_upper")
         if hasattr(result, name)
     ]
-    if in_pulses(result.world, None):
+    if len(result.world.states) > 2:
+        rows += choice_rows(result, sampled, np.zeros(1, int), [""])
+    elif in_pulses(result.world, None):
         rows += _blurred_rows(result, sampled)
-    elif hasattr(result, "p_upper") and len(result.density.y) > 1:
+    elif len(result.density.y) > 1:
         rows += _density_rows(result.density, sampled.density)
     return sampled, rows
 

@@ -68,7 +68,9 @@ def test_the_order_of_convergence_is_above_three():
     equation, times = StateEquation(StateDynamics.of(symmetric(3, 4, 0))), np.array([0.3])
     ((plan, _),) = plan_accuracy(equation, times, 1e-7)
     errors = [
-        interrogation._on_level(plan, times, resolution.Level(h, 4, 1e-9, Budget(1e12))).value[0]
+        interrogation._on_level(plan, times, resolution.Level(h, 4, 1e-9, Budget(1e12)))
+        .value[0]
+        .trace()
         - static_accuracy(3, 4, 0.3)
         for h in (0.5, 0.25)
     ]

@@ -139,7 +139,8 @@ class StateEnsemble(SplitEnsemble):
         return np.asarray(np.maximum(log(mixing @ np.exp(x)), staying))
 
     def choice_counts(self) -> Array:
-        """How many trials are right, and how many choose state 0. The leaders share a tie."""
-        leads, states = self.x >= self.x.max(axis=0) - TIE, self.hidden.states
-        right = leads[states, np.arange(len(states))]
-        return np.asarray((np.array([right, leads[0]]) / leads.sum(axis=0)).sum(axis=1))
+        """How many trials there are of each (true state, choice). The leaders share a tie."""
+        leads, size = self.x >= self.x.max(axis=0) - TIE, len(self.x)
+        choices, trials = np.nonzero(leads)
+        cells = size * self.hidden.states[trials] + choices
+        return np.bincount(cells, 1 / leads.sum(axis=0)[trials], size**2).reshape(size, size)

@@ -22,7 +22,7 @@ _STEP = 0.3  # in units of the fastest rate; empirical, trading time against the
 _BATCH = 100_000  # trials × states at once, so that a step stays in the cache
 _LEAST_BATCH = 1000  # trials, over which the fixed cost of a step is spread
 _BURN_IN = 10  # memories, after which what is left of the start is far below the standard error
-_MOST_KEPT = MAX_VALUES / 5  # trials × states of a density, which is copied several times over
+_MOST_KEPT = MAX_VALUES / 5  # values of a density or of choices, which are copied several times
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,19 @@ class StateSampler:
         start = partial(StateEnsemble, dynamics, longest_step, rng)
         return driver.visit(start, times, self.trials, self._batch)
 
+    def choices(self, times: Array) -> tuple[Array, Array | None]:
+        """The accuracy at `times`, and the joint table of state and choice if it fits in memory."""
+        unique, inverse = np.unique(times, return_inverse=True)
+        size, inverse = self.dynamics.size, inverse.reshape(times.shape)
+        kept = len(unique) if times.size * size**2 <= _MOST_KEPT else 0
+        right, joint = np.zeros(len(unique)), np.zeros((kept, size, size))
+        for k, ensemble in self.visit(unique):
+            counts = ensemble.choice_counts()
+            right[k] += counts.trace()
+            if kept:
+                joint[k] += counts
+        return right[inverse] / self.trials, joint[inverse] / self.trials if kept else None
+
     def respond(self, threshold: Any, deadline: float | None) -> tuple[Array, Array]:
         """Each trial's response time and channel."""
         theta, end = self.dynamics.check_threshold(threshold), check_deadline(deadline)
@@ -69,7 +82,7 @@ class StateSampler:
 
     def _at(self, t: float) -> tuple[Array, StateDensity]:
         """The counts of choices, and as many of the trials' beliefs as fit in memory."""
-        counts, beliefs, states = np.zeros(2), [], []
+        counts, beliefs, states = np.zeros((self.dynamics.size,) * 2), [], []
         for batch, (_, ensemble) in enumerate(self.visit(np.array([t]))):
             counts += ensemble.choice_counts()
             if batch * self._batch * self.dynamics.size < _MOST_KEPT:

@@ -7,7 +7,6 @@ to first order only. It is averaged instead against the kernel that interpolates
 from itertools import combinations, product
 
 import numpy as np
-from scipy.special import softmax
 
 from ...model.state_dynamics import TIE
 from ...numerics.arrays import SMALL, TINY, Array
@@ -26,7 +25,7 @@ _NO_SLOPE = 1e-9  # of the largest: rounding
 
 
 def smoothed_choices(axes: Axes, h: float, ranges: list[Array]) -> Array:
-    """(believed, *box) chances of each choice, or (1, *box) accuracies of the ideal observer."""
+    """(believed, *box) chances of each choice."""
     parts = _PARTS_IN_A_PLANE if len(ranges) <= 2 else _PARTS_OTHERWISE
     kernels, points, widths = [], [], []
     for axis, cells in zip(axes.each, ranges, strict=True):
@@ -79,10 +78,7 @@ def _choices(axes: Axes, points: list[Array], segments: list[Array]) -> Array:
         for state, rises in ((i, gain > 0), (j, gain < 0)):
             np.maximum(low[state], level, out=low[state], where=rises)
             np.minimum(high[state], level, out=high[state], where=~rises)
-    chances = ((_soft_step(np.maximum(high, low)) - _soft_step(low)).T / ties).T
-    if not axes.equation.dynamics.ideal:
-        return np.asarray(chances)
-    return np.asarray((chances * softmax(x, axis=0)).sum(axis=0, keepdims=True))
+    return np.asarray(((_soft_step(np.maximum(high, low)) - _soft_step(low)).T / ties).T)
 
 
 def _interpolation(nodes: Array, points: Array) -> Array:

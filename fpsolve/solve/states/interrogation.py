@@ -1,4 +1,4 @@
-"""Accuracy at set times, and in the long run."""
+"""The choices at set times, and in the long run."""
 
 from functools import partial
 
@@ -18,44 +18,57 @@ _ROUNDING = 1e-13
 _EDGE_WATCHED = 1 / 4  # of the first time: earlier, the outputs of a point mass are not resolved
 
 
-def accuracy(dynamics: StateDynamics, times: Array, tol: float) -> tuple[Array, float]:
-    """The accuracy at increasing `times`, and its error."""
-    equation, values = StateEquation(dynamics), np.empty(len(times))
+def choices(dynamics: StateDynamics, times: Array, tol: float) -> tuple[Array, Array, float]:
+    """The (times, true state, choice) probabilities at increasing `times`, with their errors.
+
+    Those are the error of each row, and the largest in an entry, a choice or the accuracy.
+    """
+    equation, size = StateEquation(dynamics), dynamics.size
+    joint = np.empty((len(times), size, size))
     spreads = np.array([equation.spreads_by(t, tol) for t in times])
-    values[~spreads] = [_without_noise(equation, t) for t in times[~spreads]]
+    for k in np.flatnonzero(~spreads):
+        joint[k] = _without_noise(equation, times[k])
     error = max(np.sqrt(equation.variances.max() * times[~spreads].max(initial=0)), _ROUNDING)
+    row_errors = np.zeros((len(times), size))
+    row_errors[~spreads] = error * joint[~spreads].sum(axis=-1)
     with collected_warnings() as worst:
         warn_if_missed(error, tol, LatticeRefinement.remedy)
     for plan, run in plan_accuracy(equation, times[spreads], tol):
-        refinement = LatticeRefinement(plan, partial(_on_level, plan, run), _difference)
+        difference = partial(_difference, np.array([dynamics.occupancy(t) for t in run]))
+        refinement = LatticeRefinement(plan, partial(_on_level, plan, run), difference)
         with collected_warnings() as messages:
             answer = refinement.run(_SPACING.get(plan.dimensions, _WIDEST_SPACING))
-        values[np.searchsorted(times, run)] = answer.value
+        rows = np.searchsorted(times, run)
+        joint[rows], row_errors[rows] = answer.value, answer.errors[2:].reshape(-1, size)
+        row_errors[rows] = np.minimum(row_errors[rows] + answer.edge, answer.error)
         if answer.error > error:
             error, worst = answer.error, messages
     for message in worst:  # one warning, however many runs missed the tolerance
         warn_tolerance(message)
-    return values.clip(0, 1), float(error)
+    return joint.clip(0, 1), row_errors, float(error)
 
 
-def _without_noise(equation: StateEquation, t: float) -> float:
+def _without_noise(equation: StateEquation, t: float) -> Array:
     (x,) = equation.forget(equation.start[None], t)
-    leaders = equation.believed[x >= x.max() - TIE]
-    return float(equation.dynamics.occupancy(t)[leaders].mean())
+    leads = np.isin(np.arange(equation.dynamics.size), equation.believed[x >= x.max() - TIE])
+    return np.outer(equation.dynamics.occupancy(t), leads / leads.sum())
 
 
-def _difference(coarse: Array, fine: Array) -> Array:
-    return np.array([np.abs(fine - coarse).max()])
+def _difference(occupancy: Array, coarse: Array, fine: Array) -> Array:
+    """The difference in all, which is all essential, and then that in each row of each table.
+
+    What a row has below 0, or misses of its state's known `occupancy`, is an error too.
+    """
+    change = fine - coarse
+    flaws = np.maximum(np.abs(fine.sum(axis=2) - occupancy), -fine.clip(max=0).sum(axis=2))
+    rows = np.maximum(np.abs(change).max(axis=2), flaws)
+    sums = np.append(change.sum(axis=1), np.trace(change, axis1=1, axis2=2))
+    return np.append(np.full(2, max(rows.max(), np.abs(sums).max())), rows)
 
 
 def _on_level(plan: LatticePlan, times: Array, level: Level) -> LatticeAnswer[Array]:
-    evolution, given = LatticeEvolution(plan, level), plan.equation.dynamics.given
-    chances = evolution.lattice.accuracy()
-    if given:  # an output for each state, of which each time takes the true one's
-        rows, column = chances[:-1], given.state_at(times)
-    else:
-        layers = [-1 if state is None else state for state in plan.equation.layers(0.0)]
-        rows, column = chances[layers].ravel(), np.zeros(len(times), int)
+    evolution = LatticeEvolution(plan, level)
+    rows = evolution.lattice.readings()
     curves = [curve for curve, _ in evolution.run(times[-1], lambda exits: rows)]
     # A curve that stops early has settled, and holds its last value until the next one starts.
     which = np.searchsorted([curve.edges[0] for curve in curves], times) - 1
@@ -64,4 +77,6 @@ def _on_level(plan: LatticePlan, times: Array, level: Level) -> LatticeAnswer[Ar
     at_edge = np.concatenate(
         [curve.values[curve.edges[1:] >= since, -1, 0, -1] for curve in curves]
     )
-    return LatticeAnswer(outputs[np.arange(len(times)), column], evolution.edge_error(at_edge))
+    return LatticeAnswer(
+        evolution.lattice.joint(outputs[:, :-1], times), evolution.edge_error(at_edge)
+    )

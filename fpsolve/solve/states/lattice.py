@@ -70,12 +70,16 @@ class Lattice(ABC):
     def lines(self) -> Iterator[Lines]: ...
 
     @abstractmethod
-    def accuracy(self) -> Array:
-        """(states + 1, nodes): the chance of naming each state, then the ideal one's accuracy.
+    def readings(self) -> Array:
+        """The rows to observe of the masses, layer after layer, from which `joint` follows.
 
-        These have jumps and kinks, which point values would integrate to low order only. Each is
-        averaged against the kernel that interpolates the density.
+        Choices have jumps, which point values would integrate to low order only. Each is averaged
+        against the kernel that interpolates the density.
         """
+
+    @abstractmethod
+    def joint(self, readings: Array, times: Array) -> Array:
+        """The (times, true state, choice) probabilities, from the (times, rows) `readings`."""
 
     @abstractmethod
     def scatter(self, x: Array, masses: Array) -> Array:

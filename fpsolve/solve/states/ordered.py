@@ -74,14 +74,20 @@ class OrderedLattice(Lattice):
         """The start is the uniform belief, which is the first node."""
         return np.asarray(masses.sum() * (np.arange(len(self.x)) == 0))
 
-    def accuracy(self) -> Array:
+    def readings(self) -> Array:
         """The mean of max π over each node's cell, less that mean's effect on a smooth function."""
-        values = np.zeros((self.equation.size + 1, len(self.x)))
-        values[-1] = mean = self._cell_means()
+        mean = self._cell_means()
+        right = mean.copy()
         for lines, _ in self._cut_lines:
             near, far = (mean[lines.neighbours[:, k]].sum(axis=0) - 2 * mean for k in range(2))
-            values[-1] += _SECOND * near + _FOURTH * (far - 4 * near)
-        return values
+            right += _SECOND * near + _FOURTH * (far - 4 * near)
+        return np.array([right, 1 - right])
+
+    def joint(self, readings: Array, times: Array) -> Array:
+        """A sorted belief stands for all its permutations, so all states and errors are alike."""
+        n = self.equation.size
+        right, wrong = readings.T[..., None, None]
+        return np.where(np.eye(n, dtype=bool), right / n, wrong / (n * (n - 1)))
 
     def _cell_means(self) -> Array:
         """The mean of max π when each x_i is moved at random by up to h/2.

@@ -11,6 +11,7 @@ from ...model.multi_state import MultiState
 from ...model.state_dynamics import StateDynamics
 from ...model.thresholds import check_deadline
 from ...model.tolerance import tolerance
+from ...results.choices import accuracy_of
 from ...results.free_response import FreeResponse
 from ...results.interrogation import Interrogation
 from ...results.labels import state_outcomes
@@ -18,7 +19,7 @@ from ...results.stationary import Stationary
 from . import passage
 from .densities import density
 from .equation import StateEquation
-from .interrogation import accuracy
+from .interrogation import choices
 from .plan import settling_time
 
 MOST_STATES = 4
@@ -36,10 +37,12 @@ def interrogate(
     t = checks.times("times", times)
     tol, slack = _tolerance(dynamics, "interrogate", tol, t.max())
     unique, inverse = np.unique(t, return_inverse=True)
-    values, error = accuracy(dynamics, unique, tol)
-    values = values[inverse].reshape(t.shape)
+    joint, row_errors, error = choices(dynamics, unique, tol)
+    inverse = inverse.reshape(t.shape)
+    tables: Any = {"_joint": joint[inverse], "_joint_errors": row_errors[inverse]}
+    asked = world, dynamics.observer, given, t
     later = partial(density, dynamics, None, slack * tol)
-    return Interrogation(world, dynamics.observer, given, t, values, None, error, later)
+    return Interrogation(*asked, accuracy_of(joint)[inverse], None, error, later, **tables)
 
 
 def free_response(
@@ -60,9 +63,10 @@ def stationary(world: MultiState, observer: Any, given: Any, tol: float | None) 
     settled = dynamics.long_run()
     tol, slack = _tolerance(settled, "stationary", tol, 0.0)
     for_ever = _FOR_EVER * settling_time(settled)
-    (value,), error = accuracy(settled, np.array([for_ever]), tol)
+    (joint,), (row_errors,), error = choices(settled, np.array([for_ever]), tol)
     later = partial(density, settled, None, slack * tol, for_ever)
-    return Stationary(world, dynamics.observer, given, float(value), None, later, error)
+    found = world, dynamics.observer, given, float(accuracy_of(joint)), None, later, error
+    return Stationary(*found, _joint=joint, _joint_errors=row_errors)
 
 
 def _tolerance(dynamics: StateDynamics, question: str, tol: Any, end: float) -> tuple[float, float]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
+from scipy.special import softmax
 
 from ...numerics.arrays import Array
 from ...numerics.space.stencil import REACH, STEPS
@@ -121,9 +122,21 @@ class RotatedLattice(Lattice):
         scattered[:, near] = fit.T * window
         return scattered.ravel()
 
-    def accuracy(self) -> Array:
-        box = smoothed_choices(self.axes, self.h, self.ranges)
-        values = np.zeros((self.equation.dynamics.size + 1, len(self.x)))
-        rows = [-1] if self.equation.dynamics.ideal else self.equation.believed
-        values[rows] = box[:, self.index >= 0]
-        return values
+    def readings(self) -> Array:
+        equation = self.equation
+        size, believed = equation.dynamics.size, equation.believed
+        choices, posterior = np.zeros((2, size, len(self.x)))
+        choices[believed] = smoothed_choices(self.axes, self.h, self.ranges)[:, self.index >= 0]
+        if equation.dynamics.given is not None:
+            return np.asarray(choices)
+        if equation.dynamics.ideal:
+            posterior[believed] = softmax(self.x, axis=1).T
+            return np.asarray((posterior[:, None] * choices).reshape(size**2, -1))
+        return np.kron(np.eye(size)[:, equation.layers(0.0)], choices)
+
+    def joint(self, readings: Array, times: Array) -> Array:
+        dynamics = self.equation.dynamics
+        if dynamics.given is None:
+            return readings.reshape(-1, dynamics.size, dynamics.size)
+        held = np.eye(dynamics.size)[dynamics.given.state_at(times)]
+        return np.asarray(held[:, :, None] * readings[:, None])

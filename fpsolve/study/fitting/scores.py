@@ -113,18 +113,11 @@ def chance(answer: Any, outcome: Any) -> Any:
     """The probability of an outcome, whenever it comes: one for all trials, or one for each."""
     if isinstance(answer, Responses):
         return answer.probability(outcome)
-    if isinstance(outcome, int) and len(answer.world.states) == 2:
-        outcome = "lower" if outcome else "upper"
-    if isinstance(outcome, int):
-        raise ValueError("an interrogation with N states has no choice probabilities; use correct=")
-    if isinstance(answer, Chances):
-        if (bad := ~(np.abs(answer.p - 1 / 2) <= 1 / 2 + _ROUNDING)).any():
-            raise ValueError(
-                f"the model returned {answer.p[bad].flat[0]:g}, which is no probability"
-            )
-        p = answer.p.clip(0, 1)
-    else:
-        p = np.squeeze(answer.accuracy if outcome in ("correct", "error") else answer.p_upper)[()]
+    if not isinstance(answer, Chances):
+        return np.squeeze(answer.probability(outcome))[()]
+    if (bad := ~(np.abs(answer.p - 1 / 2) <= 1 / 2 + _ROUNDING)).any():
+        raise ValueError(f"the model returned {answer.p[bad].flat[0]:g}, which is no probability")
+    p = answer.p.clip(0, 1)
     return p if outcome in ("correct", "upper") else 1 - p
 
 

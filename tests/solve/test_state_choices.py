@@ -1,0 +1,148 @@
+"""The probability of each choice, and the confusion matrix."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import ndtr
+
+import fpsolve as fp
+from fpsolve.sample.states import sampler
+from fpsolve.solve.states.equation import StateEquation
+from validation.state_models import CYCLE, LINE
+from validation.state_truths import leaky_joint, occupancy, product_world, static_joint
+
+symmetric = fp.MultiState.symmetric
+STATIC = fp.MultiState(CYCLE.means, np.zeros((3, 3)), prior=[0.5, 0.2, 0.3])
+
+
+def assert_table(found, joint, error):
+    size = joint.shape[-1]
+    choices = np.stack([found.probability(i) for i in range(size)], axis=-1)
+    assert choices == pytest.approx(joint.sum(axis=-2), abs=error)
+    assert found.accuracy == pytest.approx(np.trace(joint, axis1=-2, axis2=-1), abs=error)
+    weighted = np.nan_to_num(found.confusion) * joint.sum(axis=-1, keepdims=True)
+    assert weighted == pytest.approx(joint, abs=error)
+
+
+@pytest.mark.parametrize("observer", [None, fp.Bayesian(gain=1 + 1e-12)])
+def test_a_static_world_has_gaussian_choices(observer):
+    times = [0.3, 0.1, 0.3]
+    found = fp.interrogate(STATIC, times, observer=observer)
+    assert_table(found, np.array([static_joint(STATIC, t) for t in times]), found.error_estimate)
+    assert found.confusion.sum(axis=-1) == pytest.approx(1)
+
+
+def test_along_a_schedule_only_the_true_state_has_a_row():
+    history, times = fp.Schedule([0, 2], [0.3]), [0.2, 0.4]
+    found = fp.interrogate(CYCLE, times, observer=fp.Leaky(2), given=history)
+    truth = np.array([leaky_joint(CYCLE, t, 2, history) for t in times])
+    assert_table(found, truth, found.error_estimate)
+    assert np.isnan(found.confusion[..., 0]).tolist() == [[0, 1, 1], [1, 1, 0]]
+
+
+def test_two_independent_worlds_multiply():
+    pair = fp.TwoState(3, (0.5, 2)), fp.TwoState(6, (1, 0.7))
+    found, truth = fp.stationary(product_world(*pair)), [fp.stationary(each) for each in pair]
+    shares = occupancy(found.world, 50)[:, None]
+    joint = shares * np.kron(truth[0].confusion, truth[1].confusion)
+    assert_table(found, joint, found.error_estimate)
+
+
+def test_the_symmetry_of_sorted_beliefs_is_found_by_the_general_lattice(monkeypatch):
+    ordered = fp.interrogate(symmetric(4, 10), 0.3)
+    monkeypatch.setattr(StateEquation, "symmetric", False)
+    found = fp.interrogate(symmetric(4, 10), 0.3)
+    assert np.ptp(found.confusion.diagonal()) > 0
+    assert_table(found, ordered.confusion / 4, found.error_estimate + ordered.error_estimate)
+
+
+def test_at_time_zero_the_leaders_share_the_choices():
+    world = fp.MultiState(CYCLE.means, CYCLE.rates, prior=[0.4, 0.2, 0.4])
+    for found in fp.interrogate(world, 0), fp.sample.interrogate(world, 0, trials=50, seed=0):
+        assert found.confusion == pytest.approx(np.tile([0.5, 0, 0.5], (3, 1)))
+
+
+def test_the_row_of_a_rare_state_warns():
+    found = fp.interrogate(fp.MultiState(STATIC.means, STATIC.rates, prior=[0.5, 0.5, 1e-9]), 0.3)
+    with pytest.warns(fp.ToleranceWarning, match="row of state 2"):
+        assert found.confusion.shape == (3, 3)
+
+
+def test_two_states_have_hits_and_false_alarms():
+    world, lead = fp.TwoState(2, 0, prior=0.7), np.log(0.7 / 0.3)
+    upper = ndtr((lead + np.array([1, -1])) / np.sqrt(2))
+    truth = np.column_stack([upper, 1 - upper])
+    found = fp.interrogate(world, 0.5)
+    assert found.confusion == pytest.approx(truth, abs=1e-5)
+    assert found.with_lapses(0.2).confusion == pytest.approx(0.8 * truth + 0.1, abs=1e-5)
+    assert found.probability("lower") == 1 - found.p_upper
+    indexed = fp.interrogate(fp.MultiState([2, 0], np.zeros((2, 2)), prior=[0.7, 0.3]), 0.5)
+    assert_table(indexed, truth * [[0.7], [0.3]], 1e-5)
+    listed = fp.interrogate(world, 0.5, given=[fp.Schedule([1]), fp.Schedule([-1])])
+    assert listed.confusion[[0, 1], [0, 1]] == pytest.approx(truth, abs=1e-5)
+    even = fp.interrogate(fp.TwoState(2, 0), 0.5)
+    joint = (truth * [[0.7], [0.3]] + even.confusion / 2) / 2
+    mixed = fp.mixture([found, even], [0.5, 0.5])
+    assert mixed.confusion == pytest.approx(joint / [[0.6], [0.4]], abs=1e-5)
+
+
+@pytest.mark.parametrize("world", [fp.TwoState(4, (0.5, 2), prior=0.2), fp.Poisson(9, 3, (1, 3))])
+def test_sampled_confusion_of_two_states(world):
+    for question, arguments in ("interrogate", [0.4]), ("stationary", []):
+        solved = getattr(fp, question)(world, *arguments, tol=1e-3)
+        sampled = getattr(fp.sample, question)(world, *arguments, trials=5000, seed=0)
+        assert sampled.confusion == pytest.approx(solved.confusion, abs=0.05)
+
+
+def test_mixtures_and_lapses_carry_the_table():
+    other = fp.MultiState([-2, 0, 3], STATIC.rates, prior=[0.1, 0.6, 0.3])
+    parts = [fp.interrogate(world, 0.3) for world in (STATIC, other)]
+    found = pickle.loads(pickle.dumps(fp.mixture(parts, [0.3, 0.7]).with_lapses(0.3)))
+    joint = 0.3 * static_joint(STATIC, 0.3) + 0.7 * static_joint(other, 0.3)
+    joint = 0.7 * joint + 0.1 * joint.sum(axis=1, keepdims=True)
+    assert_table(found, joint, found.error_estimate)
+    check = fp.cross_check(found, trials=40_000)
+    assert check.passed
+    assert_table(check.sampled, joint[None], 0.01)
+    assert {"P(2), t = 0.3", "P(0 | state 1), t = 0.3"} <= set(check.to_frame().quantity)
+
+
+def test_a_cross_check_sees_swapped_errors():
+    found = fp.stationary(CYCLE)
+    assert fp.cross_check(found, trials=4000).passed
+    vars(found)["_joint"] = found._joint.T
+    assert not fp.cross_check(found, trials=4000).passed
+
+
+def test_a_table_too_large_to_keep_is_refused(monkeypatch):
+    kept = fp.sample.interrogate(LINE, [0.1, 0.2], trials=100, seed=0)
+    monkeypatch.setattr(sampler, "_MOST_KEPT", 10)
+    found = fp.sample.interrogate(LINE, [0.1, 0.2], trials=100, seed=1)
+    for answer in found, fp.sample.mixture([kept, found], [0.5, 0.5]):
+        with pytest.raises(ValueError, match="fewer times"):
+            answer.probability(0)
+
+
+@pytest.mark.parametrize("outcome", [3, -1, True, "upper", 1.0, None])
+def test_unknown_outcomes_are_refused(outcome):
+    with pytest.raises(ValueError, match="a state from 0 to 2"):
+        fp.interrogate(LINE, 0).probability(outcome)
+
+
+def test_three_choices_are_fitted():
+    def world(gap):
+        return fp.MultiState([-gap, 0, gap], np.zeros((3, 3)))
+
+    def model(gap, shown):
+        return fp.interrogate(world(gap), 0.5, given=fp.Schedule([int(shown)]))
+
+    counts = np.rint(3000 * static_joint(world(2), 0.5)[0]).astype(int)
+    trials = pd.DataFrame({"shown": 0, "named": np.repeat(range(3), counts)})
+    fit = fp.fit(model, trials, {"gap": (1.5, 3)}, choice="named")
+    assert fit.parameters["gap"] == pytest.approx(2, abs=0.02)
+    assert fit.predict()[["p_0", "p_1", "p_2"]].iloc[0].tolist() == pytest.approx(
+        counts / 1000, abs=3e-3
+    )
+    assert set(fit.simulate(seed=0).named) == {0, 1, 2}
