@@ -5,16 +5,11 @@ from pathlib import Path
 import pytest
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-NEEDS_A_FILE = {
-    "beads.py",
-    "clicks.py",
-    "gaze.py",
-    "helicopter.py",
-}  # which have tests of their own
+TESTED_APART = {"beads.py", "clicks.py", "gaze.py", "helicopter.py", "posterior.py"}
 
 
 @pytest.mark.parametrize(
-    "name", sorted({path.name for path in EXAMPLES.glob("*.py")} - NEEDS_A_FILE)
+    "name", sorted({path.name for path in EXAMPLES.glob("*.py")} - TESTED_APART)
 )
 def test_an_example_runs_and_draws(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
