@@ -66,11 +66,19 @@ class Rates(Answer):
         rates = {f"r_{k}": self.rates[..., k].ravel() for k in range(len(self.populations))}
         return table(trial_columns(self.times, self.states) | rates)
 
-    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw the first trial's rates, on a ground in the colour of the true state."""
-        ax, order = axes(ax, "time", "firing rate"), np.argsort(self.times)
+    def plot(self, ax: "Axes | None" = None, *, centred: bool = False, **style: Any) -> "Axes":
+        """Draw the first trial's rates, on a ground in the colour of the true state.
+
+        With `centred`, the mean over the populations is taken off at each time. That mean has no
+        part in the choice, and its noise can hide which population leads.
+        """
+        ax = axes(ax, "time", "firing rate − mean rate" if centred else "firing rate")
+        order = np.argsort(self.times)
+        trial = self.rates[0, order]
+        if centred:
+            trial = trial - trial.mean(axis=1, keepdims=True)
         t, named = self.times[order], len(self.populations) <= len(COLOURS)
-        for state, rates in zip(self.populations, self.rates[0, order].T, strict=True):
+        for state, rates in zip(self.populations, trial.T, strict=True):
             name = f"population {state:{'+' if -1 in self.populations else ''}d}"
             colour = draw(ax, t, rates, name if named else None, style, linewidth=1)
             held = while_in(state, self.states[0, order])

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DEPTH = 12  # the range of the log posterior that the colours cover
+_GROUND, _MINUS = "0.9", "state −1"  # the grey behind that state, and its name in the legend
 
 
 def in_order(times: Array) -> Array:
@@ -41,14 +42,17 @@ def draw_log_odds(
         minus = truth[order] < 0
         ground: dict[str, Any] = {
             "transform": ax.get_xaxis_transform(),
-            "color": "0.9",
+            "color": _GROUND,
             "linewidth": 0,
         }
-        label = "state −1" if minus.any() else None
+        named = _MINUS in ax.get_legend_handles_labels()[1]
+        label = _MINUS if minus.any() and not named else None
         ax.fill_between(times[order], 0, 1, where=minus, step="mid", label=label, **ground)
         ax.axhline(0, color="0.6", linewidth=0.6)
     for label, y in lines:
         draw(ax, times[order], y[order], label, style, **defaults)
+    if _MINUS in ax.get_legend_handles_labels()[1]:
+        legend_above(ax)  # on the ground, the ground's own swatch could not be seen
     return ax
 
 

@@ -49,3 +49,19 @@ def test_attributes_that_a_world_lacks_are_absent(world, of_beliefs, of_paths):
     paths = fp.sample.paths(world, np.linspace(0, 0.1, 3), seed=0)
     assert {name for name in names if hasattr(beliefs, name)} == of_beliefs
     assert {name for name in names if hasattr(paths, name)} == of_paths
+
+
+def test_the_legend_of_shaded_paths_is_clear_of_the_shading():
+    ax, history = None, fp.Schedule([-1])
+    for seed in range(2):
+        ax = fp.sample.paths(TWO, [0, 0.5, 1], given=history, seed=seed).plot(ax)
+    ax.figure.canvas.draw()
+    assert ax.get_legend().get_window_extent().y0 >= ax.get_window_extent().y1
+    assert ax.get_legend_handles_labels()[1].count("state −1") == 1
+
+
+def test_centred_rates_keep_their_differences_and_lose_their_mean():
+    rates = fp.neural.Nonlinear(THREE, leak=1).simulate([0.1, 0.2], seed=0)
+    drawn = np.array([line.get_ydata() for line in rates.plot(centred=True).lines]).T
+    assert drawn.sum(axis=1) == pytest.approx(0, abs=1e-12)
+    assert np.diff(drawn) == pytest.approx(np.diff(rates.rates[0]))
