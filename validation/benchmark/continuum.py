@@ -29,6 +29,9 @@ def run(options):
         result, seconds = timed(partial(fp.track, world, times, observer=fp.DeltaRule(3)))
         ratio(f"track at 101 times, {name}: seconds", seconds, "about 1")
         ratio(f"its stationary density, {name}: seconds", timed(partial(result.density, np.inf))[1])
+    sharp = fp.track(fp.Continuum(SPAN, noise=0.01), np.inf, observer=fp.DeltaRule(1))
+    seconds = timed(partial(sharp.density, np.inf))[1]
+    ratio("its stationary density at noise 0.01 and rate 1: seconds", seconds, "at most 5")
     seconds = timed(lambda: fp.noise_free(GENERAL, SWITCH, TIME))[1]
     ratio("noise_free with a kernel: seconds", seconds)
 

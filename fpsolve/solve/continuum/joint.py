@@ -22,20 +22,21 @@ from .modes import Modes, too_narrow
 from .moments import filtered, noise_variance
 
 _LEVELS = 4  # of steps divided by 1, 2, 3 and 4, which extrapolate to the eighth order
+_JUDGING_LEVEL = 2  # the first whose steps resolve the fastest mode
 _FINE = 14  # nodes in a panel of the answer; its error is judged by a solution with 10
 _TIGHTEST, _LOOSEST = 1e-10, 1e-3  # to aim at: rounding, and where extrapolation becomes regular
 _ALL_MODES = 1e-14  # a tolerance that keeps every mode above rounding
 _SAME_TIME = 1e-12  # relative: the rounding in a sum of steps
 _REACH = 1.01  # times the tuning's range at the nodes, which may miss its extremes
 
-_MAX_WORK = 2e9  # modes × nodes × steps: about half a minute
+_MAX_WORK = 6e9  # modes × nodes × steps: about half a minute
 _SUBSTEPS = sum(range(_LEVELS + 1))  # in each step, over all the levels
-_KERNEL_NODES = 100  # for which a full matrix costs as much again as the rest of a step
+_KERNEL_NODES = 30  # for which a full matrix costs as much again as the rest of a step
 _SETUP_STEPS, _MAX_STEPS = 10, 20_000  # what preparing a solve costs; and a limit on their list
 
 # Empirical: these trade the cost of a first solve against the chance of needing a second.
 _PANEL_PHASE = 16  # radians that the last mode may turn across a panel
-_STEP_PHASE, _STEP_JUMPS, _STEP_MEMORIES = 3, 3, 1.5  # the most of each in a step
+_STEP_PHASE, _STEP_JUMPS, _STEP_MEMORIES = 4, 3, 1.5  # the most of each in a step
 _FAINT_PHASE = 0.1  # times √tol: a step that turns less may hold any number of jumps
 
 # Shares of the tolerance.
@@ -109,11 +110,13 @@ class _JointRefinement(Refinable[_JointSettings, _JointAttempt]):
                 raise WorkLimitError("refining it further would take too long")
             raise too_narrow(self.amplitude * self.learnt, self.sd)
         jumps, steps = affordable
-        values, doubt = self._evolve(jumps, steps)
-        coarse, _ = self._evolve(Jumps.of(self.world, panels), steps)
+        levels = self._evolve(jumps, steps, range(1, _LEVELS + 1))
+        values, doubt = extrapolate(levels)
+        # The error in θ hardly depends on the steps, so one level of them shows it.
+        (coarse,) = self._evolve(Jumps.of(self.world, panels), steps, [_JUDGING_LEVEL])
         weights = fine.weights[:, None]
         p = values * weights
-        change = panels.resample(coarse.T, _FINE).T * weights - p
+        change = (panels.resample(coarse.T, _FINE).T - levels[_JUDGING_LEVEL - 1]) * weights
         in_time = _TIME_SAFETY * _relative(doubt * weights, p)
         lost = abs((p * self.modes.weights).sum() - 1)
         error = in_time + _relative(change, p) + lost + _TRUNCATION * self.aim
@@ -165,17 +168,17 @@ class _JointRefinement(Refinable[_JointSettings, _JointAttempt]):
             ago += steps[-1]
         return np.array(steps)
 
-    def _evolve(self, jumps: Jumps, steps: Array) -> tuple[Array, Array]:
-        """The density per unit of θ and of y on fixed panels, and its error from the steps."""
+    def _evolve(self, jumps: Jumps, steps: Array, divisions: Sequence[int]) -> Array:
+        """The density per unit of θ and of y, with the steps cut into each number of parts."""
         panels, jump = jumps.panels, jumps.propagator()
         means = self.world._tuning_at(panels.nodes) - self.level
         prior = np.exp(log_prior(self.world, panels))
         start = jumps.marginal(prior, max(self.t - steps.sum(), 0))
         levels = [
             self.modes.evolved(start, means, self.rate, jump, np.repeat(steps, parts) / parts)
-            for parts in range(1, _LEVELS + 1)
+            for parts in divisions
         ]
-        return extrapolate(np.array(levels))
+        return np.array(levels)
 
 
 def _relative(change: Array, p: Array) -> float:

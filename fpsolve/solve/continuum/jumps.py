@@ -52,19 +52,18 @@ class Jumps:
         found = exponential.advance(prior[None], self.leaving, self.matrix, np.array([t]))[0, 0]
         return np.asarray(found / (self.panels.weights @ found))
 
-    def propagator(self) -> Callable[[Array, float], Array]:
-        """The exact effect of the jumps, over a step, on complex columns of densities."""
-        hazard, shares, matrix = self.hazard, self.shares, self.matrix
+    def propagator(self) -> Callable[[Array, float], None]:
+        """The exact effect of the jumps, over a step, on complex rows of densities, in place."""
+        hazard, shares, matrix = self.hazard, self.shares.astype(complex), self.matrix
         over = cache(lambda size: expm(size * (matrix - np.diag(self.leaving))))
 
-        def by_kernel(columns: Array, size: float) -> Array:
-            return np.asarray((over(size) @ columns.view(float)).view(complex))
+        def by_kernel(rows: Array, size: float) -> None:
+            rows[:] = (over(size) @ np.ascontiguousarray(rows.T).view(float)).view(complex).T
 
-        def by_redraws(columns: Array, size: float) -> Array:
-            redrawn = -math.expm1(-hazard * size) * (shares @ columns.view(float)).view(complex)
-            columns *= math.exp(-hazard * size)
-            columns += redrawn
-            return columns
+        def by_redraws(rows: Array, size: float) -> None:
+            redrawn, parts = -math.expm1(-hazard * size) * (rows @ shares), rows.view(float)
+            parts *= math.exp(-hazard * size)
+            rows += redrawn[:, None]
 
         return by_redraws if matrix is None else by_kernel
 

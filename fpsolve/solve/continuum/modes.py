@@ -63,21 +63,32 @@ class Modes:
         start: Array,
         means: Array,
         rate: float,
-        jump: Callable[[Array, float], Array],
+        jump: Callable[[Array, float], None],
         steps: Array,
     ) -> Array:
         """The joint density after `steps`, listed from the last, from the density `start` of θ."""
         # The modes turn from the middle of one step to the middle of the next.
         ago = np.concatenate([[0], np.cumsum(steps) - steps / 2, [steps.sum()]])
         shares = -np.exp(-rate * ago[:-1]) * np.expm1(-rate * np.diff(ago))
-        transforms = np.outer(start, np.ones(len(self.k), complex))
-        turns = np.ones_like(transforms)
+        # Mode j = a·block + b turns by the product of two factors, which spares a table of all.
+        block = math.isqrt(len(self.k) - 1) + 1
+        transforms = np.tile(start.astype(complex), (math.ceil(len(self.k) / block), block, 1))
+        rows, first = transforms.reshape(-1, len(start)), 1j * self.k[1:2].sum() * means
+        within, among = np.ones((block + 1, len(start)), complex), np.ones_like(transforms[:, 0])
         for i in reversed(range(len(shares))):
-            turns[:, 1:] = np.exp(1j * shares[i] * means[:, None] * self.k[1:2])
-            transforms *= np.cumprod(turns, axis=1)
+            _powers(np.exp(shares[i] * first), within)
+            transforms *= within[:-1]
+            transforms *= _powers(within[-1], among)[:, None]
             if i:
-                transforms = jump(transforms, steps[i - 1])
-        return self.density(transforms)
+                jump(rows, steps[i - 1])
+        return self.density(rows[: len(self.k)].T)
+
+
+def _powers(base: Array, out: Array) -> Array:
+    """Fill the rows of `out`, of which the first is 1, with the powers of `base`."""
+    for k in range(1, len(out)):
+        np.multiply(out[k - 1], base, out=out[k])
+    return out
 
 
 def too_narrow(reach: float, sd: float) -> WorkLimitError:
