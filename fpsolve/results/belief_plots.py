@@ -82,6 +82,25 @@ def draw_probabilities(
     return ax
 
 
+def draw_true_posteriors(
+    ax: "Axes | None",
+    times: Array,
+    lines: list[tuple[str, Array]],
+    truth: Array,
+    style: dict[str, Any],
+) -> "Axes":
+    """Each observer's posterior of the true state, with a mark at each switch."""
+    order, prefix = in_order(times), label_prefix(style)
+    ax, t = axes(ax, "time", "posterior of the true state"), times[order]
+    for name, p in lines:
+        draw(ax, t, p[order], prefix + name, style, marker=marker_for(t), linewidth=1)
+    switches = t[1:][np.diff(truth[order]) != 0]
+    ax.vlines(switches, 0, 1, color="0.8", linewidth=0.8, zorder=0, label="switch")
+    ax.set_ylim(0, 1)
+    legend_above(ax)
+    return ax
+
+
 def draw_log_density(
     ax: "Axes | None",
     times: Array,

@@ -9,7 +9,13 @@ import numpy as np
 from ..model.schedule import Schedule
 from ..numerics.arrays import Array
 from .answer import Answer, only_for
-from .belief_plots import draw_estimates, draw_log_density, draw_log_odds, draw_probabilities
+from .belief_plots import (
+    draw_estimates,
+    draw_log_density,
+    draw_log_odds,
+    draw_probabilities,
+    draw_true_posteriors,
+)
 from .beliefs import Posterior
 from .labels import column_names
 from .style import table
@@ -34,7 +40,7 @@ class Paths(Answer, Posterior):
         For two states, the beliefs.
     log_posterior, posterior : (trials, times, states)
     log_ratios : (trials, times, states, states)
-        For a `MultiState`, in place of `evidence` and `y`.
+        For a `MultiState`, in place of `evidence` and `y`. A list of observers adds a first axis.
     """
 
     times: Array
@@ -55,23 +61,35 @@ class Paths(Answer, Posterior):
         return [(repr(self.observer), values)]
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each trial and time, and for each observer if there is a `y`."""
+        """One row for each trial and time, and for each observer if there is a `y` or a list."""
         shape = self._shape
         columns = trial_columns(self.times, getattr(self, "states", np.zeros(shape)))
         if not hasattr(self, "states"):
             del columns["state"]
-        if not hasattr(self, "y"):
-            posterior = self.posterior.reshape(math.prod(shape), -1).T
-            columns.update(zip(column_names(self.world.states), posterior, strict=True))
-            return table(columns)
-        names = [name for name, _ in self._by_observer(self.y)]
-        columns["evidence"] = self.evidence.ravel()
+        if hasattr(self, "y"):
+            columns["evidence"], values = self.evidence.ravel(), self.y
+            beliefs = {"y": self.y.ravel()}
+        else:
+            values, names = self.log_posterior, column_names(self.world.states)
+            beliefs = dict(zip(names, self.posterior.reshape(-1, len(names)).T, strict=True))
+            if not isinstance(self.observer, tuple):
+                return table(columns | beliefs)
+        names = [name for name, _ in self._by_observer(values)]
         columns = {name: np.tile(column, len(names)) for name, column in columns.items()}
-        observers = np.repeat(names, math.prod(shape))
-        return table({"observer": observers, **columns, "y": self.y.ravel()})
+        return table({"observer": np.repeat(names, math.prod(shape)), **columns, **beliefs})
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw the first trial's beliefs, with its true state if it has one."""
+        """Draw the first trial's beliefs, with its true state if it has one.
+
+        Several observers of a `MultiState` each get one line: their posterior of the true state.
+        """
+        if not hasattr(self, "y") and isinstance(self.observer, tuple):
+            true = self.states[0]
+            lines = [
+                (name, np.exp(logs[0, np.arange(len(true)), true]))
+                for name, logs in self._by_observer(self.log_posterior)
+            ]
+            return draw_true_posteriors(ax, self.times, lines, true, style)
         if not hasattr(self, "y"):
             posterior = np.exp(self.log_posterior[0])
             return draw_probabilities(ax, self.times, posterior, self.states[0], style)

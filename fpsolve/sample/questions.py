@@ -192,7 +192,7 @@ def paths(
 
     A list of observers all see the same switches and the same evidence, each with its own internal
     noise and its own draw of a start. So do separate calls with the same `times`, `trials` and
-    `seed`. A `MultiState` takes one observer, and gives its posterior. A `Poisson` or a `Discrete`
+    `seed`. A `MultiState` gives each observer's posterior. A `Poisson` or a `Discrete`
     world shows the stimuli that `pulses` draws until the last of `times`, with the same `given`,
     `trials` and `seed`.
 
@@ -226,7 +226,9 @@ def _log_odds_paths(
 def _posterior_paths(
     world: Any, times: Array, observer: Any, given: Any, trials: int, seed: int
 ) -> Paths:
-    check_values(len(world.states) * trials * len(times))
-    sampler = _sampler(world, observer, given, trials, seed)
-    states, logs = sampler.log_posteriors(times)
-    return Paths(world, sampler.dynamics.observer, given, times, states, log_posterior=logs)
+    listed = each_observer(observer)
+    check_values(len(listed) * len(world.states) * trials * len(times))
+    first, *others = samplers = [_sampler(world, one, given, trials, seed) for one in listed]
+    states, logs = first.log_posteriors(times, [other.dynamics for other in others])
+    used = as_given(observer, tuple(sampler.dynamics.observer for sampler in samplers))
+    return Paths(world, used, given, times, states, log_posterior=as_given(observer, logs))

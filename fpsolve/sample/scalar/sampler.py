@@ -96,7 +96,7 @@ class ScalarSampler(TwoStateSampler):
         states, y = driver.record(visits, lambda e: (e.states.astype(np.int8), e.y.T), inverse)
         return states, y[..., -1], np.moveaxis(y[..., :-1], -1, 0)
 
-    def log_posteriors(self, times: Array) -> tuple[Array, Array]:
-        """The state's index, and the (trials, times, states) log posterior."""
-        states, _, (y,) = self.paths(times)
+    def log_posteriors(self, times: Array, others: Sequence[Dynamics]) -> tuple[Array, Array]:
+        """The state's index, and the (observers, trials, times, states) log posterior."""
+        states, _, y = self.paths(times, others)
         return states, log_posterior_of(y)

@@ -7,7 +7,7 @@ drawn at their exact times.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -29,11 +29,17 @@ class Switching:
         self.segments = dynamics.segments
         self.states = rng.choice(dynamics.size, trials, p=dynamics.occupancy(0.0))
         self._below = np.cumsum(dynamics.world.rates * (self.given is None), axis=1)
-        self.next_at = self._waits(self.states)
+        self.next_at = self._waits(np.arange(trials))
 
-    def _waits(self, states: Array) -> Array:
+    def _exponentials(self, who: Array) -> Array:
+        return self.rng.standard_exponential(len(who))
+
+    def _uniforms(self, who: Array) -> Array:
+        return self.rng.random(len(who))
+
+    def _waits(self, who: Array) -> Array:
         with np.errstate(divide="ignore"):
-            return np.asarray(self.rng.standard_exponential(len(states)) / self._below[states, -1])
+            return np.asarray(self._exponentials(who) / self._below[self.states[who], -1])
 
     def keep(self, kept: Array) -> None:
         self.states, self.next_at = self.states[kept], self.next_at[kept]
@@ -41,8 +47,8 @@ class Switching:
     def switch(self, who: Array) -> tuple[Array, Array]:
         """Make these trials' next switches; return the trials, and the times of those."""
         below, when = self._below[self.states[who]], self.next_at[who]
-        new = (below <= self.rng.random((len(who), 1)) * below[:, -1:]).sum(axis=1)
-        self.states[who], self.next_at[who] = new, when + self._waits(new)
+        self.states[who] = (below <= self._uniforms(who)[:, None] * below[:, -1:]).sum(axis=1)
+        self.next_at[who] = when + self._waits(who)
         return who, when
 
     def advance(self, end: float, drifts: Array) -> Array:
@@ -93,21 +99,49 @@ class SplitEnsemble(ABC):
         return np.asarray(noise + self.hidden.advance(end, self.drifts))
 
     def advance(self, end: float) -> None:
-        """Take equal steps between known switches; two half steps of f that meet are one."""
-        for _, start, stop in self.hidden.segments(self.hidden.t, end):
-            if stop == start:
-                continue
-            count = max(math.ceil((stop - start) / self.longest_step(end)), 1)
-            dt = (stop - start) / count
-            for k in range(count):
-                t = stop - (stop - start) * (count - 1 - k) / count
-                self.x = self.flow(self.x, dt if k else dt / 2) + self.evidence(t)
-            self.x = self.flow(self.x, dt / 2)
+        for t, before, after in split_steps(self.hidden, end, self.longest_step(end)):
+            self.x = self.flow(self.x, before) + self.evidence(t)
+            if after:
+                self.x = self.flow(self.x, after)
+
+
+def split_steps(
+    hidden: Switching, end: float, longest: float
+) -> Iterator[tuple[float, float, float]]:
+    """Each step's end, and how long to discount before and after its evidence.
+
+    The steps are equal between known switches; two half steps of discounting that meet are one.
+    """
+    for _, start, stop in hidden.segments(hidden.t, end):
+        if stop == start:
+            continue
+        count = max(math.ceil((stop - start) / longest), 1)
+        dt = (stop - start) / count
+        for k in range(count):
+            left = count - 1 - k
+            yield stop - (stop - start) * left / count, dt if k else dt / 2, 0 if left else dt / 2
 
 
 def split_step(longest: float, factor: float, end: float) -> float:
     """The step on the way to `end`: the `longest` one unless that is too few, times a `factor`."""
     return factor * min(longest, end / _LEAST_STEPS or math.inf)
+
+
+class Discounting:
+    """What becomes of (states, trials) beliefs in a time without evidence."""
+
+    def __init__(self, dynamics: StateDynamics) -> None:
+        self.dynamics = dynamics
+        self._transitions = lru_cache(4)(lambda dt: transitions(dynamics.assumed, dt).T)
+
+    def __call__(self, x: Array, dt: float) -> Array:
+        if not self.dynamics.assumed.any():
+            return np.asarray(x * np.exp(-self.dynamics.leak * dt))
+        x, mixing = x - x.max(axis=0), self._transitions(dt)
+        if mixing.all():
+            return np.asarray(np.log(mixing @ np.exp(x)))
+        staying = x + log(mixing.diagonal())[:, None]  # a state with no inflow may underflow
+        return np.asarray(np.maximum(log(mixing @ np.exp(x)), staying))
 
 
 class StateEnsemble(SplitEnsemble):
@@ -127,16 +161,10 @@ class StateEnsemble(SplitEnsemble):
         x = np.repeat(log(dynamics.start)[:, None], trials, axis=1)
         super().__init__(hidden, x, dynamics.evidence.T, loading, longest_step)
         self.dynamics = dynamics
-        self._transitions = lru_cache(4)(lambda dt: transitions(dynamics.assumed, dt).T)
+        self._discounting = Discounting(dynamics)
 
     def flow(self, x: Array, dt: float) -> Array:
-        if not self.dynamics.assumed.any():
-            return np.asarray(x * np.exp(-self.dynamics.leak * dt))
-        x, mixing = x - x.max(axis=0), self._transitions(dt)
-        if mixing.all():
-            return np.asarray(np.log(mixing @ np.exp(x)))
-        staying = x + log(mixing.diagonal())[:, None]  # a state with no inflow may underflow
-        return np.asarray(np.maximum(log(mixing @ np.exp(x)), staying))
+        return self._discounting(x, dt)
 
     def choice_counts(self) -> Array:
         """How many trials there are of each (true state, choice). The leaders share a tie."""

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...model.state_dynamics import StateDynamics
+from ...model.state_dynamics import TIE, StateDynamics
 from ...numerics.arrays import MAX_EXPONENT, TINY, Array
 from ..bridge import bridge_crossing
 from ..draws import Draws
 from ..driver import allowed_bias
+from ..limits import HUGE
 from .ensemble import StateEnsemble
 
 # The limits on the step are empirical: lower ones cost time, and higher ones add bias.
@@ -30,6 +31,7 @@ class StatePassage(StateEnsemble):
         self.threshold, self.dt = threshold, _step(dynamics, threshold, trials)
         super().__init__(dynamics, lambda end: self.dt, draws.rng, size)
         self._odds = _odds(self.x)
+        self._middle = _middle_states(self.loading)
 
     def keep(self, kept: Array) -> None:
         self.x, self._odds = self.x[:, kept], self._odds[:, kept]
@@ -61,13 +63,55 @@ class StatePassage(StateEnsemble):
         gradient = -rivals / rivals.sum(axis=0)
         gradient[own] = 1
         variance = dt * (gradient * (self.dynamics.covariance @ gradient)).sum(axis=0)
+        shut = np.zeros(len(state))  # the share of the step before the state can be named
+        if (inner := np.flatnonzero(self._middle[state])).size:
+            ends = [(first[:, inner], gap[inner]), (last[:, inner], rest[inner])]
+            gap[inner], rest[inner], shut[inner] = _over_ridge(
+                self.loading[:, 0], state[inner], ends, dt
+            )
+            variance[inner] = dt * (1 - shut[inner])
         hit, fraction = bridge_crossing(self.hidden.rng, gap, rest, np.maximum(variance, 0))
-        state, trial = state[hit], trial[hit]
+        state, trial, fraction = state[hit], trial[hit], shut[hit] + (1 - shut[hit]) * fraction
         fractions, choices = np.full(before.shape[1], np.inf), np.zeros(before.shape[1], int)
         np.minimum.at(fractions, trial, fraction)
         earliest = fraction == fractions[trial]
         choices[trial[earliest]] = state[earliest]
         return fractions, choices
+
+
+def _middle_states(loading: Array) -> Array:
+    """The mask of the states that have rivals on both sides of a single channel."""
+    if loading.shape[1] != 1:
+        return np.zeros(len(loading), bool)
+    slopes = loading[:, 0]
+    return np.asarray((slopes.min() < slopes - TIE) & (slopes + TIE < slopes.max()))
+
+
+def _over_ridge(
+    slopes: Array, state: Array, ends: list[tuple[Array, Array]], dt: float
+) -> tuple[Array, Array, Array]:
+    """A bridge's distances to the threshold, along one channel, and the share of it that is shut.
+
+    A middle state's log odds are a ridge, taken for a parabola at each of the `ends` of a step,
+    which give all the odds and the gap. Its top may fall short of the threshold, however small the
+    gap. If it does not, a path from one side to the other has crossed.
+    """
+    found, own = [], (state, np.arange(len(state)))
+    for odds, gap in ends:
+        rivals = odds / (1 + odds)
+        rivals[own] = 0
+        rivals /= rivals.sum(axis=0)
+        mean = slopes @ rivals
+        rise, bend = slopes[state] - mean, slopes**2 @ rivals - mean**2
+        clearance = rise**2 - 2 * bend * gap  # the slope at the threshold, squared
+        slope = np.maximum((np.abs(rise) + np.sqrt(clearance.clip(0))) / 2, 1 / HUGE)
+        found.append((gap / slope, rise, clearance))
+    (first, last), rises, (before, after) = zip(*found, strict=True)
+    # A top that comes up through the threshold finds the path a typical distance away.
+    shut = before.clip(max=0) / np.minimum(before - after.clip(0), -TINY)
+    first = np.where(shut > 0, np.sqrt(dt * (1 - shut) / 2), first)
+    last = np.where((rises[0] * rises[1] < 0) & (shut == 0), -np.abs(last), last)
+    return np.where(after > 0, first, HUGE), np.where(after > 0, last, HUGE), shut
 
 
 def _step(dynamics: StateDynamics, threshold: float, trials: int) -> float:

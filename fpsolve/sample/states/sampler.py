@@ -1,6 +1,6 @@
 """The runs that answer each question about three states or more."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -17,6 +17,7 @@ from ..driver import allowed_bias
 from ..limits import MAX_VALUES, check_work
 from .ensemble import StateEnsemble, split_step
 from .passage import StatePassage
+from .paths import watch
 
 _STEP = 0.3  # in units of the fastest rate; empirical, trading time against the splitting's bias
 _BATCH = 100_000  # trials × states at once, so that a step stays in the cache
@@ -44,13 +45,19 @@ class StateSampler:
 
     def visit(self, times: Array) -> Iterator[tuple[int, StateEnsemble]]:
         """Each batch of trials at each of the increasing `times`."""
-        dynamics, end = self.dynamics, times[-1]
+        rng = np.random.default_rng(self.seed)
+        start = partial(StateEnsemble, self.dynamics, self._longest_step(times), rng)
+        return driver.visit(start, times, self.trials, self._batch)
+
+    def _longest_step(self, times: Array) -> Callable[[float], float]:
+        """The step on the way to each time, unless these `times` are out of reach."""
+        dynamics, end = self.dynamics, times.max()
         if -dynamics.leak * end > MAX_EXPONENT:
             raise ValueError(
                 f"with leak = {dynamics.leak:g} the belief overflows by t = {end:g}; ask about "
                 "earlier times"
             )
-        rng, shrink = np.random.default_rng(self.seed), allowed_bias(self.trials) ** 0.5
+        shrink = allowed_bias(self.trials) ** 0.5
         if dynamics.assumed.any() or dynamics.leak:
             longest_step = partial(split_step, _STEP / dynamics.fastest, shrink)
         else:  # without discounting nothing is split
@@ -58,8 +65,7 @@ class StateSampler:
         switches = 0 if dynamics.given else end * dynamics.world.rates.sum(axis=1).max()
         steps = end / longest_step(end) + len(times) + switches
         check_work(steps, self.trials * self._cost, "use fewer trials or a shorter time")
-        start = partial(StateEnsemble, dynamics, longest_step, rng)
-        return driver.visit(start, times, self.trials, self._batch)
+        return longest_step
 
     def choices(self, times: Array) -> tuple[Array, Array | None]:
         """The accuracy at `times`, and the joint table of state and choice if it fits in memory."""
@@ -98,8 +104,10 @@ class StateSampler:
         settled = replace(self, dynamics=self.dynamics.long_run())
         return settled._at(_BURN_IN * settled.dynamics.memory)
 
-    def log_posteriors(self, times: Array) -> tuple[Array, Array]:
-        """The true state, and the (trials, times, states) log posterior."""
-        unique, inverse = np.unique(times, return_inverse=True)
-        states, x = driver.record(self.visit(unique), lambda e: (e.hidden.states, e.x.T), inverse)
-        return states.astype(np.int16), log_softmax(x, axis=-1)
+    def log_posteriors(self, times: Array, others: Sequence[StateDynamics]) -> tuple[Array, Array]:
+        """The true state, and the (observers, trials, times, states) log posterior."""
+        listed = [self.dynamics, *others]
+        steps = [replace(self, dynamics=each)._longest_step(times) for each in listed]
+        return watch(
+            listed, lambda end: min(step(end) for step in steps), times, self.trials, self.seed
+        )
