@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 import fpsolve as fp
+from fpsolve.solve.states import interrogation
 from validation.cases import integrator
 
 matplotlib.use("Agg")
@@ -16,6 +17,12 @@ settings.load_profile("seeded")
 def perfect(request):
     """Makes a perfect integrator, for each of the two methods that can solve it."""
     return request.param
+
+
+@pytest.fixture
+def lattice_only(monkeypatch):
+    """Keeps the choices among N states from their closed form."""
+    monkeypatch.setattr(interrogation, "is_gaussian", lambda _: False)
 
 
 @pytest.fixture(autouse=True)

@@ -6,6 +6,8 @@ from scipy.linalg import expm
 from fpsolve.numerics.linear.sparse import Stepper
 from fpsolve.numerics.refinement import Budget, WorkLimitError
 from fpsolve.numerics.space.stencil import line_rates
+from fpsolve.numerics.time.curve import Curve
+from fpsolve.numerics.time.explicit_flow import ExplicitFlow
 from fpsolve.numerics.time.exponential import LogFlow, log_product
 from fpsolve.numerics.time.sparse_flow import SparseFlow
 
@@ -31,6 +33,25 @@ def test_the_flow_is_the_matrix_exponential(direct, drift):
     assert curve.values[-1, -1, 0, 0] == pytest.approx(np.linspace(0, 1, 150) @ truth, abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("drift", "memory", "end"),
+    [(0, np.inf, 1), (400, np.inf, 1), (100, 0.5, 40), (100, 1e4, 1e5), (0, np.inf, 1e4)],
+)
+def test_strides_leaps_and_their_fallback_are_the_matrix_exponential(drift, memory, end):
+    matrix, outputs = chain(60, drift), np.linspace(0, 1, 60)[None]
+    implicit = SparseFlow(Stepper(matrix, True, None, Budget(1e12)), outputs, 1e-7, lambda *_: 1e-7)
+    flow = ExplicitFlow(implicit, (60 + drift, 1 + 0.9 * drift), memory)
+    curves, masses = zip(*flow.advance(np.eye(60)[5], 0, end, 0.01, True), strict=True)
+    # One more component gathers the integral of the output.
+    whole = np.pad(np.vstack([matrix.toarray(), outputs]), ((0, 0), (0, 1)))
+    t = end * np.array([0.02, 0.3, 1])
+    truth = np.array([expm(each * whole)[:, 5] for each in t])
+    assert Curve.join(curves)(t)[:, 0, 0] == pytest.approx(truth[:, :-1] @ outputs[0], abs=2e-6)
+    assert sum(c.values[-1, -1, 1, 0] for c in curves) == pytest.approx(truth[-1, -1], rel=2e-6)
+    assert np.abs(masses[-1] - truth[-1, :-1]).sum() < 1e-5
+    assert len(curves) < 80
+
+
 def test_iteration_works_on_arrays_large_enough_for_numpy_to_reuse():
     matrix, vector = chain(40_000, 5), np.ones(40_000)
     found = Stepper(matrix, False, None, Budget(1e12)).implicit_euler(0.01, 1e-9)(vector)
@@ -53,11 +74,11 @@ def test_the_stencil_has_its_order(drift, diffusion, order):
     assert errors[1] < 3e-7
 
 
-def test_a_cut_cell_is_exact_for_cubics():
+def test_a_cut_cell_is_exact_for_quartics():
     steps = np.array([[-1, -2, -3], [0.3, np.inf, np.inf]])[..., None]
     rates = line_rates(steps, steps == 0.3, np.zeros(1), 1)
     z = np.where(np.isfinite(steps), steps, 0)
-    assert (rates * (z + z**2 + z**3)).sum() == pytest.approx(2)
+    assert (rates * (z + z**2 + z**3 + z**4)).sum() == pytest.approx(2)
 
 
 def test_logarithms_keep_what_would_underflow():

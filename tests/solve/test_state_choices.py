@@ -5,12 +5,14 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.special import ndtr
 
 import fpsolve as fp
 from fpsolve.sample.states import sampler
 from fpsolve.solve.states.equation import StateEquation
-from validation.state_models import CYCLE, LINE
+from validation.state_models import CYCLE, LINE, random_world, static_accuracy, static_line_accuracy
 from validation.state_truths import leaky_joint, occupancy, product_world, static_joint
 
 symmetric = fp.MultiState.symmetric
@@ -27,19 +29,63 @@ def assert_table(found, joint, error):
 
 
 @pytest.mark.parametrize("observer", [None, fp.Bayesian(gain=1 + 1e-12)])
-def test_a_static_world_has_gaussian_choices(observer):
+def test_a_static_world_has_gaussian_choices(observer, lattice_only):
     times = [0.3, 0.1, 0.3]
     found = fp.interrogate(STATIC, times, observer=observer)
     assert_table(found, np.array([static_joint(STATIC, t) for t in times]), found.error_estimate)
     assert found.confusion.sum(axis=-1) == pytest.approx(1)
 
 
-def test_along_a_schedule_only_the_true_state_has_a_row():
+def test_along_a_schedule_only_the_true_state_has_a_row(lattice_only):
     history, times = fp.Schedule([0, 2], [0.3]), [0.2, 0.4]
     found = fp.interrogate(CYCLE, times, observer=fp.Leaky(2), given=history)
     truth = np.array([leaky_joint(CYCLE, t, 2, history) for t in times])
     assert_table(found, truth, found.error_estimate)
     assert np.isnan(found.confusion[..., 0]).tolist() == [[0, 1, 1], [1, 1, 0]]
+
+
+@settings(max_examples=6)
+@given(
+    st.integers(0, 10**6), st.integers(3, 4), st.floats(0.01, 3), st.floats(0.1, 3), st.booleans()
+)
+def test_a_linear_observer_has_a_closed_form(seed, n, t, leak, grows):
+    """The truth's own quadrature holds to 1e-5."""
+    rng = np.random.default_rng(seed)
+    world = fp.MultiState(
+        random_world(rng, n).means, np.zeros((n, n)), prior=rng.dirichlet([2] * n)
+    )
+    history, leak = fp.Schedule(rng.choice(n, 3), [0.2, 1]), -leak if grows else leak
+    found = fp.interrogate(world, t)
+    assert_table(found, static_joint(world, t), 1e-5)
+    assert found.error_estimate < 1e-6
+    found = fp.interrogate(world, t, observer=fp.Leaky(leak), given=history)
+    assert_table(found, leaky_joint(world, t, leak, history), 1e-5)
+
+
+@pytest.mark.parametrize("n", [3, 4, 8])
+def test_the_closed_form_holds_to_its_estimate(n):
+    found = fp.interrogate(symmetric(n, 5, 0), 0.4)
+    assert found.accuracy == pytest.approx(static_accuracy(n, 5, 0.4), abs=found.error_estimate)
+    means = [-2, -1.999, 1, 4][:n]
+    found = fp.interrogate(fp.MultiState(means, np.zeros((len(means),) * 2)), 0.4)
+    assert abs(found.accuracy - static_line_accuracy(means, 0.4)) <= found.error_estimate < 1e-6
+
+
+def test_twins_share_their_choices_or_the_likelier_takes_them():
+    hit = ndtr(1.5)
+    even = fp.interrogate(fp.MultiState([0, 0, 3], np.zeros((3, 3))), 1)
+    assert even.confusion[0] == pytest.approx([hit / 2, hit / 2, 1 - hit], abs=1e-7)
+    uneven = fp.interrogate(fp.MultiState([0, 0, 3], np.zeros((3, 3)), prior=[0.2, 0.4, 0.4]), 1)
+    assert uneven.confusion[0] == pytest.approx([0, hit, 1 - hit], abs=1e-7)
+
+
+def test_a_peak_beside_the_opening_of_a_region_is_not_trusted_early(lattice_only):
+    """On one channel the middle state can first be named at t = 0.109."""
+    world = fp.MultiState([0.835, -2.665, -0.487], np.zeros((3, 3)), prior=[0.387, 0.309, 0.304])
+    found = fp.interrogate(world, [0.08, 0.1306], tol=1e-2)
+    assert_table(
+        found, np.array([static_joint(world, t) for t in found.times]), found.error_estimate
+    )
 
 
 def test_two_independent_worlds_multiply():
@@ -64,7 +110,7 @@ def test_at_time_zero_the_leaders_share_the_choices():
         assert found.confusion == pytest.approx(np.tile([0.5, 0, 0.5], (3, 1)))
 
 
-def test_the_row_of_a_rare_state_warns():
+def test_the_row_of_a_rare_state_warns(lattice_only):
     found = fp.interrogate(fp.MultiState(STATIC.means, STATIC.rates, prior=[0.5, 0.5, 1e-9]), 0.3)
     with pytest.warns(fp.ToleranceWarning, match="row of state 2"):
         assert found.confusion.shape == (3, 3)
@@ -96,7 +142,7 @@ def test_sampled_confusion_of_two_states(world):
         assert sampled.confusion == pytest.approx(solved.confusion, abs=0.05)
 
 
-def test_mixtures_and_lapses_carry_the_table():
+def test_mixtures_and_lapses_carry_the_table(lattice_only):
     other = fp.MultiState([-2, 0, 3], STATIC.rates, prior=[0.1, 0.6, 0.3])
     parts = [fp.interrogate(world, 0.3) for world in (STATIC, other)]
     found = pickle.loads(pickle.dumps(fp.mixture(parts, [0.3, 0.7]).with_lapses(0.3)))

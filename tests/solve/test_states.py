@@ -13,9 +13,8 @@ from scipy.stats import multivariate_normal, ortho_group
 import fpsolve as fp
 from fpsolve.model.state_dynamics import StateDynamics
 from fpsolve.numerics.refinement import Budget
-from fpsolve.solve.states import interrogation, resolution
+from fpsolve.solve.states import densities, interrogation, plan, resolution
 from fpsolve.solve.states.equation import StateEquation
-from fpsolve.solve.states.lattice import Lattice
 from fpsolve.solve.states.plan import plan_accuracy
 from validation.state_models import (
     ABSORBING,
@@ -25,6 +24,7 @@ from validation.state_models import (
     static_accuracy,
     static_line_accuracy,
 )
+from validation.state_truths import gaussian_density_error, static_beliefs
 
 symmetric = fp.MultiState.symmetric
 
@@ -46,7 +46,7 @@ def test_known_accuracies(world, t, tol, truth, doubt):
     assert found.error_estimate <= (tol or 3e-3)
 
 
-def test_static_worlds_have_closed_forms():
+def test_static_worlds_have_closed_forms(lattice_only):
     times = [1, 0, 1e-30, 0.01, 1]
     found = fp.interrogate(symmetric(4, 3, 0), times)
     truth = [static_accuracy(4, 3, t) for t in times]
@@ -56,7 +56,7 @@ def test_static_worlds_have_closed_forms():
     assert found.accuracy == pytest.approx(truth, abs=found.error_estimate)
 
 
-def test_close_means_do_not_bias_the_choice():
+def test_close_means_do_not_bias_the_choice(lattice_only):
     means = [-1.05, -1, 2]
     world = fp.MultiState(means, np.zeros((3, 3)))
     found = fp.interrogate(world, 0.2, given=fp.Schedule([2]))
@@ -66,9 +66,9 @@ def test_close_means_do_not_bias_the_choice():
 
 def test_the_order_of_convergence_is_above_three():
     equation, times = StateEquation(StateDynamics.of(symmetric(3, 4, 0))), np.array([0.3])
-    ((plan, _),) = plan_accuracy(equation, times, 1e-7)
+    ((planned, _),) = plan_accuracy(equation, times, 1e-7)
     errors = [
-        interrogation._on_level(plan, times, resolution.Level(h, 4, 1e-9, Budget(1e12)))
+        interrogation._on_level(planned, times, resolution.Level(h, 4, 1e-9, Budget(1e12)))
         .value[0]
         .trace()
         - static_accuracy(3, 4, 0.3)
@@ -142,9 +142,29 @@ def test_labels_and_units_do_not_matter_and_mass_is_kept(seed, order, decades):
     [(symmetric(3, 20), None), (CYCLE, None), (CYCLE, fp.Leaky(2, internal_noise=1))],
 )
 def test_the_negative_mass_before_filling_is_within_the_estimate(monkeypatch, world, observer):
-    monkeypatch.setattr(Lattice, "without_negatives", lambda _, masses: masses)
+    monkeypatch.setattr(densities, "without_negatives", lambda _, layers: layers)
     density = fp.interrogate(world, 0.5, observer=observer).density(0.5)
     assert -(density.p * density.weights).clip(max=0).sum() <= density.error_estimate
+
+
+def test_a_ridge_is_right_before_filling_and_the_filling_counts_as_error(monkeypatch):
+    world = fp.MultiState([-2, 0, 3], np.zeros((3, 3)))
+    asked, truth = fp.interrogate(world, 0.3), static_beliefs(world, 0.3)
+    shown = asked.density(0.3)
+    monkeypatch.setattr(densities, "without_negatives", lambda _, layers: layers)
+    raw = fp.interrogate(world, 0.3).density(0.3)
+    assert raw.p.min() < -0.01 * raw.p.max() < 0 <= shown.p.min()
+    assert gaussian_density_error(raw, *truth) <= raw.error_estimate < shown.error_estimate
+    assert gaussian_density_error(shown, *truth) <= shown.error_estimate
+
+
+def test_the_delay_from_the_speed_limit_counts_as_error(monkeypatch):
+    monkeypatch.setattr(plan, "_SPEED_LIMIT", 0.8)
+    monkeypatch.setattr(plan, "_SPEED_PER_MARGIN", 0)
+    found = fp.interrogate(symmetric(5, 20), 0.5, tol=0.05)
+    monkeypatch.undo()
+    truth = fp.interrogate(symmetric(5, 20), 0.5)
+    assert truth.error_estimate < abs(found.accuracy - truth.accuracy) < found.error_estimate
 
 
 def test_a_static_density_is_gaussian_at_every_point():
@@ -156,7 +176,7 @@ def test_a_static_density_is_gaussian_at_every_point():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_rounding_does_not_move_the_lattice(seed):
+def test_rounding_does_not_move_the_lattice(seed, lattice_only):
     """Turning the channels changes only the rounding of a covariance with equal eigenvalues."""
     world = symmetric(3, 4, 0)
     turned = fp.MultiState(world.means @ ortho_group.rvs(3, random_state=seed), world.rates)
@@ -190,7 +210,7 @@ def test_two_states_are_the_two_state_solver():
     [
         (lambda: fp.interrogate(symmetric(9, 20), 1), "fp.sample.interrogate"),
         (lambda: fp.stationary(fp.MultiState(range(5), np.ones((5, 5)))), "fp.sample.stationary"),
-        (lambda: fp.free_response(symmetric(7, 20), 1), "fp.sample.free_response"),
+        (lambda: fp.free_response(symmetric(9, 20), 1), "fp.sample.free_response"),
         (lambda: fp.interrogate(symmetric(5, 20), 1, observer=fp.Bayesian(2)), "fp.sample"),
         (lambda: fp.interrogate(LINE, 1, given=fp.Schedule([-1])), "this world has 0 to 2"),
         (lambda: fp.interrogate(LINE, 1, observer=fp.Bayesian((1, 2))), "must be one rate"),
@@ -206,14 +226,14 @@ def test_refusals_give_the_remedy(ask, message):
         ask()
 
 
-def test_a_missed_tolerance_warns_with_an_honest_estimate(monkeypatch):
+def test_a_missed_tolerance_warns_with_an_honest_estimate(monkeypatch, lattice_only):
     monkeypatch.setitem(resolution._WORK, 2, 3e7)
     with pytest.warns(fp.ToleranceWarning, match="above tol = 1e-09"):
         found = fp.interrogate(symmetric(3, 4, 0), 0.3, tol=1e-9)
     assert abs(found.accuracy - static_accuracy(3, 4, 0.3)) < found.error_estimate < 1e-4
 
 
-def test_times_on_several_lattices_share_one_warning(monkeypatch):
+def test_times_on_several_lattices_share_one_warning(monkeypatch, lattice_only):
     monkeypatch.setitem(resolution._WORK, 2, 3e7)
     with pytest.warns(fp.ToleranceWarning) as caught:
         found = fp.interrogate(symmetric(3, 4, 0), [1e-3, 0.3], tol=1e-9)

@@ -3,18 +3,22 @@
 import numpy as np
 
 from ..arrays import Array
-from ..polynomials import lagrange
 
 REACH = 3  # points on each side of a node
 #: The (2, REACH) steps to those points, behind and ahead.
 STEPS = np.outer([-1, 1], np.arange(1, REACH + 1))
+#: The sums of |weights| in the open, at unit spacing: of u″, and of u′.
+DIFFUSION_BOUND, DRIFT_BOUND = 272 / 45, 13 / 6
 _RANK = STEPS[1, :, None]
-_DRIFT_DOMINATES = 3  # a cell's Péclet number, beyond which a boundary layer is not resolved
+DRIFT_DOMINATES = 3  # a cell's Péclet number, beyond which a boundary layer is not resolved
 # Distinct stand-ins for absent points, so far off that their factors in Lagrange's basis are 1.
 _FAR = 1e40 * STEPS.reshape(-1, 1)
+_SELF = np.eye(2 * REACH, dtype=bool)[..., None]
 
 
-def line_rates(distances: Array, surface: Array, drift: Array, diffusion: float) -> Array:
+def line_rates(
+    distances: Array, surface: Array, drift: Array, diffusion: float, held: Array | bool = False
+) -> Array:
     """The weights of ``drift·u′ + diffusion·u″`` on each neighbour's u − u(0).
 
     Parameters
@@ -25,25 +29,29 @@ def line_rates(distances: Array, surface: Array, drift: Array, diffusion: float)
     surface : (2, REACH, nodes)
         Marks a line's last point, if that is where it meets the surface.
     drift : (nodes,)
+    held : (nodes,)
+        Where diffusion along other lines holds u to its value on the surface.
 
     Notes
     -----
     In the open u″ is of sixth order and u′ of fifth, with one more point on the side that the
     drift heads for. That bias damps the shortest waves, so a direction without diffusion is stable
     and does not fall to first order. Stencils shrink symmetrically towards an end, since one-sided
-    stencils of high order are unstable. An end without a surface reflects.
+    stencils of high order are unstable. But diffusion into a surface keeps them stable, and there
+    all the points are used. An end without a surface reflects.
     """
-    rates = drift * _upwind_slopes(distances, surface, drift, diffusion)
+    rates = drift * _upwind_slopes(distances, surface, drift, diffusion, held)
     if diffusion:
-        rates += diffusion * _curvatures(distances)
+        rates += diffusion * _curvatures(distances, surface)
     return np.asarray(rates)
 
 
-def _curvatures(distances: Array) -> Array:
-    """The weights of u″, with at most one more point on one side than on the other."""
+def _curvatures(distances: Array, surface: Array) -> Array:
+    """The weights of u″. Near an open end, one side has at most one point more than the other."""
     present = np.isfinite(distances)
     counts = present.sum(axis=1)
-    used = present & (counts[::-1, None] + 1 >= _RANK)
+    facing = np.asarray(surface.any(axis=1))[::-1, None]
+    used = present & ((counts[::-1, None] + 1 >= _RANK) | facing)
     inverse = used / distances
     weights = 2 * _slopes(distances, used) * (inverse - inverse.sum(axis=(0, 1)))
     end = np.flatnonzero(counts.min(axis=0) == 0)
@@ -51,20 +59,27 @@ def _curvatures(distances: Array) -> Array:
     return np.asarray(weights)
 
 
-def _upwind_slopes(distances: Array, surface: Array, drift: Array, diffusion: float) -> Array:
+def _upwind_slopes(
+    distances: Array, surface: Array, drift: Array, diffusion: float, held: Array | bool
+) -> Array:
     """The weights of u′, with more points on the side that the drift heads for."""
     heading = np.stack([drift < 0, drift >= 0])[:, None]
     # Where drift dominates, u need not approach its value on a surface that the drift leaves.
-    swept = np.abs(drift) > _DRIFT_DOMINATES * diffusion * np.abs(1 / distances[:, 0]).min(axis=0)
+    swept = np.abs(drift) > DRIFT_DOMINATES * diffusion * np.abs(1 / distances[:, 0]).min(axis=0)
+    swept &= ~np.asarray(held)
     ignored = surface & swept & (~heading | (_RANK > 1))
     present = np.isfinite(distances) & ~ignored
     opposite = present.sum(axis=1)[::-1, None]
     along = np.maximum(opposite + 1, 2)
     against = np.minimum(opposite - (opposite > 1), REACH - 1)
-    return _slopes(distances, present & (np.where(heading, along, against) >= _RANK))
+    most = np.where(heading, along, against)
+    most = np.where(surface.any(axis=(0, 1)) & ~swept & opposite.all(axis=0), REACH, most)
+    return _slopes(distances, present & (most >= _RANK))
 
 
-def nearest_rates(distances: Array, surface: Array, drift: Array, diffusion: float) -> Array:
+def nearest_rates(
+    distances: Array, surface: Array, drift: Array, diffusion: float, held: Array | bool = False
+) -> Array:
     """As `line_rates`, on the nearest points only, and upwinded just enough to be positive."""
     steps, towards = np.abs(distances[:, 0]), np.stack([-drift, drift])
     width = np.where(np.isfinite(steps), steps, steps[::-1]).sum(axis=0)
@@ -78,5 +93,8 @@ def _slopes(distances: Array, used: Array) -> Array:
     points = np.where(used.reshape(2 * REACH, -1), distances.reshape(2 * REACH, -1), _FAR)
     # Long runs of nodes have the same stencil, whose weights are found once.
     new = np.append(True, (points[:, 1:] != points[:, :-1]).any(axis=0))
-    basis = lagrange(points[:, new].T, 0.0).T.take(new.cumsum() - 1, axis=1)
+    points = points[:, new]
+    factors = points / (points - points[:, None] + _SELF)  # of Lagrange's basis at 0
+    factors[_SELF[..., 0]] = 1
+    basis = factors.prod(axis=1).take(new.cumsum() - 1, axis=1)
     return np.asarray(basis.reshape(used.shape) * used / distances)

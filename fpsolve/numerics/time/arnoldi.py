@@ -16,7 +16,8 @@ _ROUNDING = 4e-16  # of each mode's term: about two units in the last place
 class Space:
     """An Arnoldi basis from `start`, orthonormal under `weights`.
 
-    ``solve(b)`` gives (I − shift·A)⁻¹b. A new vector shorter than `negligible` exhausts the space.
+    ``solve(b)`` gives (I − shift·A)⁻¹b, or if the steps are `exact`, exp(shift·A)·b. A new vector
+    shorter than `negligible` exhausts the space.
     """
 
     def __init__(
@@ -26,7 +27,9 @@ class Space:
         start: Array,
         weights: Array | float = 1.0,
         negligible: float = _ZERO,
+        exact: bool = False,
     ) -> None:
+        self.start, self.exact = start, exact
         self.solve, self.shift, self.weights, self.negligible = solve, shift, weights, negligible
         self.norm = np.sqrt(start @ (start * weights))
         self._basis, self.hessenberg = start[None] / self.norm, np.zeros((1, 0))
@@ -76,7 +79,7 @@ class Expansion:
         weights.imag[paired[half]] = parts[half.sum() :]
         self.modes = (modes[:, half] * weights).T
         ritz = np.where(np.abs(ritz) < _ZERO, _ZERO, ritz)[half].astype(complex)
-        self.exponents, self.shift = 1 - 1 / ritz, space.shift
+        self.exponents, self.shift = np.log(ritz) if space.exact else 1 - 1 / ritz, space.shift
         self._parts = np.stack([self.modes.real, -self.modes.imag], axis=1).reshape(-1, space.size)
 
     @property

@@ -77,6 +77,11 @@ class Curve:
         values = first + np.multiply.outer(POINTS, last - first)
         return cls(np.array([start, end]), values[None], np.zeros((1, *first.shape)))
 
+    def starting_at(self, start: float, end: float) -> "Curve":
+        """This curve from time 0, moved to `start`. If it lasts until `end`, it does so exactly."""
+        last = end if self.edges[-1] == end - start else start + self.edges[-1]
+        return Curve(np.append(start + self.edges[:-1], last), self.values, self.errors)
+
     def refined(self, function: Callable[[Array], Array], allowed: Array) -> "Curve":
         """Halve the panels whose polynomials miss `function` by more than they are `allowed`.
 

@@ -17,9 +17,9 @@ from .curve import Curve, sample_times
 from .window import KrylovWindow
 
 _MAX_SIZE = 48  # vectors, each as long as the lattice
-_SIZES = range(6, _MAX_SIZE + 1, 2)  # by twos, as complex modes come in pairs
+MAX_EXACT_SIZE = 80  # exact steps are short and dear, so more of them are kept
 _HOPELESS_SIZE, _NO_DIGIT = 20, 0.3  # a space that still errs by this share will not get there
-_EXHAUSTED = 1e-13  # the length of a new vector that is only rounding
+EXHAUSTED = 1e-13  # the length of a new vector that is only rounding
 
 _SPAN = 30  # a window ends at most this many times later than it starts
 _OVERREACH = 1.5  # but is stretched this much, sooner than leave a short one to follow
@@ -73,52 +73,75 @@ class SparseFlow:
         t, span, travelling = start, _SPAN * first, False
         while t < end:
             last = end - t if end - t < _OVERREACH * span else span
-            early = _first_edge(first, last, rough, t == start)
-            window = _SparseWindow(self, masses, t, early, last, rough)
+            edges = panel_edges(first, last, rough, t == start)
+            window = SparseWindow(self, self._space(masses, edges, rough), t, edges, rough)
             if not (panels := window.grow()):  # a narrow peak is travelling, and has to be followed
                 span, travelling = last / _RETREAT, True
                 if span < _SHORTEST * first:
                     raise BreakdownError("the time steps became too short")
                 continue
             curve, masses = window.solution(panels)
-            if np.abs(masses).sum() > _UNSTABLE:
-                raise BreakdownError("the differences were unstable")
-            length = curve.edges[-1]
-            reached = end if length == end - t else t + length
-            yield (
-                Curve(np.append(t + curve.edges[:-1], reached), curve.values, curve.errors),
-                masses,
-            )
+            check_stable(masses)
+            length, curve = curve.edges[-1], curve.starting_at(t, end)
+            yield curve, masses
+            reached = curve.edges[-1]
             span = _SPAN * (reached - start)
             if travelling or length < last:
                 span = length * next(factor for size, factor in _GROWTH if window.space.size > size)
             t, rough = reached, False
+            del window  # and its factors, before the next are made
             first = max(first, _FIRST_PANEL * (t - start))
 
+    def curve(
+        self, outputs: Callable[[Array], Array], origin: float, edges: Array, rough: bool
+    ) -> Curve:
+        """The curve of a function that gives the `outputs` and their integrals after `origin`."""
+        values = outputs(sample_times(edges))
+        allowed = self.allowed_between(origin, edges, values, rough)
+        return Curve(edges, values, np.zeros(allowed.shape)).refined(outputs, allowed)
 
-def _first_edge(first: float, last: float, rough: bool, at_start: bool) -> float:
-    if rough:
-        return min(first, last)
-    return min(first, _FIRST_PANEL * last) / (_AFTER_SWITCH if at_start else 1)
+    def allowed_between(self, origin: float, edges: Array, values: Array, rough: bool) -> Array:
+        """In interpolating: neither the integrals nor a `rough` first panel have to hold."""
+        allowed = np.full(values[:, 0].shape, np.inf)
+        limits = self.allowed(origin + edges[1:], values[:, -1, 0])
+        allowed[:, 0] = _INTERPOLATION_SHARE * limits
+        allowed[: int(rough)] = np.inf
+        return allowed
+
+    def _space(self, masses: Array, edges: Array, rough: bool) -> Space:
+        early, last = edges[1], edges[-1]
+        shift = _ROUGH_SHIFT * np.sqrt(early * last) if rough else _SMOOTH_SHIFT * last
+        solve = self.stepper.implicit_euler(shift, _SOLVE_SHARE * self.tol)
+        return Space(solve, shift, masses, negligible=EXHAUSTED)
 
 
-class _SparseWindow(KrylovWindow):
+def check_stable(masses: Array) -> None:
+    if not np.abs(masses).sum() <= _UNSTABLE:
+        raise BreakdownError("the differences were unstable")
+
+
+def panel_edges(first: float, last: float, rough: bool, at_start: bool) -> Array:
+    """From 0 to `last`, in geometric progression from about the `first` time that matters."""
+    early = min(first, last)
+    if not rough:
+        early = min(first, _FIRST_PANEL * last) / (_AFTER_SWITCH if at_start else 1)
+    count = int(np.ceil(_PANELS * np.log(last / early)))
+    return np.concatenate([[0], np.geomspace(early, last, count + 1)[:-1], [last]])
+
+
+class SparseWindow(KrylovWindow):
     """Judges a space by what it changed since the last size, amid each panel and at its end."""
 
     def __init__(
-        self, flow: SparseFlow, masses: Array, origin: float, early: float, last: float, rough: bool
+        self, flow: SparseFlow, space: Space, origin: float, edges: Array, rough: bool
     ) -> None:
-        self.flow, self.origin, self.rough = flow, origin, rough
-        self.total, self.net = np.abs(masses).sum(), abs(masses.sum())
-        count = int(np.ceil(_PANELS * np.log(last / early)))
-        self.planned = np.append(0, np.geomspace(early, last, count + 1))
-        self.planned[-1] = last
-        t = sample_times(self.planned)
+        self.flow, self.origin, self.planned, self.rough = flow, origin, edges, rough
+        self.total, self.net = np.abs(space.start).sum(), abs(space.start.sum())
+        t = sample_times(edges)
         self.checked = t[:, [t.shape[1] // 2, -1]].ravel()
         self.terms = np.empty((len(self.checked), 0))
-        shift = _ROUGH_SHIFT * np.sqrt(early * last) if rough else _SMOOTH_SHIFT * last
-        solve = flow.stepper.implicit_euler(shift, _SOLVE_SHARE * flow.tol)
-        super().__init__(Space(solve, shift, masses, negligible=_EXHAUSTED), _SIZES, _MAX_SIZE)
+        most = MAX_EXACT_SIZE if space.exact else _MAX_SIZE
+        super().__init__(space, range(4, most + 1, 2), most)  # complex modes come in pairs
 
     def outputs_hold(self) -> Array:
         before, self.terms = self.terms, self.expansion.at(self.checked)
@@ -130,6 +153,8 @@ class _SparseWindow(KrylovWindow):
         allowed = self.flow.allowed(self.origin + self.checked, self.terms @ self.seen)
         held = (np.abs(change @ self.seen) <= allowed).all(axis=1)
         held[0] |= self.rough
+        if self.space.exact:  # its own steps are read in another way
+            held |= self.checked <= (self.space.size - 1) * self.space.shift
         panels = self._before_fading()
         self.edges, self.change = self.planned[: panels + 1], change[1::2][:panels]
         return np.asarray(held.reshape(-1, 2).all(axis=1)[:panels])
@@ -161,9 +186,5 @@ class _SparseWindow(KrylovWindow):
         values = self.outputs(t)
         # The first value is extrapolated: stiff modes that die at once would distort the panel.
         values[0, 0] = np.tensordot(lagrange(t[0, 1:], 0.0), values[0, 1:], 1)
-        # Neither that panel nor the integrals are refined for their own sake.
-        allowed = np.full(values[:, 0].shape, np.inf)
-        limits = self.flow.allowed(self.origin + edges[1:], values[:, -1, 0])
-        allowed[:, 0] = _INTERPOLATION_SHARE * limits
-        allowed[0] = np.inf
+        allowed = self.flow.allowed_between(self.origin, edges, values, True)
         return Curve(edges, values, np.zeros(allowed.shape)), allowed

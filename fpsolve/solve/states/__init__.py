@@ -3,8 +3,12 @@
 Equation   `equation`
 Plan       `pilot` finds where the belief goes, `axes` and `plan` fit a lattice to that, and
            `resolution` makes it finer until the answers agree
-Evolve     `lattice` (`rotated` or `ordered`) gives the generator, and `evolution` its flow
-Read off   `interrogation` (with `choices`), `densities`, and `passage` (with `response_times`)
+Evolve     `lattice` (`rotated` or `ordered`) has the nodes, `generator` the rates between them, and
+           `evolution` their flow
+Read off   `interrogation` (with `choices`), `densities` (with `negatives`), and `passage` (with
+           `response_times` and `slow_mode`)
 
-`single` follows one observer, and needs no lattice.
+Three problems need no lattice. `gaussian` has the choices of a linear observer, `line` (with
+`corridors` and `corridor_law`) the responses of a static belief on one channel, and `single`
+follows one observer.
 """

@@ -1,8 +1,10 @@
 """The density of the belief, jointly with the true state."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_softmax, softmax
@@ -12,12 +14,16 @@ from ...numerics.arrays import Array
 from ...results.state_density import StateDensity
 from .equation import StateEquation
 from .evolution import LatticeEvolution
+from .generator import Generator
+from .negatives import without_negatives
 from .plan import LatticePlan, plan_density
 from .resolution import LatticeAnswer, LatticeRefinement, Level
 
 # The first spacing. A density is shown at its nodes, so it is fine where that is affordable.
-_SPACING_IN_A_PLANE, _SPACING_OTHERWISE = 0.25, 0.8
-_TIME_SHARE = 0.1  # of the steps' usual tolerance, as here the masses are themselves the answer
+_SPACING_IN_A_PLANE, _SPACING_IF_ORDERED, _SPACING_OTHERWISE = 0.33, 0.8, 1.0
+_ORDER = 4  # the fastest that differences are trusted to fall
+_BETWEEN_PROBES = 1.25  # the most by which a difference may exceed its largest at the probes
+_TIME_SHARE = 0.1  # of the steps' usual tolerance, in a plane, where single masses are drawn
 _ALL_DECIDED, _NO_MASS = 1e-100, 1e-90  # the mass at which to stop, and at which not to compare
 # In standard deviations of a log ratio: where densities are compared, and over what width.
 _PROBES, _SMOOTHING = np.linspace(-3, 3, 19), 1 / 3
@@ -32,31 +38,57 @@ def density(dynamics: StateDynamics, threshold: float | None, tol: float, t: flo
         x = equation.forget(equation.start[None], t)
         return _density(equation, x, dynamics.occupancy(t)[:, None], np.ones(1), False)
     plan = plan_density(equation, t, tol)
-    on_level = partial(_on_level, plan, t)
     difference = partial(_difference, plan.scales, equation.believed)
-    refinement = LatticeRefinement(plan, on_level, difference, subject="the density's error")
-    answer = refinement.run(_SPACING_IN_A_PLANE if plan.dimensions <= 2 else _SPACING_OTHERWISE)
-    return replace(answer.value, error_estimate=answer.error)
+    refinement = LatticeRefinement(
+        plan,
+        partial(_on_level, plan, t, difference),
+        lambda coarse, fine: difference(coarse.raw, fine.raw),
+        _ORDER,
+        subject="the density's error",
+    )
+    beyond = _SPACING_IF_ORDERED if plan.ordered else _SPACING_OTHERWISE
+    answer = refinement.run(_SPACING_IN_A_PLANE if plan.dimensions <= 2 else beyond)
+    return replace(answer.value.shown, error_estimate=answer.error)
 
 
-def _on_level(plan: LatticePlan, t: float, level: Level) -> LatticeAnswer[StateDensity]:
-    evolution = LatticeEvolution(plan, replace(level, time=_TIME_SHARE * level.time))
+class LatticeDensity(NamedTuple):
+    """The density as the lattice has it, and without its negative masses."""
+
+    raw: StateDensity
+    shown: StateDensity
+
+
+def _on_level(
+    plan: LatticePlan, t: float, difference: Callable[..., Array], level: Level
+) -> LatticeAnswer[LatticeDensity]:
+    share = _TIME_SHARE if plan.dimensions <= 2 else 1
+    evolution = LatticeEvolution(plan, replace(level, time=share * level.time))
     equation, lattice, masses = plan.equation, evolution.lattice, evolution.masses
     posterior = softmax(lattice.x, axis=1).T
     # Smooth functions of the belief, by which to tell that it has settled.
     moments = np.tile(posterior**2, len(masses) // len(lattice.x))
-    for _, masses in evolution.run(t, lambda exits: moments):
+    waiting, edge = np.ones(len(masses)), 0.0
+
+    def observe(moving: Generator) -> Array:
+        waiting[:] = moving.waiting
+        return moments
+
+    for curve, masses in evolution.run(t, observe):
+        edge = abs(curve.values[-1, -1, 0, -1]) / np.abs(masses).sum()
         if np.abs(masses).sum() < _ALL_DECIDED:
             break
-    layers = masses.reshape(-1, len(lattice.x))
-    edge = evolution.edge_error(masses[lattice.edge(t)].sum() / np.abs(masses).sum())
-    layers = np.array([lattice.without_negatives(layer) for layer in layers])
-    joint = np.zeros((equation.dynamics.size, len(lattice.x)))
-    if equation.dynamics.ideal:
-        joint[equation.believed] = layers * posterior
-    else:
-        joint[equation.layers(t)] = layers
-    return LatticeAnswer(_density(equation, lattice.x, joint, lattice.volumes, plan.ordered), edge)
+
+    def joint(layers: Array) -> StateDensity:
+        table = np.zeros((equation.dynamics.size, len(lattice.x)))
+        if equation.dynamics.ideal:
+            table[equation.believed] = layers * posterior
+        else:
+            table[equation.layers(t)] = layers
+        return _density(equation, lattice.x, table, lattice.volumes, plan.ordered)
+
+    layers = (masses * waiting).reshape(-1, len(lattice.x))
+    found = LatticeDensity(joint(layers), joint(without_negatives(lattice, layers)))
+    return LatticeAnswer(found, edge, repairs=difference(*found))
 
 
 def _density(
@@ -73,7 +105,7 @@ def _difference(scales: Array, believed: Array, coarse: StateDensity, fine: Stat
     Values at points can't be compared: with few channels the density is a ridge of no width.
     """
     pairs, worst = list(combinations(range(len(believed)), 2)), 0.0
-    mass = (fine.p * fine.weights).sum(axis=0)
+    mass = (fine.p * fine.weights).sum(axis=0).clip(0)
     if mass.sum() < _NO_MASS:
         return np.zeros(1)
     for group in [pairs] if fine.ranked else [[pair] for pair in pairs]:
@@ -84,7 +116,7 @@ def _difference(scales: Array, believed: Array, coarse: StateDensity, fine: Stat
         spread = max(spread, scales[group[0]], _LEAST_SPREAD)
         old, new = (_smoothed(one, i, j, centre, spread) for one in (coarse, fine))
         worst = max(worst, np.abs(new - old).max() / new.max())
-    return np.array([worst])
+    return np.array([_BETWEEN_PROBES * worst])
 
 
 def _smoothed(density: StateDensity, i: Array, j: Array, centre: float, spread: float) -> Array:

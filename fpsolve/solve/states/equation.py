@@ -27,7 +27,8 @@ _NORMAL_NODES, _NORMAL_WEIGHTS = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1,
 class StateEquation:
     """The drift and covariance of x, and the true states that its density is joint with.
 
-    Beliefs are arrays of (points, believed states). The ideal observer's joint density is the
+    Beliefs are arrays of (points, believed states), which are several times faster in Fortran's
+    order. The ideal observer's joint density is the
     posterior times the marginal, so one equation serves, with the evidence averaged over the
     posterior. So it does along a known history. Otherwise there is one *layer* for each state.
     """
@@ -88,20 +89,21 @@ class StateEquation:
         world = self.dynamics.world
         return list(np.flatnonzero(reachable(world.rates, world.prior > 0)))
 
-    def drift(self, x: Array, state: int | None) -> Array:
+    def drift(self, x: Array, state: int | Array | None) -> Array:
         if state is None:
-            drift = softmax(x, axis=1) @ self.evidence[self.believed]
+            drift = (self.evidence[self.believed].T @ softmax(x.T, axis=0)).T
         else:
             drift = self.evidence[state] - self.dynamics.leak * x
-        for source, target in np.argwhere(self.assumed):
-            rate = log(self.assumed[source, target]) + x[:, source] - x[:, target]
-            drift[:, target] += np.exp(np.minimum(rate, np.log(_MAX_GAIN * self.dynamics.fastest)))
+        most = np.log(_MAX_GAIN * self.dynamics.fastest)
+        for source in np.flatnonzero(self.assumed.any(axis=1)):
+            rates = log(self.assumed[source]) + (x[:, [source]] - x)
+            drift += np.exp(np.minimum(rates, most))
         return np.asarray(drift - self.assumed.sum(axis=1))
 
     def forget(self, x: Array, dt: float) -> Array:
         """The beliefs after a time `dt` without evidence."""
         if self.assumed.any():
-            return log_product(x, log(self._mixing(dt)))
+            return log_product(log(self._mixing(dt)).T, x.T).T
         return np.asarray(x * np.exp(min(-self.dynamics.leak * dt, _MAX_GROWTH)))
 
     def first_step(self, dt: float) -> tuple[Array, Array]:

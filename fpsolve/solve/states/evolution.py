@@ -9,18 +9,21 @@ from ...numerics.arrays import Array
 from ...numerics.linear.sparse import Stepper
 from ...numerics.space.stencil import nearest_rates
 from ...numerics.time.curve import Curve
+from ...numerics.time.explicit_flow import ExplicitFlow
 from ...numerics.time.sparse_flow import Allowance, SparseFlow
+from .generator import Generator, SpeedLimit, generator
+from .lattice import EDGE_HARM
 from .plan import LatticePlan, settling_time
 from .resolution import Level
 
 # Elimination fills in badly beyond two dimensions, and incomplete elimination beyond three.
 _DIRECT_IN_A_PLANE, _DIRECT_OTHERWISE = 60_000, 600  # unknowns, up to which it beats iteration
-_MAX_PRECONDITIONED = 3  # dimensions
+_MAX_FACTORED, _MAX_PRECONDITIONED = 2, 3  # dimensions
 _STILL = 5  # tolerances of a step: outputs that move less are moved by the steps' own error
 _LONGER_WAIT = 10  # for a belief that has not settled; a window's cost is in its logarithm
 
-#: The rows to observe of the masses, given the rates of responding.
-Observation = Callable[[Array], Array]
+#: The rows to observe of the masses, given their generator.
+Observation = Callable[[Generator], Array]
 
 
 class LatticeEvolution:
@@ -35,9 +38,9 @@ class LatticeEvolution:
     ) -> Iterator[tuple[Curve, Array]]:
         """Yield each window's curve and its final masses, up to `end`.
 
-        A curve shows what is observed, and then the mass at the edge. The error `allowed` in these
-        is by default the level's tolerance. Once a belief has settled, the time until the next
-        known switch is skipped.
+        A curve shows what is observed, and then the error from the edge and the speed limit. The
+        error `allowed` in these is by default the level's tolerance. Once a belief has settled, the
+        time until the next known switch is skipped.
         """
         equation, masses = self.plan.equation, self.masses
         dynamics, flows = equation.dynamics, {}
@@ -57,21 +60,27 @@ class LatticeEvolution:
                     break
                 start, first, wait, rough = until, wait, _LONGER_WAIT * wait, False
 
-    def _flow(self, t: float, observe: Observation, allowed: Allowance) -> SparseFlow:
-        lattice = self.lattice
-        matrix, exits = lattice.operator(t)
-        most = _DIRECT_IN_A_PLANE if lattice.dimensions <= 2 else _DIRECT_OTHERWISE
+    def _flow(
+        self, t: float, observe: Observation, allowed: Allowance
+    ) -> SparseFlow | ExplicitFlow:
+        lattice, level, limit = self.lattice, self.level, None
+        if lattice.dimensions > _MAX_FACTORED:
+            limit = SpeedLimit.of(lattice, self.plan.drifts, self.plan.speed_limit(level.margin))
+        moving = generator(lattice, t, limit)
         low_order = None
         if lattice.dimensions <= _MAX_PRECONDITIONED:
-            low_order = cache(lambda: lattice.operator(t, nearest_rates)[0])
-        stepper = Stepper(matrix, matrix.shape[0] < most, low_order, self.level.budget)
-        outputs = np.vstack([observe(exits), lattice.edge(t)])
-        return SparseFlow(stepper, outputs, self.level.time, allowed)
+            low_order = cache(lambda: generator(lattice, t, limit, nearest_rates).matrix)
+        direct = len(moving.waiting) < (_DIRECT_OTHERWISE if limit else _DIRECT_IN_A_PLANE)
+        stepper = Stepper(moving.matrix, direct, low_order, level.budget)
+        outputs = np.vstack([observe(moving), lattice.edge(t) + EDGE_HARM * moving.delayed])
+        flow, dynamics = (
+            SparseFlow(stepper, outputs, level.time, allowed),
+            lattice.equation.dynamics,
+        )
+        if limit is None:
+            return flow
+        return ExplicitFlow(flow, limit.half_axes, dynamics.memory if dynamics.confined else np.inf)
 
     def _still(self, curve: Curve, duration: float) -> bool:
         outputs = curve(np.array([max(curve.edges[-1] - duration, curve.edges[0]), np.inf]))[:, 0]
         return bool(np.ptp(outputs, axis=0).max() < _STILL * self.level.time)
-
-    def edge_error(self, mass: Array | float) -> float:
-        """The error that this much mass at the lattice's edge stands for."""
-        return float(np.abs(mass).max() * self.lattice.edge_harm)

@@ -9,11 +9,16 @@ from ...numerics.arrays import Array
 from ...numerics.refinement import collected_warnings, warn_if_missed, warn_tolerance
 from .equation import StateEquation
 from .evolution import LatticeEvolution
+from .gaussian import gaussian_choices, is_gaussian
 from .plan import LatticePlan, plan_accuracy
 from .resolution import LatticeAnswer, LatticeRefinement, Level
 
 # The first spacing, by dimension. Empirical: the third level then usually meets the default tol.
-_SPACING, _WIDEST_SPACING = {1: 0.7, 2: 0.7, 3: 0.85, 4: 1, 5: 1}, 1.25
+_SPACING, _WIDEST_SPACING = {1: 0.7, 2: 0.7, 3: 1.3, 4: 1, 5: 1}, 1.25
+# The fastest that differences are trusted to fall. A peak that no noise widens may lie beside a
+# kink in the choices, where one state's region opens.
+_ORDER, _ORDER_IF_SHARP = 3, 1
+_RINGING = 2  # the error rings as such a peak moves among the nodes, and may be this much more
 _ROUNDING = 1e-13
 _EDGE_WATCHED = 1 / 4  # of the first time: earlier, the outputs of a point mass are not resolved
 
@@ -31,11 +36,16 @@ def choices(dynamics: StateDynamics, times: Array, tol: float) -> tuple[Array, A
     error = max(np.sqrt(equation.variances.max() * times[~spreads].max(initial=0)), _ROUNDING)
     row_errors = np.zeros((len(times), size))
     row_errors[~spreads] = error * joint[~spreads].sum(axis=-1)
+    if is_gaussian(equation) and spreads.any():
+        joint[spreads], relative = gaussian_choices(equation, times[spreads])
+        row_errors[spreads] = relative * joint[spreads].sum(axis=-1)
+        error, spreads[:] = max(error, relative), False
     with collected_warnings() as worst:
         warn_if_missed(error, tol, LatticeRefinement.remedy)
     for plan, run in plan_accuracy(equation, times[spreads], tol):
-        difference = partial(_difference, np.array([dynamics.occupancy(t) for t in run]))
-        refinement = LatticeRefinement(plan, partial(_on_level, plan, run), difference)
+        order, safety = (_ORDER_IF_SHARP, _RINGING) if plan.sharp else (_ORDER, 1)
+        difference = partial(_difference, np.array([dynamics.occupancy(t) for t in run]), safety)
+        refinement = LatticeRefinement(plan, partial(_on_level, plan, run), difference, order)
         with collected_warnings() as messages:
             answer = refinement.run(_SPACING.get(plan.dimensions, _WIDEST_SPACING))
         rows = np.searchsorted(times, run)
@@ -54,12 +64,12 @@ def _without_noise(equation: StateEquation, t: float) -> Array:
     return np.outer(equation.dynamics.occupancy(t), leads / leads.sum())
 
 
-def _difference(occupancy: Array, coarse: Array, fine: Array) -> Array:
+def _difference(occupancy: Array, safety: float, coarse: Array, fine: Array) -> Array:
     """The difference in all, which is all essential, and then that in each row of each table.
 
     What a row has below 0, or misses of its state's known `occupancy`, is an error too.
     """
-    change = fine - coarse
+    change = safety * (fine - coarse)
     flaws = np.maximum(np.abs(fine.sum(axis=2) - occupancy), -fine.clip(max=0).sum(axis=2))
     rows = np.maximum(np.abs(change).max(axis=2), flaws)
     sums = np.append(change.sum(axis=1), np.trace(change, axis1=1, axis2=2))
@@ -78,5 +88,5 @@ def _on_level(plan: LatticePlan, times: Array, level: Level) -> LatticeAnswer[Ar
         [curve.values[curve.edges[1:] >= since, -1, 0, -1] for curve in curves]
     )
     return LatticeAnswer(
-        evolution.lattice.joint(outputs[:, :-1], times), evolution.edge_error(at_edge)
+        evolution.lattice.joint(outputs[:, :-1], times), float(np.abs(at_edge).max())
     )

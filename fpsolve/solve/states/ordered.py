@@ -9,63 +9,106 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, log_sum
 from ...numerics.polynomials import gauss
-from ...numerics.space.stencil import STEPS
+from ...numerics.space.stencil import REACH, STEPS
 from .equation import StateEquation
-from .lattice import DECIDED, Lattice, Lines, check_fits
+from .lattice import DECIDED, EDGE_HARM, OUTSIDE, Lattice, Lines, check_fits
 
-_MAX_ENTRIES = 2_500_000  # nodes × states, to bound memory
+# To bound memory: nodes × states on the lattice, and in the list that it is picked from; and all
+# the sorted lists down to its depth.
+_MAX_ENTRIES, _MAX_LISTED, _MAX_PLACES = 2_500_000, 8_000_000, 15_000_000
 _RULE = gauss(7)  # for the leader's move, whose density among 8 tied states has degree 7
 # A cell's mean is (1 + δ²/24 − 17δ⁴/5760) of the value, in central differences δ. Its inverse:
 _SECOND, _FOURTH = -1 / 24, 3 / 640
 
 
-class OrderedLattice(Lattice):
-    """Beliefs at spacing `h`, in which no state falls more than `depth` behind the leader.
+def lopsidedness(x: Array) -> Array:
+    """ln Σ 1/π. Discounting pushes each x_i up at a rate in 1/π_i, so its walls bound this."""
+    return np.asarray(log_sum(x, axis=1) + log_sum(-x, axis=1))
 
-    A state that would is held there, which leaves the odds among the others as they are.
+
+class OrderedLattice(Lattice):
+    """Beliefs at spacing `h`, up to the `most` lopsided.
+
+    A state that would fall more than `depth` behind the leader is held there, which leaves the odds
+    among the others as they are.
     """
 
-    def __init__(self, equation: StateEquation, h: float, depth: float) -> None:
+    def __init__(self, equation: StateEquation, h: float, depth: float, most: float) -> None:
         self.equation, self.h, self.deepest = equation, h, math.ceil(depth / h)
         n, self.dimensions = equation.size, equation.size - 1
-        self.edge_harm = min(Lattice.edge_harm, n * depth * math.exp(-depth))
-        check_fits(n * math.comb(self.deepest + n - 1, n - 1), _MAX_ENTRIES)
+        self._depth_harm = min(EDGE_HARM, n * depth * math.exp(-depth))
+        check_fits(count := math.comb(self.deepest + n - 1, n - 1), _MAX_PLACES)
         # A sorted list's place among all of them is a sum of binomial coefficients.
-        self._places = np.array(
-            [[math.comb(lag + k, k + 1) for lag in range(self.deepest + 1)] for k in range(n - 1)]
-        )
-        lags = np.zeros((1, 1), np.int16)
-        for _ in range(n - 1):
-            rows, last = np.nonzero(lags[:, -1:] <= np.arange(self.deepest + 1))
-            lags = np.column_stack([lags[rows], last.astype(np.int16)])
-        lags = lags[np.argsort(self._place(lags))]
-        inside = np.ones(len(lags), bool)
+        self._places = np.zeros((n, self.deepest + 1), np.int32)
+        for k in range(1, n):
+            self._places[k] = [math.comb(lag + k - 1, k) for lag in range(self.deepest + 1)]
+        lags = self._sorted_lists(most + h * (equation.threshold is not None))
+        kinds = np.where(lopsidedness(-h * lags) <= most, 0, OUTSIDE)
         if equation.threshold is not None:
-            inside = equation.margin(-h * lags) > 0
-        self._index = np.where(inside, inside.cumsum() - 1, DECIDED).astype(np.int32)
-        self.lags = lags[inside]
+            kinds[equation.margin(-h * lags) <= 0] = DECIDED
+        inside = kinds == 0
+        check_fits(n * inside.sum(), _MAX_ENTRIES)
+        self._index = np.full(count, OUTSIDE, np.int32)
+        self._index[self._place(lags)] = np.where(inside, inside.cumsum() - 1, kinds)
+        self.lags = np.asfortranarray(lags[inside])
         self.x = -h * self.lags
         ties = np.prod([(self.lags[:, : k + 1] == self.lags[:, [k]]).sum(1) for k in range(n)], 0)
         self.volumes = h ** (n - 1) / ties
 
-    def _place(self, lags: Array) -> Array:
-        return np.asarray(sum(row[lag] for row, lag in zip(self._places, lags.T[1:], strict=True)))
+    def _sorted_lists(self, most: float) -> Array:
+        """The lags of all beliefs up to the `most` lopsided, and of some beyond."""
+        n, lags = self.equation.size, np.zeros((1, 1), np.int16)
+        powers = np.exp(self.h * np.arange(self.deepest + 1))
+        for known in range(1, n):
+            # The least lopsided way to go on is to repeat the next lag.
+            behind, ahead = (
+                (powers[lags] ** sign).sum(axis=1)[:, None] + (n - known) * powers**sign
+                for sign in (1, -1)
+            )
+            allowed = (lags[:, -1:] <= np.arange(len(powers))) & (np.log(behind * ahead) <= most)
+            rows, last = np.nonzero(allowed)
+            check_fits(n * len(rows), _MAX_LISTED)
+            lags = np.column_stack([lags[rows], last.astype(np.int16)])
+        return np.asfortranarray(lags)
 
-    def _moved(self, state: int, steps: int) -> Array:
-        lags = self.lags.copy()
-        lags[:, state] -= steps
-        lags.sort(axis=1)
-        return np.asarray(self._index[self._place(np.minimum(lags - lags[:, :1], self.deepest))])
+    def _place(self, lags: Array) -> Array:
+        return np.asarray(sum(row[lag] for row, lag in zip(self._places, lags.T, strict=True)))
+
+    def _steps(self) -> tuple[Array, Array]:
+        """(2, states, nodes): where one step back or ahead leads, and the mover's rank there.
+
+        Of tied states the last falls back and the first gets ahead, so the list stays sorted.
+        """
+        lags, n = self.lags.T, self.equation.size
+        first, last = np.zeros((2, *lags.shape), np.int8)
+        last[-1] = n - 1
+        for k in range(1, n):
+            first[k] = np.where(lags[k] == lags[k - 1], first[k - 1], k)
+            last[~k] = np.where(lags[~k] == lags[~k + 1], last[~k + 1], n - 1 - k)
+        here, nodes = self._place(self.lags), []
+        for ranks, step in ((last, 1), (first, -1)):
+            moved = np.clip(lags + step, 0, self.deepest)
+            places = here + self._places[ranks, moved] - self._places[ranks, lags]
+            by_leader = self._place(np.clip(self.lags - step, 0, self.deepest))  # all others move
+            nodes.append(self._index[np.where(ranks == 0, by_leader, places)])
+        return np.array(nodes), np.array([last, first])
 
     def edge(self, t: float) -> Array:
-        return np.asarray(self.lags[:, -1] == self.deepest)
+        return np.asarray(super().edge(t) + self._depth_harm * (self.lags[:, -1] == self.deepest))
 
     def lines(self) -> Iterator[Lines]:
         n = self.equation.size
+        steps, ranks = (table.reshape(2, -1) for table in self._steps())
+        size = len(self.x)
         for state, unit in enumerate(np.eye(n)):
-            neighbours = np.array([[self._moved(state, k) for k in side] for side in STEPS])
+            neighbours = np.empty((2, REACH, size), np.int32)
+            for side in range(2):
+                at = state * size + np.arange(size)
+                for k in range(REACH):  # what comes after an end is cut off later
+                    neighbours[side, k] = steps[side, at]
+                    at = ranks[side, at] * np.int64(size) + neighbours[side, k].clip(0)
             distances = np.repeat(self.h * STEPS[..., None], len(self.x), axis=2)
             diffusion = self.equation.variances[0, 1] / 4
             yield Lines(unit, unit - 1 / n, diffusion, neighbours, distances)
@@ -78,8 +121,9 @@ class OrderedLattice(Lattice):
         """The mean of max π over each node's cell, less that mean's effect on a smooth function."""
         mean = self._cell_means()
         right = mean.copy()
-        for lines, _ in self._cut_lines:
-            near, far = (mean[lines.neighbours[:, k]].sum(axis=0) - 2 * mean for k in range(2))
+        for lines, _ in self.cut_lines:
+            others = lines.neighbours[:, :2]
+            near, far = np.where(others >= 0, mean[others] - mean, 0).sum(axis=0)
             right += _SECOND * near + _FOURTH * (far - 4 * near)
         return np.array([right, 1 - right])
 

@@ -1,6 +1,6 @@
 """The time at which the leader first reaches the threshold, and whether it is right."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,42 +9,42 @@ from ...model.state_dynamics import StateDynamics
 from ...numerics.arrays import SMALL, Array
 from ...numerics.linear.sparse import BreakdownError
 from ...numerics.time.curve import Curve
-from ...numerics.time.markov import generator
 from ...results.labels import state_outcomes
 from ...results.law import Law, Outcome, TabulatedLaw, pool
+from .corridor_law import LinePlan, line_law
+from .corridors import NONE_LEFT
 from .equation import StateEquation
 from .evolution import LatticeEvolution
-from .plan import UNDECIDED_SHARE, LatticePlan, plan_passage
-from .resolution import RATIOS, LatticeAnswer, LatticeRefinement, Level
-from .response_times import EDGE, LEFT, RATES, RoughLaw, tabulate, with_errors
+from .generator import Generator
+from .line import Line
+from .plan import UNDECIDED_SHARE, LatticePlan, plan_passage, too_rare
+from .resolution import RATIOS, LatticeAnswer, LatticeRefinement, Level, Plan
+from .response_times import (
+    EDGE,
+    LEFT,
+    RATES,
+    RoughLaw,
+    peak,
+    repairs,
+    tabulate,
+    with_errors,
+)
+from .slow_mode import tail, unsteady
 
 # The first spacing. Empirical: the third level then usually meets the default tol.
-_SPACING_IN_A_PLANE, _SPACING_IF_ORDERED, _SPACING_OTHERWISE = 0.5, 0.7, 0.8
+_SPACING_IN_A_PLANE, _SPACING_IF_ORDERED, _SPACING_OTHERWISE = 0.5, 0.8, 0.77
 _RATE_SHARE = 5  # of the steps' tolerance, for a rate, which is held less tightly than a mass
 _LEAST_RATE = 1e-3  # of (mass left)/t: a smaller rate moves too little mass to need its own digits
 _UNSTABLE = 1.1  # a mass left that ripples can't explain
 _LONGEST = 1e9  # in units of the fastest time scale; rounding then rivals the rate of responding
 _RESOLVED = 0.3  # a spacing at which too few responses are no longer blamed on the lattice
+_STEADY_SHARE = 3  # of the steps' tolerance: so little mass may be left out of the slow mode
 
-_FEW_LEFT = 0.1  # of tol: any tail will do for so few
-_STEADY = 1.25  # the most that a tail's rate of decay may change while the time doubles
-_NO_DECAY = 1e-9  # over the whole time so far: rounding
-
+_FASTEST_ORDER = 3  # that the differences are trusted to fall at
 _ORDER = 1.5  # of the error at one time: between that of cut cells and that of smooth ones
 _COMMON = 0.03  # the moments of an outcome this probable are part of the error estimate
 _ESSENTIAL = 3  # outcomes: any, correct and error. A single choice may hinge on a sharp feature
 _MISFIT_SHARE = 1 / 3  # empirical: a misfit of the cdf is local, and moves the moments less
-
-
-@dataclass(frozen=True)
-class LatticePassage:
-    """One lattice's law of responding.
-
-    `misfit` is the most by which the law's cdf departs from the lattice's own.
-    """
-
-    law: TabulatedLaw
-    misfit: float
 
 
 def solve(
@@ -54,16 +54,25 @@ def solve(
 
     Moments and densities count in the error by 1/`slack` of theirs.
     """
-    plan, end = plan_passage(StateEquation(dynamics, threshold), deadline, tol)
-    outcomes = state_outcomes(dynamics.size)
+    equation, outcomes = StateEquation(dynamics, threshold), state_outcomes(dynamics.size)
     masks = np.array(list(outcomes.values()), bool)
-    on_level = partial(_on_level, plan, end, deadline)
+    plan: Plan
+    if line := Line.of(equation):
+        plan, on_level = LinePlan(tol), partial(_on_line, line, deadline, masks, slack)
+        spacing, ratio = _SPACING_IN_A_PLANE, RATIOS[1]
+    else:
+        plan, end = plan_passage(equation, deadline, tol)
+        on_level = partial(_on_level, plan, end, deadline, masks, slack)
+        spacing, ratio = _spacing(plan)
+        if plan.ordered and deadline == np.inf:
+            spacing = plan.resolving_exit(spacing)
     differences = partial(_differences, masks, tol, slack)
-    spacing, ratio = _spacing(plan)
-    answer = LatticeRefinement(plan, on_level, differences, ratio).run(spacing)
+    refinement = LatticeRefinement(plan, on_level, differences, _FASTEST_ORDER, ratio, steady=False)
+    answer = refinement.run(spacing)
     whole, _, *relative = map(float, answer.errors)
-    law, coarser = answer.value.law, (answer.before or answer.value).law
-    law = replace(law, tails=with_errors(law, coarser, 1 / (ratio**_ORDER - 1), whole * slack))
+    law, coarser = answer.value, answer.before or answer.value
+    factor, least = 1 / (ratio**_ORDER - 1), NONE_LEFT if line else 0.0
+    law = replace(law, tails=with_errors(law, coarser, factor, whole * slack, least))
     if whole > answer.error:  # only the essentials meet the tolerance
         law = RoughLaw(**vars(law), density_error=whole * slack, cumulative_error=whole)
     limit = slack * max(tol, answer.error)
@@ -72,28 +81,40 @@ def solve(
 
 
 def _spacing(plan: LatticePlan) -> tuple[float, float]:
-    """The first spacing, and its ratio. Sorted beliefs are few enough for that of a plane."""
+    """The first spacing, and its ratio. A smaller one would not tell erratic cut cells' errors."""
     if plan.dimensions <= 2:
         return _SPACING_IN_A_PLANE, RATIOS[2]
-    if plan.ordered:
-        return _SPACING_IF_ORDERED, RATIOS[2]
-    return _SPACING_OTHERWISE, RATIOS[plan.dimensions]
+    return _SPACING_IF_ORDERED if plan.ordered else _SPACING_OTHERWISE, RATIOS[3]
 
 
 def _on_level(
-    plan: LatticePlan, end: float, deadline: float, level: Level
-) -> LatticeAnswer[LatticePassage]:
+    plan: LatticePlan, end: float, deadline: float, masks: Array, slack: float, level: Level
+) -> LatticeAnswer[TabulatedLaw]:
     evolution = LatticeEvolution(plan, level)
     curve = _responses(evolution, end)
     t, at_ends = curve.edges[-1], curve.values[:, -1, 0]
-    decay, cutoff = (0.0, 0.0) if t == deadline else _tail(plan, curve)
+    decay, cutoff = (0.0, 0.0) if t == deadline else tail(plan, curve)
     law = tabulate(curve, decay, deadline, level.h, plan.equation.first_switch)
     undecided = at_ends[-1, LEFT] * (np.exp(-decay * (deadline - t)) if decay else 1)
-    responded = law.cumulative(curve.edges[1:]).sum(axis=1)
-    misfit = np.abs(responded + at_ends[:, LEFT] - 1)[1:].max()
     lost = abs(law.mass.sum() + undecided - 1)
-    passage = LatticePassage(replace(law, undecided=float(np.clip(undecided, 0, 1))), misfit)
-    return LatticeAnswer(passage, evolution.edge_error(at_ends[1:, EDGE]) + lost, cutoff)
+    sizes = _counted(repairs(law, curve, masks, peak(law)), masks, slack)
+    law = replace(law, undecided=float(np.clip(undecided, 0, 1)))
+    return LatticeAnswer(law, np.abs(at_ends[1:, EDGE]).max() + lost, cutoff, sizes)
+
+
+def _on_line(
+    line: Line, deadline: float, masks: Array, slack: float, level: Level
+) -> LatticeAnswer[TabulatedLaw]:
+    law, sizes = line_law(line, deadline, masks, level)
+    lost = abs(law.mass.sum() + law.undecided - 1)
+    return LatticeAnswer(law, lost, 0.0, _counted(sizes, masks, slack))
+
+
+def _counted(sizes: Array, masks: Array, slack: float) -> Array:
+    """What repairs of these `sizes`, to the cdf and the pdf, add to each of the `_differences`."""
+    in_cdf, in_pdf = sizes
+    whole, essentials = max(in_cdf, in_pdf / slack), _MISFIT_SHARE * in_cdf / slack
+    return np.pad([whole, essentials], (0, len(masks)))
 
 
 def _responses(evolution: LatticeEvolution, end: float) -> Curve:
@@ -109,64 +130,47 @@ def _responses(evolution: LatticeEvolution, end: float) -> Curve:
         left = values[-1, -1, 0, LEFT]
         if left > _UNSTABLE:
             raise BreakdownError("the differences were unstable")
-        if left < UNDECIDED_SHARE * plan.tol:
+        if left < UNDECIDED_SHARE * plan.tol or unsteady(plan, curve) < _STEADY_SHARE * level.time:
             return Curve.join(curves)
     if stop == end:
         return Curve.join(curves)
     if level.h >= _RESOLVED:
         raise BreakdownError("the threshold is too rarely reached; lower it, or set a deadline")
-    raise ValueError(
-        f"threshold = {equation.threshold:g} is reached too rarely to resolve, or never; "
-        "lower it, or set a deadline"
-    )
+    raise too_rare(equation)
 
 
-def _observed(plan: LatticePlan, exits: Array) -> Array:
+def _observed(plan: LatticePlan, moving: Generator) -> Array:
     """The rates of responding, and the mass left."""
-    if plan.ordered:  # a sorted belief stands for all its permutations
+    exits = moving.exits
+    if plan.ordered:  # a sorted belief stands for all its permutations, which is exact
         n = plan.equation.dynamics.size
         exits = np.tile(exits.reshape(n, 2, -1).mean(axis=0), (n, 1))
-    return np.vstack([exits, np.ones(exits.shape[1])])
+    return np.vstack([exits, moving.waiting])
 
 
 def _allowed(tol: float, t: Array, values: Array) -> Array:
     """Masses are held relative to that left at first, and rates relative to their peak."""
-    left, peak = abs(values[0, LEFT]), np.abs(values[:, RATES].sum(axis=1)).max()
+    left, top = abs(values[0, LEFT]), np.abs(values[:, RATES].sum(axis=1)).max()
     limits = np.full(values.shape, left * tol)
-    limits[:, RATES] = _RATE_SHARE * tol * np.clip(peak, _LEAST_RATE * left / t, left / t)[:, None]
+    limits[:, RATES] = _RATE_SHARE * tol * np.clip(top, _LEAST_RATE * left / t, left / t)[:, None]
     return limits
 
 
-def _tail(plan: LatticePlan, curve: Curve) -> tuple[float, float]:
-    """The rate at which those left at the curve's end respond, and the error in assuming it."""
-    t, dynamics = curve.edges[-1], plan.equation.dynamics
-    earlier, last = curve(np.array([t / 2, t]))[:, 0]
-    left, flux = last[LEFT], last[RATES].sum()
-    if left < _FEW_LEFT * plan.tol:
-        return (max(flux / left, 1 / t) if left > 0 else 1 / t), 0.0
-    decay, before = flux / left, earlier[RATES].sum() / earlier[LEFT]
-    if decay * t < _NO_DECAY or not 1 / _STEADY < before / decay < _STEADY:
-        return 0.0, min(left, 2 * abs(flux) * t)  # they have drifted out of reach
-    closed_classes = dynamics.size - np.linalg.matrix_rank(generator(dynamics.world.rates))
-    if closed_classes > 1 and dynamics.given is None:  # each has its own rate of decay
-        return decay, left
-    return decay, left * abs(before / decay - 1)
-
-
 def _differences(
-    masks: Array, tol: float, slack: float, coarse: LatticePassage, fine: LatticePassage
+    masks: Array, tol: float, slack: float, old: TabulatedLaw, new: TabulatedLaw
 ) -> Array:
     """The difference in all; that in probabilities and moments; each outcome's relative one."""
-    old, new, t = coarse.law, fine.law, fine.law.knots
+    t = new.knots
     relative = np.array([_relative_difference(old, new, mask) for mask in masks])
     moments = np.where(masks @ new.mass > _COMMON, relative / slack, 0)
     probabilities = np.abs(masks @ (new.mass - old.mass)).max()
-    essentials = max(probabilities, _MISFIT_SHARE * fine.misfit / slack, *moments[:_ESSENTIAL])
+    essentials = max(probabilities, *moments[:_ESSENTIAL])
     cdfs = np.abs((new.cumulative(t) - old.cumulative(t)) @ masks.T).max()
-    whole = max(essentials, cdfs, fine.misfit, *moments)
+    whole = max(essentials, cdfs, *moments)
     if new.mass.sum() > tol:
         old_pdfs, pdfs = (np.exp(law.log_density(t)) @ masks.T for law in (old, new))
-        whole = max(whole, np.abs(pdfs - old_pdfs).max() / pdfs.max() / slack)
+        heights = np.maximum(pdfs.max(axis=1), peak(new))
+        whole = max(whole, (np.abs(pdfs - old_pdfs).max(axis=1) / heights).max() / slack)
     return np.array([whole, essentials, *relative])
 
 

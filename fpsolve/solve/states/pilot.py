@@ -9,16 +9,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import log_softmax
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, log_sum
 from .equation import StateEquation
 
 _PARTICLES = 1000  # they reach about three standard deviations
 _EXPLORERS = 200  # of them switch too often, to find the paths that rare switches take
+_ORDINARY = np.arange(_PARTICLES) >= _EXPLORERS
 _EXTRA_SWITCHING = 0.03  # an explorer's added chance, in each step, of each possible switch
 _FEWEST = 20  # particles in a state, for their spread to mean something
 _OFFSET_SHARE = 1 / 5  # a density far from a choice's boundary may be resolved more coarsely
+_FLAT = 1e-6  # of the largest squared extent: a direction with less hardly matters
 _NEGLIGIBLE = 1e-3  # a posterior too small for its exponential to shape the density
 
 # In units of the fastest time scale.
@@ -43,12 +44,24 @@ class Snapshot:
     @cached_property
     def widths(self) -> Array:
         """For each pair of states, the scale in x_i − x_j on which a choice between them blurs."""
-        x, states = self.x[_EXPLORERS:], self.states[_EXPLORERS:]
+        x, states = self.x.T[:, _EXPLORERS:], self.states[_EXPLORERS:]
         widths = []
         for state in np.flatnonzero(np.bincount(states) >= _FEWEST):
-            gaps = x[states == state, :, None] - x[states == state, None, :]
-            widths.append(gaps.std(axis=0) + _OFFSET_SHARE * np.abs(gaps.mean(axis=0)))
+            own = x.compress(states == state, axis=1)
+            gaps = own[:, None] - own
+            widths.append(gaps.std(axis=2) + _OFFSET_SHARE * np.abs(gaps.mean(axis=2)))
         return np.asarray(np.min(widths, axis=0))
+
+    @cached_property
+    def extents(self) -> Array:
+        """How far the particles have come from the start, in each of their principal directions."""
+        start = (
+            self.equation.start if np.isfinite(self.equation.start).all() else self.x.mean(axis=0)
+        )
+        x = self.x - start
+        x -= x.mean(axis=1, keepdims=True)
+        squares = np.linalg.eigvalsh(x.T @ x / len(x))[1:]
+        return np.asarray(np.sqrt(np.maximum(squares, _FLAT * squares.max())))
 
     @cached_property
     def nonlinear(self) -> Array:
@@ -61,7 +74,7 @@ class Snapshot:
             pairs |= posterior.T @ posterior > _NEGLIGIBLE * len(posterior)
         return np.asarray(pairs | pairs.T)
 
-    @property
+    @cached_property
     def scales(self) -> Array:
         """The scale to be resolved in each x_i − x_j. That of an exponential is 1."""
         return np.where(self.nonlinear, np.minimum(self.widths, 1), self.widths)
@@ -118,22 +131,22 @@ class _PilotParticles:
     def __init__(self, equation: StateEquation, noise: float) -> None:
         self.equation, self.rng = equation, np.random.default_rng(0)
         self.noise_root = noise * equation.noise_root
-        self.x, self.undecided = np.tile(equation.start, (_PARTICLES, 1)), 1.0
+        self.x, self.undecided = np.tile(equation.start[:, None], _PARTICLES).T, 1.0
         prior = equation.dynamics.occupancy(0.0)
         self.states = self._draw(prior[None], (prior > 0)[None], np.zeros(_PARTICLES, int))
 
     def _draw(self, ordinary: Array, exploring: Array, rows: Array) -> Array:
-        chances = np.concatenate([exploring[rows[:_EXPLORERS]], ordinary[rows[_EXPLORERS:]]])
-        below = chances.cumsum(axis=1)
-        return np.asarray((below < self.rng.random((_PARTICLES, 1)) * below[:, -1:]).sum(axis=1))
+        below = np.concatenate([exploring, ordinary]).cumsum(axis=1).T
+        below = below.take(rows + len(exploring) * _ORDINARY, axis=1)
+        return np.asarray((below < self.rng.random(_PARTICLES) * below[-1]).sum(axis=0))
 
     def step(self, dt: float) -> None:
         equation = self.equation
         if equation.dynamics.given is None:
             chances, possible = equation.switching(dt), equation.dynamics.world.rates > 0
             self.states = self._draw(chances, chances + _EXTRA_SWITCHING * possible, self.states)
-        noise = self.rng.standard_normal((_PARTICLES, len(self.noise_root))) @ self.noise_root
-        change = dt * equation.evidence[self.states] + np.sqrt(dt) * noise
+        noise = self.noise_root.T @ self.rng.standard_normal((_PARTICLES, len(self.noise_root))).T
+        change = (dt * equation.evidence.T.take(self.states, axis=1) + np.sqrt(dt) * noise).T
         self.x = equation.forget(equation.forget(self.x, dt / 2) + change, dt / 2)
         self.x -= self.x.max(axis=1, keepdims=True)
         if equation.threshold is not None:
@@ -148,5 +161,5 @@ class _PilotParticles:
             self.x[~inside], self.states[~inside] = self.x[copies], self.states[copies]
 
     def snapshot(self, time: float) -> Snapshot:
-        x = log_softmax(self.x, axis=1)
+        x = self.x - log_sum(self.x, axis=1)[:, None]
         return Snapshot(self.equation, time, x, self.states.copy(), self.undecided)

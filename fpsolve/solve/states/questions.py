@@ -23,7 +23,7 @@ from .interrogation import choices
 from .plan import settling_time
 
 MOST_STATES = 4
-MOST_SYMMETRIC = {"interrogate": 8, "stationary": 8, "free_response": 6}
+MOST_SYMMETRIC = {"interrogate": 8, "stationary": 8, "free_response": 8}
 MAX_SWITCHES = 300
 _IN_A_PLANE, _BEYOND = 1e-3, 3e-3  # default tolerances, which take about a second to meet
 _FOR_EVER = 1e6  # settling times; the solver stops as soon as nothing changes

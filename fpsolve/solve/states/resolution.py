@@ -4,31 +4,53 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from ...numerics.arrays import TINY, Array
+from ...numerics.arrays import TINY, Array, log
 from ...numerics.linear.sparse import BreakdownError
 from ...numerics.refinement import Budget, Refinable, WorkLimitError, refine
-from .plan import LatticePlan
 
 T = TypeVar("T")
 
 # The ratio of spacings, by dimension: each level has two to three times the nodes, or more above 5.
 RATIOS, _LEAST_RATIO = {1: 1.4, 2: 1.4, 3: 1.33}, 1.25
+_AIM, _LAST_RATIO = (
+    1.15,
+    1.18,
+)  # a last level aims this far below tol, but is at least this much finer
 _WORK = {1: 1e10, 2: 3e10}  # multiplications allowed, by dimension: about a nanosecond each
 _MOST_WORK = 9e10
 _COSTLY = 0.1  # of that: from here the essentials are settled for, unless the rest is in reach
+_PATIENCE = 4  # levels, after which they are also if the rest falls slower than h
 _IN_REACH = 4  # powers of the ratio: two more levels of second order
 _MAX_BREAKDOWNS = 3  # a coarse lattice may be unstable by chance, but not so many
+_CHEAP = 0.01  # of the work allowed: until then, breakdowns are not counted
 
 # The steps' tolerance is a small share of tol, so that their error does not pass for the lattice's.
 _TIME_SHARE, _LOOSEST, _TIGHTEST = 1 / 60, 3e-3, 1e-10  # the last is the rounding of sparse solves
 _TIGHTENING = 1.2  # at each level. With `_WIDER`, it makes those errors show in the differences
 _WIDER, _MUCH_WIDER = 0.2, 0.7  # scales added to the margin; the second if the edge was felt
-_EDGE_SHARE = 0.3  # of tol, above which it was
+_EDGE_SHARE = 0.4  # of tol, above which it was
 _QUIET = 1.0  # seconds before a progress bar appears
+
+
+class Plan(Protocol):
+    """What refinement needs to know of a plan."""
+
+    @property
+    def tol(self) -> float: ...
+
+    @property
+    def dimensions(self) -> int: ...
+
+    @property
+    def margin(self) -> float:
+        """That of the first level."""
+
+    def coarsest(self, usual: float) -> float:
+        """The first spacing, given the usual one."""
 
 
 @dataclass(frozen=True)
@@ -52,13 +74,17 @@ class Level:
 class LatticeAnswer(Generic[T]):
     """One level's answer, and the error from the lattice's edge and from stopping in time.
 
-    Refinement fills in the rest: the value of the level `before`, the `change` since then, the
-    `errors` that this implies, the `error` that is reported, and the `work` done.
+    `repairs` is by how much the answer was changed to be a distribution, in each sense in which
+    answers are compared. Refinement fills in the rest: the spacing `h`, the value of the level
+    `before`, the `change` since then, the `errors` that this implies, the `error` that is reported,
+    and the `work` done.
     """
 
     value: T
     edge: float
     cutoff: float = 0.0
+    repairs: Array | float = 0.0
+    h: float = 0.0
     before: T | None = None
     change: Array | None = None
     errors: Array = field(default_factory=lambda: np.array([np.inf]))
@@ -72,13 +98,16 @@ class LatticeRefinement(Refinable[Level, LatticeAnswer[T]]):
 
     `differences` compares a coarser answer with a finer. Its first entry has to meet the plan's
     tolerance. A second is that of the essentials, which are settled for if the first is out of easy
-    reach. Any others are only estimated.
+    reach. Any others are only estimated. They are trusted to fall no faster than h^`order`.
+    If they are `steady`, a last level may be only a little finer.
     """
 
-    plan: LatticePlan
+    plan: Plan
     on_level: Callable[[Level], LatticeAnswer[T]]
     differences: Callable[[T, T], Array]
+    order: float
     ratio: float = 0.0
+    steady: bool = True
     subject: str = Refinable.subject
 
     remedy = "Accept it with a larger tol, or use fp.sample"
@@ -100,16 +129,24 @@ class LatticeRefinement(Refinable[Level, LatticeAnswer[T]]):
         spent = settings.budget.spent
         answer = self.on_level(settings)
         if not earlier:
-            return answer
+            return replace(answer, h=settings.h)
         before = earlier[-1].value
         change = self.differences(before, answer.value)
-        errors = _remaining(earlier[-1].change, change, self.ratio) + settings.time
+        spacings = np.array([*(each.h for each in earlier[-2:]), settings.h])
+        errors = _remaining(earlier[-1].change, change, spacings[:-1] / spacings[1:], self.order)
+        errors += settings.time + answer.repairs
         errors[:2] += answer.edge + answer.cutoff
         self._error, essentials = errors[0], errors[:2].min()
         error = essentials if errors[0] > self.plan.tol >= essentials else errors[0]
         work = settings.budget.spent - spent
         return replace(
-            answer, before=before, change=change, errors=errors, error=float(error), work=work
+            answer,
+            h=settings.h,
+            before=before,
+            change=change,
+            errors=errors,
+            error=float(error),
+            work=work,
         )
 
     def is_done(self, attempts: Sequence[LatticeAnswer[T]], tol: float) -> bool:
@@ -119,26 +156,30 @@ class LatticeRefinement(Refinable[Level, LatticeAnswer[T]]):
         last, budget, tol = attempts[-1], settings.budget, self.plan.tol
         if len(attempts) > 2:
             out_of_reach = last.errors[0] > self.ratio**_IN_REACH * tol
-            if out_of_reach and last.error <= tol and budget.spent > _COSTLY * budget.limit:
+            stalled = (
+                len(attempts) > _PATIENCE and last.errors[0] > attempts[-2].errors[0] / self.ratio
+            )
+            costly = budget.spent > _COSTLY * budget.limit
+            if out_of_reach and last.error <= tol and (stalled or costly):
                 raise WorkLimitError("it converges slowly")
             if last.cutoff > max(tol, last.errors[0] / 2):
                 raise WorkLimitError("some trials respond very late, so set a deadline")
-        if last.work * self.ratio ** (self.plan.dimensions + 1) > budget.limit - budget.spent:
+        ratio = self.ratio
+        if self.steady and len(attempts) > 2:  # go no further than is likely to do
+            enough = (_AIM * last.errors[0] / tol) ** (1 / self.order)
+            ratio = float(np.clip(enough, _LAST_RATIO, ratio))
+        if last.work * ratio ** (self.plan.dimensions + 1) > budget.limit - budget.spent:
             raise WorkLimitError("a finer lattice would take too long")
         felt = last.edge >= _EDGE_SHARE * tol and (len(attempts) > 1 or self._breakdowns)
-        return self._next(settings, _MUCH_WIDER if felt else _WIDER)
+        return _next(settings, ratio, _MUCH_WIDER if felt else _WIDER)
 
     def recover(
         self, settings: Level, error: WorkLimitError, attempts: Sequence[LatticeAnswer[T]]
     ) -> Level:
-        self._breakdowns += 1
+        self._breakdowns += settings.budget.spent > _CHEAP * settings.budget.limit
         if isinstance(error, BreakdownError) and self._breakdowns < _MAX_BREAKDOWNS:
-            return self._next(settings, 0.0)
+            return _next(settings, self.ratio, 0.0)
         raise error if attempts else self.refusal(str(error))
-
-    def _next(self, level: Level, wider: float) -> Level:
-        time = max(level.time / _TIGHTENING, _TIGHTEST)
-        return Level(level.h / self.ratio, level.margin + wider, time, level.budget)
 
     def best(self, attempts: Sequence[LatticeAnswer[T]], tol: float) -> LatticeAnswer[T]:
         return attempts[-1]
@@ -150,17 +191,25 @@ class LatticeRefinement(Refinable[Level, LatticeAnswer[T]]):
         return super().refusal(f"{reason}. Use fp.sample")
 
 
-def _remaining(before: Array | None, last: Array, ratio: float) -> Array:
-    """The sum of the changes still to come.
+def _next(level: Level, ratio: float, wider: float) -> Level:
+    time = max(level.time / _TIGHTENING, _TIGHTEST)
+    return Level(level.h / ratio, level.margin + wider, time, level.budget)
+
+
+def _remaining(before: Array | None, last: Array, ratios: Array, order: float) -> Array:
+    """The sum of the changes still to come, after two across these `ratios` of the spacing.
 
     Cut cells and ridges keep the error from being a power of h, so nothing is extrapolated. The
-    changes are taken to fall as they last did, but no faster than h² and no slower than h. One may
-    be small by chance, so the one before it has a say.
+    changes are taken to fall as they last did, but no faster than h^`order` and no slower than h.
+    One may be small by chance, so the one before it has a say: at first order, a full one.
     """
     if before is None:
-        return np.asarray(last / (ratio - 1))
-    fall = np.clip(before / np.maximum(last, TINY), ratio, ratio**2)
-    return np.asarray(np.maximum(last / (fall - 1), before / ratio**3))
+        return np.asarray(last / (ratios[-1] - 1))
+    wide, narrow = ratios
+    fall = log(before * np.log(narrow) + TINY) - log(last * np.log(wide) + TINY)
+    seen = np.clip(fall / np.log(ratios).mean(), 1, order)
+    say = 1 / (wide * (narrow**order if order > 1 else narrow - 1))
+    return np.asarray(np.maximum(last / (narrow**seen - 1), say * before))
 
 
 @contextmanager

@@ -13,9 +13,7 @@ from .choices import smoothed_choices
 from .lattice import DECIDED, OUTSIDE, Lattice, Lines, check_fits
 
 _MAX_UNKNOWNS, _MAX_BOX = 500_000, 4_000_000  # on the lattice and in its box, to bound memory
-_RIPPLES = (
-    4  # cells that they run ahead of a peak which no noise widens; they must not be held back
-)
+_RIPPLES = 4  # cells that they run ahead of a peak which no noise widens, and must be let run
 _ROUNDING = 1e-9  # in an x_i − x_j that never changes, or in a position
 _PROBES = np.arange(1, 8)[:, None] / 8  # places between two nodes where a decided region is sought
 # A start off the nodes keeps its moments up to the order of the differences, on a block that is
@@ -29,7 +27,7 @@ class RotatedLattice(Lattice):
     def __init__(self, axes: Axes, h: float, margin: float, starts: Array) -> None:
         self.equation, self.axes, self.h = axes.equation, axes, h
         self.dimensions = len(axes.each)
-        z = np.concatenate([axes.z, (starts - axes.origin) @ axes.coordinates.T])
+        z = np.concatenate([axes.hull, (starts - axes.origin) @ axes.coordinates.T])
         margins = margin + _RIPPLES * h * axes.sharp
         self.ranges = [
             np.arange(
@@ -45,7 +43,7 @@ class RotatedLattice(Lattice):
         self.cells = np.array(np.nonzero(self.index >= 0))
         check_fits(self.cells.shape[1] * len(self.equation.layers(0.0)), _MAX_UNKNOWNS)
         z = np.stack([along[cell] for along, cell in zip(self.points, self.cells, strict=True)])
-        self.x = axes.origin + z.T @ axes.directions
+        self.x = axes.origin + (axes.directions.T @ z).T
         widths = [h * axis.spacing(along) for axis, along in zip(axes.each, z, strict=True)]
         # Volume is measured in the log odds against any one state.
         unit = np.sqrt(np.linalg.det(axes.directions @ axes.directions.T) * self.equation.size)
@@ -63,9 +61,9 @@ class RotatedLattice(Lattice):
             inside &= (gap.min() - slack <= along) & (along <= gap.max() + slack)
         index = np.full(self.shape, OUTSIDE, np.int32)
         if self.equation.threshold is not None:
-            z = np.stack([np.broadcast_to(z, self.shape)[inside] for z in mesh], axis=1)
+            z = np.stack([np.broadcast_to(z, self.shape)[inside] for z in mesh])
             index[inside] = DECIDED
-            inside[inside] = self.equation.margin(axes.origin + z @ axes.directions) > 0
+            inside[inside] = self.equation.margin(axes.origin + (axes.directions.T @ z).T) > 0
         index[inside] = np.arange(inside.sum())
         return index
 
