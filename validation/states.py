@@ -1,9 +1,12 @@
 """N states against closed forms, identities, the exact discrete filter and the sampler."""
 
+from unittest.mock import patch
+
 import matplotlib.pyplot as plt
 import numpy as np
 
 import fpsolve as fp
+from fpsolve.solve.states.equation import StateEquation
 
 from .checks import close, sampled
 from .state_models import (
@@ -23,6 +26,7 @@ symmetric = fp.MultiState.symmetric
 def checks(folder):
     yield from _closed_forms()
     yield from _identity()
+    yield from _symmetry()
     yield from _discrete_filter()
     yield from _sampler(folder)
 
@@ -50,6 +54,24 @@ def _identity():
         truth = 1 / (1 + np.exp(-theta))
         yield close(
             f"{name}: accuracy from one layer for each state", "identity", found, truth, tol
+        )
+
+
+def _symmetry():
+    """Sorted beliefs name each state equally by construction. The general lattice is not told."""
+    for n, theta in [(3, np.log(9)), (4, np.log(4))]:
+        ordered = fp.free_response(symmetric(n, 20), theta)
+        with patch.object(StateEquation, "symmetric", False):
+            found = fp.free_response(symmetric(n, 20), theta)
+        shares, t = [found.probability(k) for k in range(n)], ordered.ppf([0.1, 0.5, 0.9])
+        name, error = f"symmetric {n}, unsorted", found.error_estimate
+        yield close(f"{name}: each choice", "symmetry", shares, 1 / n, error)
+        yield close(
+            f"{name}: cdf",
+            "sorted beliefs",
+            found.cdf(t),
+            ordered.cdf(t),
+            error + ordered.error_estimate,
         )
 
 
@@ -91,6 +113,10 @@ def _sampler(folder):
         "3 with a leak, accuracy": lambda: fp.interrogate(LINE, times, observer=fp.Leaky(3)),
         "4 on one channel, accuracy": lambda: fp.interrogate(LINE_OF_FOUR, [0.1, 0.5]),
         "symmetric 6, free response": lambda: fp.free_response(symmetric(6, 20), np.log(2)),
+        "symmetric 8, free response": lambda: fp.free_response(symmetric(8, 20), np.log(2)),
+        "3 static on one channel, free response": lambda: fp.free_response(
+            fp.MultiState([-2, 0, 3], np.zeros((3, 3))), 2
+        ),
         "symmetric 8, stationary": lambda: fp.stationary(symmetric(8, 20)),
     }
     figure, panels = plt.subplots(2, 3, figsize=(14, 8), layout="constrained")
