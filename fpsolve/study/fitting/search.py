@@ -11,8 +11,8 @@ from .objective import Objective
 from .regressors import Pool
 from .report import Scored
 
-LOOSE = 1e-3  # the tolerance while searching
-_FINE = 1e-5  # and while polishing
+# The tolerances while points are only ranked, while climbing, and while polishing.
+_RANKING, LOOSE, _FINE = 1e-2, 1e-3, 1e-5
 _POINTS_PER_AXIS, _POINTS_PER_START = 4, 2  # in the first Latin hypercube
 # A box is given up after so many impossible points; sooner if some trial was possible at none.
 _MOST_POINTS, _MOST_IF_NEVER = 512, 100
@@ -121,14 +121,16 @@ def _screen(objective: Objective, starts: int, seed: int) -> list[tuple[Array, A
     while True:
         strata = rng.permuted(np.tile(np.arange(size)[:, None], dimensions), axis=0)
         points = (strata + rng.random(strata.shape)) / size
-        logs = objective(points, LOOSE)
+        logs = objective(points, _RANKING)
+        best = np.argsort(-logs.sum(axis=1))[:starts]
+        logs[best] = objective(points[best], LOOSE)  # as a climb takes differences from them
         totals = logs.sum(axis=1)
-        order = [i for i in np.argsort(-totals) if np.isfinite(totals[i])]
+        order = [i for i in best[np.argsort(-totals[best])] if np.isfinite(totals[i])]
         if not tried:
             _check_unit(objective, points[order[:1] + list(range(_UNIT_POINTS))], bool(order))
         tried += size
         if order:
-            return [(points[i], logs[i]) for i in order[:starts]]
+            return [(points[i], logs[i]) for i in order]
         _check_hopeless(objective, logs, tried)
         size *= 2
 
