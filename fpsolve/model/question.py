@@ -81,7 +81,7 @@ class _Pins:
 
     def within(self, value: Any, name: str) -> Any:
         """`value` with every function in it pinned; `value` itself if it has none."""
-        if type(value) in _BARE or (type(value) is tuple and _BARE.issuperset(map(type, value))):
+        if _is_bare(value):
             return value
         if id(value) not in self._twins:
             twin = self._twins[id(value)] = self._twin(value, name)
@@ -123,6 +123,15 @@ def _variables(observer: Observer, member: str) -> str:
     """The arguments of one of an observer's functions. All but its noise are a part of f."""
     timed = has_timed_noise(observer) if member == "internal_noise" else observer.timed
     return "y, t" if timed else "y"
+
+
+def _is_bare(value: Any) -> bool:
+    """A quick test for the usual case, in which there are only numbers."""
+    if type(value) in _BARE:
+        return True
+    if isinstance(value, World | Observer):
+        return all(map(_is_bare, vars(value).values()))
+    return type(value) is tuple and _BARE.issuperset(map(type, value))
 
 
 def _is_function(value: Any) -> bool:

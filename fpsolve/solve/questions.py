@@ -17,7 +17,7 @@ from ..model.schedule import Schedule
 from ..model.stimuli import is_per_trial
 from ..model.world import Belief, belief_kind, check_scalar
 from ..results.interrogation import Interrogation, SinceSwitch
-from ..results.labels import outcomes_of
+from ..results.labels import SIGNS, outcomes_of
 from ..results.stationary import Stationary
 from .ensembles import questions as ensembles
 from .ensembles import responses as ensemble_responses
@@ -169,6 +169,8 @@ def free_response(
         return trial_responses.solve(world, threshold, observer, given, deadline, tol)
     solvers = {Belief.SCALAR: scalar_response.solve, Belief.VECTOR: states.free_response}
     found = _ask(solvers, world, observer, given, threshold=threshold, deadline=deadline, tol=tol)
+    if world.states == SIGNS:
+        return found
     density = partial(_labelled_density, found._density, world.states)
     return replace(found, _outcomes=outcomes_of(world.states), _density=density)
 

@@ -13,6 +13,7 @@ from ...numerics.arrays import SMALL, UNDERFLOW, Array, log, log_sum, midpoints
 from ...numerics.log_quadrature import log_integrals
 from ...numerics.polynomials import gauss
 from ...results.law import IntegratedLaw
+from ...results.together import Formula
 from .series import log_avoiding, log_inverse_gaussian, log_staying
 
 _DEEPEST = 800.0  # e-folds: below the smallest float, even for a density's prefactor
@@ -56,7 +57,7 @@ class Wedge:
     def sides(self) -> list[int]:
         return [side for side in range(2) if math.isfinite(self.distances[side])]
 
-    @cached_property
+    @property
     def opening(self) -> float:
         """The rate c at which the width grows as 1 + ct."""
         return -sum(self.drifts) / sum(self.distances)
@@ -65,9 +66,13 @@ class Wedge:
     def meeting(self) -> float:
         return -1 / self.opening if self.opening < 0 else math.inf
 
-    def log_density(self, t: Array, side: int) -> Array:
+    def arguments(self, side: int) -> tuple[float, float, float, float, float]:
+        """Those of the function `log_density`, after the time."""
         ahead = self.distances[side], self.distances[1 - side], self.drifts[side]
-        return log_density(t, *ahead, self.variance, self.opening)
+        return *ahead, self.variance, self.opening
+
+    def log_density(self, t: Array, side: int) -> Array:
+        return log_density(t, *self.arguments(side))
 
     def is_heavy(self, side: int) -> bool:
         """Whether the density there falls only as t^−3/2."""
@@ -133,19 +138,24 @@ class WienerLaw(IntegratedLaw):
     def _passages(self) -> tuple[list[int], Array, Array]:
         """The possible channels; their arguments of `log_density`; and their log chances."""
         pairs = [(side, state) for state, each in self.wedges.items() for side in each[0].sides]
-        arguments = [
-            [
-                (w.distances[side], w.distances[1 - side], w.drifts[side], w.variance, w.opening)
-                for w in self.wedges[state]
-            ]
-            for side, state in pairs
-        ]
+        arguments = [[w.arguments(side) for w in self.wedges[state]] for side, state in pairs]
         chances = np.log([self.shares[state] * self.chances for _, state in pairs])
         return (
             [2 * side + state for side, state in pairs],
             np.array(arguments).T[..., None],
             chances.T[..., None],
         )
+
+    @property
+    def formula(self) -> Formula | None:
+        """If there is one start, between two lines."""
+        arguments, log_chances = np.zeros((4, 5)), np.full(4, -np.inf)
+        for state, (wedge, *others) in self.wedges.items():
+            if others or math.inf in wedge.distances:
+                return None
+            arguments[state::2] = wedge.arguments(0), wedge.arguments(1)
+            log_chances[state::2] = math.log(self.shares[state])
+        return Formula(log_density, arguments, log_chances)
 
     def logs(self, t: Array) -> Array:  # type: ignore[override]
         channels, arguments, chances = self._passages

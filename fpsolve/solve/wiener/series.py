@@ -17,7 +17,6 @@ from ...numerics.arrays import MAX_EXPONENT, Array, log
 # these terms of each leave out less than 1e-13.
 _CROSSOVER = 0.2
 _SINES = np.arange(1, 6)
-_ALTERNATING = (-1) ** (_SINES + 1)
 _IMAGES = np.arange(-2, 3)
 _UNDERFLOW = 600.0  # e-folds, past which arithmetic on denormal numbers would be slow
 _ROOT_TAU = np.sqrt(2 * np.pi)
@@ -66,18 +65,22 @@ def _by_sines(tau: Array, near: Any, far: Any) -> Array:
     rate = np.pi**2 / (2 * width**2) * tau
     # Term k has the factor q^(k² − 1), so each is the one before times q^(2k − 1).
     q, total = np.exp(-np.minimum(rate, _UNDERFLOW / _SINES.size**2)), 0.0
-    heights, square = _sines(near, far) * _SINES, q * q
+    sines, square = _sines(near, far), q * q
     factors = list(accumulate([square] * (_SINES.size - 1), np.multiply, initial=q))
     for k in range(_SINES.size - 1, 0, -1):
-        total = (total + heights[..., k]) * factors[k]
-    density = np.log((total + heights[..., 0]) * (np.pi / width**2)) - rate
+        total = (total + (k + 1) * sines[k]) * factors[k]
+    density = np.log((total + sines[0]) * (np.pi / width**2)) - rate
     return np.asarray(density - log_inverse_gaussian(tau, near, 0.0))
 
 
-def _sines(near: Any, far: Any) -> Array:
-    """sin(kπ·near/width) along a last axis, from the smaller distance, which has the digits."""
-    sines = np.sin(np.multiply.outer(np.pi * np.minimum(near, far) / (near + far), _SINES))
-    return np.where(np.less(near, far)[..., None], sines, sines * _ALTERNATING)
+def _sines(near: Any, far: Any) -> list[Any]:
+    """Each sin(kπ·near/width), from the smaller distance, which has the digits."""
+    first = np.sin(np.pi * np.minimum(near, far) / (near + far))
+    twice_cosine = 2 * np.cos(np.pi * near / (near + far))
+    sines = [first, twice_cosine * first]
+    while len(sines) < _SINES.size:
+        sines.append(twice_cosine * sines[-1] - sines[-2])
+    return sines
 
 
 def log_staying(tau: float, start: tuple[float, float], end: tuple[float, float]) -> float:
@@ -88,7 +91,8 @@ def log_staying(tau: float, start: tuple[float, float], end: tuple[float, float]
     width = sum(start)
     if tau >= _CROSSOVER * width**2:
         rate = np.pi**2 * tau / (2 * width**2)
-        terms = _sines(*start) * _sines(*end) * np.exp(-(_SINES**2 - 1) * min(rate, MAX_EXPONENT))
+        terms = np.multiply(_sines(*start), _sines(*end))
+        terms *= np.exp(-(_SINES**2 - 1) * min(rate, MAX_EXPONENT))
         free = -((start[0] - end[0]) ** 2) / (2 * tau) - np.log(2 * np.pi * tau) / 2
         return float(np.log(2 * terms.sum() / width) - rate - free)
     a, b = min(zip(start, end, strict=True))  # from the level that it starts closer to

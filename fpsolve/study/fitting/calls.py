@@ -10,7 +10,8 @@ from typing import Any
 from ...model.tolerance import Search, call_within, scoring
 from ...numerics.arrays import Array
 from ...numerics.refinement import collected_warnings
-from .scores import checked, score
+from .scores import checked
+from .together import Waiting, finished, score_or_wait
 from .trials import Condition
 
 _PACKAGE = Path(__file__).parents[2]
@@ -57,9 +58,9 @@ def score_each(
 ) -> tuple[list[Array | ValueError], list[Any]]:
     """Each call's log-likelihoods or refusal; and the plans that the solver has kept."""
 
-    def scores(condition: Condition, answer: Any) -> Array:
+    def scores(condition: Condition, answer: Any) -> Array | Waiting:
         with scoring(search.tol):
-            return score(answer, condition, outcomes)
+            return score_or_wait(answer, condition, outcomes)
 
     found = [ask(model, values, c, search, partial(scores, c)) for values, c in calls]
-    return found, search.plans
+    return finished(found), search.plans

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...numerics.arrays import Array
-from .columns import as_name, as_number, cells, label_of
+from .columns import as_name, as_number, distinct, label_of
 from .design import Design
 
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -31,7 +31,7 @@ class Coding:
     @classmethod
     def of(cls, frame: Any, design: Design) -> "Coding":
         first: dict[float | str, Any] = {}
-        for value in cells(frame[label_of(frame, design.kind, design.column)]):
+        for value in distinct(frame[label_of(frame, design.kind, design.column)])[1]:
             if (key := _plainest(value)) == key:
                 first.setdefault(key, value)
         named = design.upper is not None or any(key in _WORDS[design.kind] for key in first)
@@ -43,8 +43,8 @@ class Coding:
 
     def read(self, frame: Any) -> Array:
         """Each row's code, or NaN where it has no response."""
-        values = cells(frame[label_of(frame, self.design.kind, self.design.column)])
-        return np.array([self.codes.get(_plainest(value), math.nan) for value in values])
+        places, values = distinct(frame[label_of(frame, self.design.kind, self.design.column)])
+        return np.array([self.codes.get(_plainest(value), math.nan) for value in values])[places]
 
     def outcomes(self, alternatives: int | None) -> dict[float, Any]:
         """The outcome that each code stands for, in a model with two states or with N."""

@@ -89,6 +89,14 @@ def cells(series: Any) -> list[Any]:
     ]
 
 
+def distinct(series: Any) -> tuple[Array, list[Any]]:
+    """Each row's place among some `cells`, which hold each value once if they are numbers."""
+    if series.dtype.kind not in "biuf":
+        return np.arange(len(series)), cells(series)
+    places, values = series.factorize(use_na_sentinel=False)
+    return places, cells(values)
+
+
 def numbers(frame: Any, label: Any, remedy: str) -> Array:
     series = frame[label]
     if series.dtype.kind in "biuf":

@@ -16,7 +16,8 @@ from .calls import refusal_or
 from .coding import Coding
 from .design import Design
 from .regressors import pools_of
-from .scores import alternatives, checked, score
+from .scores import alternatives, checked
+from .together import finished, score_or_wait
 from .trials import Condition, Trials, read, warn_of_shadows
 
 
@@ -52,9 +53,11 @@ class Bound:
                 yield condition, checked(ask(condition.arguments(values)), condition)
 
     def logs(self, values: Mapping[str, float]) -> Array:
-        logs = np.empty(len(self.trials))
+        logs, rows, found = np.empty(len(self.trials)), [], []
         for condition, answer in self.answers(values):
-            logs[condition.rows] = score(answer, condition, self.outcomes(answer))
+            rows.append(condition.rows)
+            found.append(score_or_wait(answer, condition, self.outcomes(answer)))
+        logs[np.concatenate(rows)] = np.concatenate(finished(found))
         return logs
 
 

@@ -13,6 +13,7 @@ from ...model.tolerance import Search, Site
 from ...numerics.arrays import Array
 from ...numerics.refinement import collected_warnings, warn_user
 from ...results.free_response import FreeResponse
+from ...results.together import as_plain
 from ...results.trial_responses import TrialResponses
 from ..parallel import Runner
 from .box import Box
@@ -25,7 +26,7 @@ from .trials import Condition
 # `per_trial` is advised if the conditions are this share of the trials, and so many solves show
 # that a step takes this many seconds, which makes a fit last about a minute.
 _OWN_CONDITION, _TO_JUDGE, _SLOW = 0.5, 20, 0.25
-_NEIGHBOURS = 32  # conditions in a row, at one point, that are given to one worker
+_NEIGHBOURS = 32  # calls in a row that are given to one worker
 _PLANS_KEPT = 32  # for each condition: enough for a mean over a distribution
 _RESPONDS = 1e-6  # the share of trials that a median time needs
 
@@ -44,6 +45,7 @@ class Objective:
     evaluations: int = 0
     refusal: ValueError | None = None
     _advised: bool = False
+    _is_formula: bool = False
     # By the id of a condition's values, which a pool's stand-ins for it share.
     _plans: dict[int, list[Any]] = field(default_factory=dict, repr=False)
     _outcomes: dict[float, Any] | None = field(default=None, repr=False)
@@ -75,6 +77,7 @@ class Objective:
             if isinstance(answer, FreeResponse):
                 checked(answer, replace(first, per_trial={}))
             self._outcomes = self.bound.outcomes(answer)
+            self._is_formula = as_plain(answer) is not None
         return self._outcomes
 
     def __call__(self, points: Array, tol: float, pools: Sequence[Pool] = ()) -> Array:
@@ -136,11 +139,11 @@ class Objective:
                 done += 1
 
     def _parts(self, calls: list[Any], one_point: bool) -> list[list[Any]]:
-        """The calls for each worker: single ones, unless neighbours can share their plans."""
+        """The calls for each worker: single ones, unless neighbours can share their work."""
+        if self._is_formula or (self._plans and one_point and len(calls) > _NEIGHBOURS):
+            return [calls[i : i + _NEIGHBOURS] for i in range(0, len(calls), _NEIGHBOURS)]
         if not self._plans:
             return [[call] for call in calls]
-        if one_point and len(calls) > _NEIGHBOURS:
-            return [calls[i : i + _NEIGHBOURS] for i in range(0, len(calls), _NEIGHBOURS)]
         return [list(part) for _, part in groupby(calls, key=lambda call: id(call[1]))]
 
     def _advise(self, solves: int, seconds: float, solved: int) -> None:

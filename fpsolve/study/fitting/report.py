@@ -19,7 +19,8 @@ from .objective import Objective
 from .plots import PLOT_MARGIN, Prediction
 from .record import Record
 from .regressors import Pool, pools_of
-from .scores import chance, score
+from .scores import chance
+from .together import finished, score_or_wait
 from .trials import Trials
 
 _FLAT = 0.05  # a curvature at which the whole box is within a quarter of a standard error
@@ -43,13 +44,15 @@ class Scored:
         trials = bound.trials
         pools = pools or [finer for pool in pools_of(trials.conditions) for finer in pool.finest()]
         drawn = {id(condition.values) for pool in pools for condition in pool.solved}
-        logs, answers, unresolved = np.empty(len(trials)), {}, []
+        logs, rows, found, answers, unresolved = np.empty(len(trials)), [], [], {}, []
         for condition, answer in bound.answers(values):
             with collected_warnings() as warned:
-                logs[condition.rows] = score(answer, condition, bound.outcomes(answer))
+                found.append(score_or_wait(answer, condition, bound.outcomes(answer)))
+            rows.append(condition.rows)
             unresolved += warned
             if id(condition.values) in drawn:
                 answers[id(condition.values)] = answer
+        logs[np.concatenate(rows)] = np.concatenate(finished(found))
         predict = partial(_predictions, bound, answers, _curve_times(trials))
         with collected_warnings(), scoring(ROUGH):  # a picture needs no digits in the tails
             return cls(logs, unresolved, tuple(each for pool in pools for each in predict(pool)))

@@ -39,6 +39,10 @@ class Condition:
     levels: dict[Any, Any] = field(default_factory=dict)
     names: dict[str, str] = field(default_factory=dict)
 
+    @cached_property
+    def all_timed(self) -> bool:
+        return self.times is not None and bool(np.isfinite(self.times).all())
+
     def parameters(self, values: Mapping[str, float]) -> dict[str, float]:
         """Those of all the `values` that these trials have, by the model's names for them."""
         shared = {name: value for name, value in values.items() if not name.endswith("]")}
@@ -148,8 +152,7 @@ def warn_of_shadows(
         if (default := arguments[name].default) is not arguments[name].empty:
             warn_user(
                 f"the column {name!r} takes the place of the model's default {name}={default!r}. "
-                "If "
-                "that is meant, remove the default; if not, drop or rename the column"
+                "If that is meant, remove the default; if not, drop or rename the column"
             )
 
 
