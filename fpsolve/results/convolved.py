@@ -10,7 +10,7 @@ from ..model.distributions import Distribution
 from ..numerics.arrays import Array, log, log_sum
 from ..numerics.interpolation import interpolated
 from ..numerics.polynomials import gauss
-from .law import MOST, VALUE, Instants, Law, Tails
+from .law import MOST, VALUE, Instants, Law, Postponed, Tails
 from .tails import OverlaidTails, density_bounds
 
 _RULE = gauss(12)  # between the knots of both factors, where the product is smooth
@@ -22,7 +22,7 @@ _STEEP, _COUNTS, _MAX_HALVINGS = 12.0, 30.0, 40
 
 
 @dataclass(frozen=True, eq=False)
-class Convolved:
+class Convolved(Postponed):
     """The response comes a `wait` after the decision, whose `law` is given."""
 
     law: Law
@@ -47,18 +47,6 @@ class Convolved:
     @property
     def end(self) -> float:
         return self.law.end + self.wait.support()[1]
-
-    @property
-    def mass(self) -> Array:
-        return self.law.mass
-
-    @property
-    def undecided(self) -> float:
-        return self.law.undecided
-
-    @property
-    def log_masses(self) -> Array:
-        return self.law.log_masses
 
     @property
     def instants(self) -> Instants:

@@ -9,18 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.pulse_dynamics import in_pulses
 from ..model.scope import computation
 from ..model.tolerance import scoring_roughly
 from ..numerics.arrays import TINY, Array, log_sum
 from ..numerics.refinement import warn_tolerance
-from . import tails
+from . import response_views, tails
 from .answer import Answer
 from .draws import draw_responses, trials_table
 from .law import MOST, VALUE, Law, Outcome, pool, quantiles, select
 from .overlays import Lapses, Overlay, check_delay, check_lapses
-from .response_plots import densities, staircases
-from .style import table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,9 +26,6 @@ if TYPE_CHECKING:
 _ROUNDING = 1e-9  # of a time
 _FEW = 0.01  # of the trials
 _NO_DIGIT = 0.1  # a relative error beyond which its own first-order estimate means nothing
-_TABLE_SHARE, _PLOT_SHARE, _HEAVY_SHARE = 0.9999, 0.995, 0.9  # of the responses that are covered
-_ATOMS_SEEN = 0.01  # of the responses, which make a plot cumulative
-_EVEN_TIMES, _QUANTILE_TIMES = 301, 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -260,24 +254,9 @@ class FreeResponse(Answer):
         leverage = ((sum(before) + sum(after)) / max(min(after), TINY**0.25)) ** 2
         return float(min(decided.sum() / measured.sum() * leverage, 1))
 
-    def _span(self, share: float) -> Array:
-        """Times from 0 that cover all but the slowest responses, closest where most are."""
-        if self._mass() < tails.IMPOSSIBLE:
-            return np.linspace(0, self._law.knots[-1], _EVEN_TIMES)
-        if np.isinf(self._law.moments[0]).any():
-            share = _HEAVY_SHARE
-        shares = np.linspace(1 / _QUANTILE_TIMES / 10, share, _QUANTILE_TIMES)
-        marks = quantiles(self._law, select(self._outcomes, None), shares)
-        return np.union1d(np.linspace(0, marks[-1], _EVEN_TIMES), marks)
-
     def to_frame(self, times: ArrayLike | None = None) -> "pd.DataFrame":
         """The pdf and cdf by outcome, at `times` or at times that cover 99.99% of the responses."""
-        t = self._span(_TABLE_SHARE) if times is None else checks.times("times", times).ravel()
-        columns = {"time": t}
-        for name, function in (("pdf", self.pdf), ("cdf", self.cdf)):
-            for outcome in self._outcomes:
-                columns[name if outcome is None else f"{name}_{outcome}"] = function(t, outcome)
-        return table(columns)
+        return response_views.curves(self, None if times is None else checks.times("times", times))
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw the densities of correct responses (solid) and errors (dashed).
@@ -285,27 +264,11 @@ class FreeResponse(Answer):
         Given pulses, they are those of upper and lower. If pulses end many trials at single
         instants, it draws the cumulative probabilities.
         """
-        if self._peak:  # an error at a corner is too small to be seen
-            return replace(self, _peak=None).plot(ax, **style)
-        t = self._span(_PLOT_SHARE)
-        if in_pulses(self.world, self.given) and instant_mass(self) > _ATOMS_SEEN * self._mass():
-            return staircases(self, t, self._law.instants.times, ax, style)
-        return densities(self, t, ax, style)
+        # An error at a corner is too small to be seen.
+        return response_views.picture(replace(self, _peak=None) if self._peak else self, ax, style)
 
     def _summary(self) -> "pd.DataFrame":
-        law, masks = self._law, [channels_of(self, outcome) for outcome in self.outcomes]
-        masses = [law.mass * mask for mask in masks]
-        mean, std = np.transpose(
-            [pool(m, *law.moments) if m.any() else (np.nan,) * 2 for m in masses]
-        )
-        return table(
-            {
-                "outcome": self.outcomes,
-                "probability": np.sum(masses, axis=1),
-                "mean": mean,
-                "std": std,
-            }
-        )
+        return response_views.summary(self)
 
     def __repr__(self) -> str:
         first = self.outcomes[0]

@@ -139,6 +139,24 @@ class Law(Protocol):
 Solution: TypeAlias = tuple[Law, float, dict[Outcome, float]]
 
 
+class Postponed:
+    """The base of laws that only make another's responses later, and so keep its probabilities."""
+
+    law: Law
+
+    @property
+    def mass(self) -> Array:
+        return self.law.mass
+
+    @property
+    def undecided(self) -> float:
+        return self.law.undecided
+
+    @property
+    def log_masses(self) -> Array:
+        return self.law.log_masses
+
+
 class IntegratedLaw:
     """A law whose probabilities and moments are integrals of its densities, so that all agree."""
 

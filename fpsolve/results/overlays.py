@@ -13,7 +13,7 @@ from ..numerics.arrays import TINY, UNDERFLOW, Array, log
 from ..numerics.log_quadrature import log_integrals
 from ..numerics.polynomials import gauss
 from .convolved import Convolved
-from .law import MOST, VALUE, Instants, Law, Outcome, Tails, pool
+from .law import MOST, VALUE, Instants, Law, Outcome, Postponed, Tails, pool
 from .mixed import Mixed
 from .tails import OverlaidTails, density_bounds
 
@@ -124,7 +124,7 @@ Overlay: TypeAlias = Delay | RandomDelay | Lapses
 
 
 @dataclass(frozen=True, eq=False)
-class Delayed:
+class Delayed(Postponed):
     """A law followed by a wait that is uniform from `least` to `least + spread`."""
 
     law: Law
@@ -143,18 +143,6 @@ class Delayed:
     @property
     def end(self) -> float:
         return self.law.end + self.least + self.spread
-
-    @property
-    def mass(self) -> Array:
-        return self.law.mass
-
-    @property
-    def undecided(self) -> float:
-        return self.law.undecided
-
-    @property
-    def log_masses(self) -> Array:
-        return self.law.log_masses
 
     @property
     def instants(self) -> Instants:
