@@ -35,6 +35,8 @@ def ddm(v, b=0.8):
         (["+1"], ["-1", "−1"], {"correct": "said"}),
         (["TRUE", "true"], ["False"], {"correct": "said"}),
         (["right", "Right "], ["left"], {"choice": "said", "upper": "RIGHT"}),
+        (["right", "ｒｉｇｈｔ", "right\0"], ["left"], {"choice": "said", "upper": "right"}),
+        (["１．０", "1"], ["0"], {"choice": "said"}),
         ([2], [1], {"choice": "said", "upper": 2}),
         (["2"], ["1"], {"choice": " Said", "upper": 2}),
         ([0], [1], {"choice": "said", "upper": 0}),
@@ -142,3 +144,9 @@ def test_a_run_may_lack_some_reports():
     assert fit.log_likelihood == pytest.approx(np.nansum(np.log(np.abs(1 - said - upper))))
     assert fit.trials == 4 and fit.plot().lines
     assert (fit.simulate(0).said.isna() == np.isnan(said)).all()
+
+
+def test_blank_rows_are_named_as_such():
+    trials = pd.read_csv(io.StringIO("who,said\nA,1\n,\nA,0\n"))
+    with pytest.raises(ValueError, match=r"first at 1; .*dropna\(how='all'\)"):
+        fp.fit(share, trials, SHARE, choice="said")

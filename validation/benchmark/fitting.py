@@ -69,13 +69,15 @@ def run(options):
     trials = load(options.roitman)
     peers.pyddm()  # so that neither pays for an import
     fp.fit(plain, trials[:200], PLAIN, rt="rt", correct="correct")
-    for model, limits, aim in ((plain, PLAIN, 15), (leaky, LEAKY, 50)):
-        start = time.perf_counter()
-        fit = fp.fit(model, trials, limits, rt="rt", correct="correct")
-        middle = time.perf_counter()
-        theirs = pyddm_fit(model, trials, limits)
-        own, peer = middle - start, time.perf_counter() - middle
-        print(f"\n{fit}\n  {fit.evaluations} evaluations in {own:.1f} s; PyDDM took {peer:.1f} s")
+    for model, limits, aim, rounds in ((plain, PLAIN, 15, 5), (leaky, LEAKY, 50, 1)):
+        own = peer = np.inf
+        for _ in range(rounds):  # in turn, and the best of each, as a machine's speed drifts
+            start = time.perf_counter()
+            fit = fp.fit(model, trials, limits, rt="rt", correct="correct")
+            middle = time.perf_counter()
+            theirs = pyddm_fit(model, trials, limits)
+            own, peer = min(own, middle - start), min(peer, time.perf_counter() - middle)
+        print(f"\n{fit}\n  {fit.evaluations} evaluations in {own:.2f} s; PyDDM took {peer:.1f} s")
         print("  PyDDM's optimum:", {name: round(value, 4) for name, value in theirs.items()})
         gain = fit.log_likelihood - log_likelihood(model, trials, theirs)
         ratio(f"{model.__name__} model: log-likelihood above PyDDM's optimum", gain, "aim: 0")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...numerics.arrays import Array
-from .columns import as_name, as_number, distinct, label_of
+from .columns import as_name, as_number, as_word, distinct, label_of
 from .design import Design
 
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -99,7 +99,7 @@ def _plainest(value: Any) -> float | str:
     number = as_number(value)
     if number is not None:
         return number
-    text = str(value).strip().casefold()
+    text = as_word(value)
     return _TRUTH.get(text, text)
 
 

@@ -4,6 +4,7 @@ import inspect
 import math
 import re
 import reprlib
+import unicodedata
 from collections.abc import Callable, Collection
 from numbers import Real
 from typing import Any
@@ -30,9 +31,15 @@ def check_table(frame: Any) -> None:
         raise ValueError("trials has no rows")
 
 
+def as_word(label: Any) -> str:
+    """Without what a reader would not notice: case, stray spaces, and the forms of characters."""
+    text = unicodedata.normalize("NFKC", str(label))
+    return "".join(filter(str.isprintable, text)).strip().casefold()
+
+
 def as_name(label: Any) -> str:
     """A column's label as an argument would be written: "Stim Type" is stim_type."""
-    return re.sub(r"[\W_]+", "_", str(label)).strip("_").casefold()
+    return re.sub(r"[\W_]+", "_", as_word(label)).strip("_")
 
 
 def find(frame: Any, name: Any) -> Any:
@@ -64,7 +71,9 @@ def having(frame: Any) -> str:
         mark for mark in ";\t|, " if len(labels) == 1 and labels[0].count(mark) > (mark == " ")
     ]:
         return f"{text}. If those are several columns, read the file with sep={marks[0]!r}"
-    if len(labels) == 1 or sum(label.startswith("Unnamed: ") for label in labels) > len(labels) / 2:
+    if len(labels) == 1 or 2 * sum(label.startswith("Unnamed: ") for label in labels) >= len(
+        labels
+    ):
         return f"{text}. If the file has lines above its header, read it with skiprows="
     return text
 
@@ -73,10 +82,10 @@ def as_number(value: Any) -> float | None:
     """A number, also if it is held as text; NaN for a blank; None for anything else."""
     if isinstance(value, Real | np.bool_):
         return float(value)
+    if not isinstance(value, str):
+        return None
     try:
-        return (
-            float(value.strip().replace("−", "-") or math.nan) if isinstance(value, str) else None
-        )
+        return float(as_word(value).replace("−", "-") or math.nan)
     except ValueError:
         return None
 
@@ -126,6 +135,8 @@ def is_numeric_text(series: Any) -> bool:
 
 def refuse(frame: Any, bad: Array, fault: str, remedy: str) -> None:
     if bad.any():
+        if frame[bad].isna().all(axis=None) and frame.shape[1] > 1:
+            remedy = "such rows are wholly empty, and trials.dropna(how='all') removes them"
         first = _place(frame, int(bad.argmax()))
         raise ValueError(f"{fault} in {bad.sum():,} of the rows, first at {first!r}; {remedy}")
 
@@ -156,7 +167,7 @@ def check_levels(frame: Any, label: Any) -> None:
     """Refuse a factor with levels that are the same but for a slip of typing."""
     seen: dict[str, str] = {}
     for level in dict.fromkeys(value for value in frame[label].tolist() if isinstance(value, str)):
-        if (other := seen.setdefault(level.strip().casefold(), level)) != level:
+        if (other := seen.setdefault(as_word(level), level)) != level:
             raise ValueError(
                 f"column {label!r} has both {other!r} and {level!r}; if they are one level, use "
                 f"trials[{label!r}].str.strip().str.lower(), and otherwise rename one"
