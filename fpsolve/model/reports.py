@@ -13,6 +13,19 @@ from .readout import Readout, after_lapses
 _ROUNDING = 1e-14
 
 
+class _Labelled(np.ndarray):
+    """Choices in a table's own labels, with their `codes`. An array made from it has none."""
+
+    codes: Array | None = None
+
+
+def labelled(labels: Array, codes: Array) -> Array:
+    """The same `labels`, which ``reported=`` will read as these `codes`."""
+    view = labels.view(_Labelled)
+    view.codes = codes
+    return view
+
+
 def check_reported(reported: Any, times: Array, given: Any) -> Array:
     """Return a report for each of the checked `times`: +1 upper, −1 lower, and 0 for none."""
     if given is None:
@@ -25,6 +38,8 @@ def check_reported(reported: Any, times: Array, given: Any) -> Array:
             "reported= is for one long run, but given has a stimulus for each of several; ask once "
             "for each run, or in a fit make the run a condition"
         )
+    if isinstance(reported, _Labelled) and reported.codes is not None:
+        reported = reported.codes
     try:
         values = (
             reported.to_numpy(float, na_value=np.nan) if hasattr(reported, "iloc") else reported

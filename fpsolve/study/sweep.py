@@ -11,7 +11,7 @@ import numpy as np
 
 from ..numerics.refinement import ToleranceWarning, collected_warnings
 from ..results.style import table
-from .parallel import INTERRUPTED, until_interrupted
+from .parallel import until_interrupted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,7 +59,7 @@ def sweep(
     axes = _axes(function, grid)
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     results = until_interrupted(_call, [(function, p) for p in points], n_jobs, progress, "sweep")
-    results = [result or ({}, INTERRUPTED, None) for result in results]
+    results = [({}, result, None) if isinstance(result, str) else result for result in results]
     rows = [(point | found[0], *found[1:]) for point, found in zip(points, results, strict=True)]
 
     keys = dict.fromkeys(key for row in rows for key in row[0])

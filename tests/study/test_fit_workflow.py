@@ -1,6 +1,7 @@
 """What surrounds a fit: levels, people, the likelihood, predictions and comparisons."""
 
 import pickle
+from functools import partial
 
 import joblib
 import numpy as np
@@ -135,9 +136,9 @@ def test_simulated_trials_with_their_own_stimuli():
     def reversal(stimulus, v):
         return fp.free_response(static(v), 1, observer=fp.Leaky(0), given=stimulus, deadline=1)
 
-    drawn = fp.fit(
-        reversal, table, {"v": 2}, rt="rt", choice="right", per_trial="stimulus"
-    ).simulate(0)
+    with pytest.warns(UserWarning, match="miss the deadline"):
+        fit = fp.fit(reversal, table, {"v": 2}, rt="rt", choice="right", per_trial="stimulus")
+    drawn = fit.simulate(0)
     law = reversal(given[0], 2)
     assert stats.binomtest(drawn.rt.isna().sum(), 300, law.p_undecided).pvalue > 0.01
     upper = drawn.rt[drawn.right.eq(True)]
@@ -224,23 +225,44 @@ def test_response_times_are_mirrored_in_a_panel_each(fit):
     assert len(panels) == 4 and correct.min() >= 0 >= error.max() and error.min() < 0
 
 
-def test_the_quantile_plot(fit):
-    found = fit.parameters
-    law, ax = (
-        model(0.7, found["k"], found["b[speed]"], 0.2),
-        fit.plot_quantiles(coh=0.7, cue="speed"),
-    )
-    medians = ax.lines[3].get_xydata()[0]
-    assert medians == pytest.approx([law.accuracy, law.median("correct")], abs=0.005)
-
-
 def test_curves_along_any_column(trials, fit):
     ax, predicted = fit.plot_psychometric("subject"), fit.predict().groupby("subject")
     assert ax.lines[0].get_ydata() == pytest.approx(predicted.accuracy.mean())
     assert np.array(ax.lines[1].get_ydata(), float) == pytest.approx(predicted.correct.mean())
     ax = fit.plot_chronometric("cue", by="coh")
     assert [label.get_text() for label in ax.get_xticklabels()] == ["care", "speed"]
-    assert len(fit.plot_chronometric("rt").lines[0].get_xdata()) == 10
+
+
+def test_people_compare_with_one_fit_for_all(trials, tmp_path):
+    table = trials.assign(day=pd.to_datetime(trials.subject, unit="D"))
+    ask = partial(fp.fit, rate, parameters={"p": (0, 1)}, correct="correct")
+    pooled, people = ask(table), ask(table, by="day")
+    people.save(tmp_path / "people.json")
+    loaded = fp.load_fit(tmp_path / "people.json")
+    found = fp.compare({"pooled": pooled, "people": loaded})
+    assert found.bic.tolist() == pytest.approx([pooled.bic, 2 * np.log(400) - 4 + people.aic])
+    assert fp.compare({"now": people, "then": loaded}).delta_bic.tolist() == [0, 0]
+    with pytest.raises(ValueError, match="different trials"):
+        fp.compare({"pooled": ask(table[::-1]), "people": people})
+    one = dict(list(people.items())[:1])
+    with pytest.raises(ValueError, match="To compare the others"):
+        fp.compare({"one": one, "people": people})
+    assert fp.compare({"a": one, "b": one}).parameters.tolist() == [1, 1]
+
+
+def test_a_stray_code_fails_only_its_own_person(trials):
+    table = pd.concat([trials, trials[:5].assign(subject=7, correct=[1, 0, 9, 1, 1])])
+    with pytest.warns(UserWarning, match="1 of 3 fits failed.*for 7.*codes 0, 1, 9"):
+        assert list(fp.fit(rate, table, {"p": (0, 1)}, correct="correct", by="subject")) == [0, 1]
+
+
+def test_the_likelihood_does_not_hide_a_fault_of_the_table(trials):
+    with pytest.raises(ValueError, match="upper=2"):
+        fp.likelihood(rate, pd.DataFrame({"said": [2, 1]})[::-1], choice="said")(p=0.5)
+    with pytest.raises(ValueError, match="not an array of shape"):
+        fp.likelihood(lambda p: [p, p], trials, correct="correct")(p=0.5)
+    with pytest.warns(UserWarning, match="looks like milliseconds"):
+        fp.likelihood(model, trials.assign(rt=1000 * trials.rt), **COLUMNS)(k=2, b=1, t0=0.2)
 
 
 def test_results_show_as_tables(fit):

@@ -101,3 +101,12 @@ def test_a_discounting_may_integrate_something_itself(one):
 def test_noise_free_may_be_called_from_within_lsoda():
     found = odeint(lambda y, t: belief(5) * t, 0, [0, 1], rtol=1e-3, atol=1e-3)[-1, 0]
     assert found == pytest.approx(belief(5) / 2, abs=3e-3)
+
+
+def test_a_worker_that_dies_loses_only_its_own_point():
+    def fragile(x):
+        return os._exit(1) if x == 1 else x
+
+    with pytest.warns(UserWarning, match="1 of 4 points failed.*worker process died"):
+        table = fp.sweep(fragile, {"x": range(4)}, n_jobs=2)
+    assert table.value.dropna().tolist() == [0, 2, 3]

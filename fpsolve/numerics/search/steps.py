@@ -91,7 +91,7 @@ def line_search(
         elif best is not None:
             break
         else:  # to the top of the parabola through what was promised and what was gained
-            length *= float(np.clip(promised / (2 * (promised - gain)), *_SHORTER))
+            length *= float(np.clip(promised / max(2 * (promised - gain), SMALL), *_SHORTER))
             if slope * length < _NO_GAIN:
                 break
     return best

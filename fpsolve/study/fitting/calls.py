@@ -10,9 +10,10 @@ from typing import Any
 from ...model.tolerance import Search, call_within, scoring
 from ...numerics.arrays import Array
 from ...numerics.refinement import collected_warnings
+from .design import MismatchError
 from .scores import checked
-from .together import Waiting, finished, score_or_wait
 from .trials import Condition
+from .waiting import Waiting, finished, score_or_wait
 
 _PACKAGE = Path(__file__).parents[2]
 
@@ -38,9 +39,11 @@ def ask(
 
 
 def refusal_or(work: Callable[[], Any]) -> Any:
-    """A fault in the user's own code is raised."""
+    """A fault in the user's own code or table is raised."""
     try:
         return work()
+    except MismatchError:
+        raise
     except ValueError as error:
         place = Path(traceback.extract_tb(error.__traceback__)[-1].filename)
         # A cause is what the user's own threshold or drift raised; overflow is the corner's fault.

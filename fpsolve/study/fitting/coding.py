@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...numerics.arrays import Array
+from ...numerics.refinement import warn_user
 from .columns import as_name, as_number, as_word, distinct, label_of
-from .design import Design
+from .design import Design, MismatchError
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _WORDS = {"correct": {"correct": 1.0, "error": 0.0}, "choice": {"upper": 1.0, "lower": 0.0}}
@@ -41,6 +42,18 @@ class Coding:
         written = {codes[key]: value for key, value in reversed(first.items())}
         return cls(design, codes, written, named)
 
+    def within(self, frame: Any) -> "Coding":
+        """For some of the table's rows, which are not held to a stray code in the others."""
+        return self if self.named or _are_sides(set(self.written)) else self.of(frame, self.design)
+
+    def warn_of_absence(self) -> None:
+        """With one label in the table, a slip in `upper` makes every response lower."""
+        if self.design.upper is not None and 1 not in self.written:
+            warn_user(
+                f"upper={self.design.upper!r} is not in column {self.design.column!r}, so every "
+                "response counts as lower"
+            )
+
     def read(self, frame: Any) -> Array:
         """Each row's code, or NaN where it has no response."""
         places, values = distinct(frame[label_of(frame, self.design.kind, self.design.column)])
@@ -54,11 +67,16 @@ class Coding:
             if seen <= set(range(alternatives)):
                 return {code: int(code) for code in sorted(seen)}
             remedy = f"recode it with the alternatives' indices, 0 to {alternatives - 1}"
-        elif seen <= {0, 1} or seen <= {-1, 1}:
+        elif design.kind == "choice" and (alternatives or 2) > 2:
+            raise MismatchError(
+                f"the model has {alternatives} alternatives, so none is upper or lower; give "
+                f"column {design.column!r} their indices from 0, and leave upper= out"
+            )
+        elif _are_sides(seen):
             return {code: yes if code == 1 else no for code in sorted(seen)}
         else:
             remedy = _remedy(design, [self.written[code] for code in sorted(seen)])
-        raise ValueError(f"column {design.column!r} holds the codes {shown}; {remedy}")
+        raise MismatchError(f"column {design.column!r} holds the codes {shown}; {remedy}")
 
     @property
     def untimed(self) -> float | None:
@@ -66,13 +84,14 @@ class Coding:
         design = self.design
         if design.untimed is None:
             return None
-        if (key := _plainest(design.untimed)) in self.codes:
+        name = design.untimed[0] if design.pools_undecided else design.untimed
+        if (key := _plainest(name)) in self.codes:
             return self.codes[key]
         if key in design.sides:
             return self.code_of(key)
         raise ValueError(
             f"untimed must be {design.sides[0]!r}, {design.sides[1]!r} or a label of column "
-            f"{design.column!r}, not {design.untimed!r}"
+            f"{design.column!r}, not {name!r}"
         )
 
     def code_of(self, outcome: Any) -> float:
@@ -85,6 +104,13 @@ class Coding:
         label = self.label_of(outcome)
         return label.strip() if self.named and isinstance(label, str) else str(outcome)
 
+    def event(self, outcome: Any) -> str:
+        """The same for an axis, on which "upper" alone would not say what was chosen."""
+        if self.design.kind == "correct" or self.named:
+            return self.shown(outcome)
+        label = self.label_of(outcome)
+        return f"{self.design.column} = {f'{label:g}' if isinstance(label, float) else label}"
+
     def label_of(self, outcome: Any) -> Any:
         """As the table writes this outcome, or would if it had occurred."""
         if (code := self.code_of(outcome)) in self.written:
@@ -92,6 +118,10 @@ class Coding:
         if self.named:
             return self.design.upper if code == 1 and self.design.upper is not None else outcome
         return bool(code) if any(isinstance(v, bool) for v in self.written.values()) else code
+
+
+def _are_sides(codes: set[float]) -> bool:
+    return codes <= {0, 1} or codes <= {-1, 1}
 
 
 def _plainest(value: Any) -> float | str:
@@ -131,10 +161,12 @@ def _holding(design: Design, first: dict[float | str, Any]) -> str:
 
 
 def _remedy(design: Design, labels: list[Any]) -> str:
-    if any(as_name(label) == as_name(design.column) for label in labels if len(labels) > 2):
-        return "a row repeats the header, so drop it"
     if len(labels) > 2:
-        return "there can be only two responses, and NaN for none"
+        odd = {as_name(label) for label in labels} - _WORDS[design.kind].keys()
+        if as_name(design.column) in odd:
+            return "a row repeats the header, so drop it"
+        others = ". With N states, give each its index from 0" if design.kind == "choice" else ""
+        return f"there can be only two responses, and NaN for none{others}"
     if design.kind == "choice":
         return f"say which is the upper response, as in upper={labels[-1]!r}"
     return (

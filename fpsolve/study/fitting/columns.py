@@ -141,6 +141,11 @@ def refuse(frame: Any, bad: Array, fault: str, remedy: str) -> None:
         raise ValueError(f"{fault} in {bad.sum():,} of the rows, first at {first!r}; {remedy}")
 
 
+def require_filled(frame: Any, label: Any) -> None:
+    gaps = frame[label].isna().to_numpy()
+    refuse(frame, gaps, f"column {label!r} is empty", "fill it, or remove such rows first")
+
+
 def _place(frame: Any, row: int) -> Any:
     return frame.index[[row]].tolist()[0]
 
@@ -151,13 +156,8 @@ def groups(frame: Any, labels: list[Any]) -> list[Array]:
         return [np.arange(len(frame))]
     keys = []
     for label in labels:
+        require_filled(frame, label)
         series = frame[label].reset_index(drop=True)
-        refuse(
-            frame,
-            series.isna().to_numpy(),
-            f"column {label!r} is empty",
-            "fill it, or remove such rows first",
-        )
         simple = series.dtype != object or all(isinstance(x, str | Real) for x in series)
         keys.append(series if simple else series.map(checks.hashable).factorize()[0])
     return list(frame.reset_index(drop=True).groupby(keys, observed=True).indices.values())

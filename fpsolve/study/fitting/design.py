@@ -8,6 +8,12 @@ import numpy as np
 
 from ...model import checks
 
+_UNDECIDED = "undecided"
+
+
+class MismatchError(ValueError):
+    """A table and a model that do not go together, whatever the parameters are."""
+
 
 @dataclass(frozen=True)
 class Design:
@@ -16,6 +22,7 @@ class Design:
     Attributes
     ----------
     kind : "correct" or "choice", whichever named the `column` of the responses
+    untimed : an outcome or a label, alone or as the pair ``(it, "undecided")``
     depends_on : each such parameter, with its columns
     """
 
@@ -48,6 +55,13 @@ class Design:
             raise ValueError("upper= names a label of the choice= column; use it with choice=")
         if untimed is not None and rt is None:
             raise ValueError("untimed= names the one response without a time; it needs rt=")
+        if checks.is_sequence(untimed):
+            others = [plain(name) for name in untimed if name != _UNDECIDED]
+            if len(others) != 1:
+                raise ValueError(
+                    f"untimed must be one response, or that and {_UNDECIDED!r}, not {untimed!r}"
+                )
+            untimed = (others[0], _UNDECIDED) if len(untimed) > 1 else others[0]
         if not isinstance(depends_on := {} if depends_on is None else depends_on, Mapping):
             raise TypeError(
                 "depends_on must map parameters to columns, such as {'b': 'instruction'}, not "
@@ -56,6 +70,11 @@ class Design:
         kind, column = ("correct", correct) if choice is None else ("choice", choice)
         dependent = tuple((name, listed(columns)) for name, columns in depends_on.items())
         return cls(kind, column, rt, listed(per_trial), plain(upper), plain(untimed), dependent)
+
+    @property
+    def pools_undecided(self) -> bool:
+        """Whether the trials with no response are recorded as the untimed response."""
+        return isinstance(self.untimed, tuple)
 
     @property
     def sides(self) -> tuple[str, str]:

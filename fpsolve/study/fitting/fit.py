@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...model import checks
+from ...numerics.arrays import Array
 from ...numerics.refinement import collected_warnings, warn_tolerance, warn_user
 from ..parallel import INTERRUPTED, Runner, progress_bar, until_interrupted, workers
 from . import columns
@@ -23,7 +24,7 @@ from .record import Record
 from .report import doubts_and_record
 from .result import Fit
 from .search import search
-from .trials import read, warn_of_shadows
+from .trials import fingerprint_of, read, warn_of_shadows
 
 
 def fit(
@@ -65,7 +66,7 @@ def fit(
         The label in the `choice` column that means upper, if it has two labels of its own.
     untimed : optional
         The response that has no time, as in go/no-go: an outcome, or its label. It counts by its
-        probability.
+        probability; with ``[it, "undecided"]``, together with that of missing the deadline.
     per_trial : list of str, optional
         Columns that reach the model whole, as arrays over the trials of one condition in the
         table's order. It then answers for each of them, as with ``given=`` a list of schedules.
@@ -145,6 +146,7 @@ def _check_columns(job: _Job, frame: Any) -> None:
     if design.rt is not None:
         columns.label_of(frame, "rt", design.rt)
     warn_of_shadows(job.model, frame, base_names(job.limits))
+    job.coding.warn_of_absence()
     for name in job.limits:
         own = dict(design.depends_on).get(name.partition("[")[0], ())
         known = levels_of(frame, own) if own and "[" in name else ()
@@ -154,21 +156,22 @@ def _check_columns(job: _Job, frame: Any) -> None:
 
 
 def _fit_each(job: _Job, frame: Any, by: tuple[Any, ...], n_jobs: Any, progress: Any) -> Fits:
-    parts = {level: frame.iloc[rows] for level, rows in levels_of(frame, by).items()}
+    levels = levels_of(frame, by)
+    parts = {level: frame.iloc[rows] for level, rows in levels.items()}
     results = until_interrupted(
         _attempt, [(job, part) for part in parts.values()], n_jobs, progress, "fit"
     )
     groups = {}
     for (level, part), result in zip(parts.items(), results, strict=True):
-        if result is None or isinstance(result, str):
-            groups[level] = Group(None, result or INTERRUPTED)
+        if isinstance(result, str):
+            groups[level] = Group(None, result)
         else:
             doubts, record, predictions = result
             groups[level] = Group(Fit(record, job.bound(part), predictions), None, tuple(doubts))
-    fits = Fits(by, groups, frame)
+    fits = Fits(by, groups, frame, _fingerprint(groups, levels))
     if failures := list(fits.failures.items()):
         first = f"The first, for {failures[0][0]!r}: {failures[0][1]}"
-        if not fits and None not in results:
+        if not fits and INTERRUPTED not in results:
             raise ValueError(f"every fit failed. {first}")
         warn_user(f"{len(failures)} of {len(groups)} fits failed; see .failures. {first}")
     if warned := [(level, group.warnings[0]) for level, group in groups.items() if group.warnings]:
@@ -179,11 +182,21 @@ def _fit_each(job: _Job, frame: Any, by: tuple[Any, ...], n_jobs: Any, progress:
     return fits
 
 
+def _fingerprint(groups: dict[Any, Group], levels: dict[Any, Array]) -> str | None:
+    """That of one fit to the whole table; None unless every level has a fit."""
+    parts = [group.fit._model.trials for group in groups.values() if group.fit is not None]
+    if len(parts) < len(groups):
+        return None
+    order = np.argsort(np.concatenate(list(levels.values())))
+    return fingerprint_of(parts[0].design, *np.hstack([part.responses for part in parts])[:, order])
+
+
 def _attempt(job: _Job, frame: Any) -> tuple[list[str], Record, tuple[Prediction, ...]] | str:
     """One level's fit as plain data, with its warnings among the doubts; or why it has none."""
     with collected_warnings() as missed:
         try:
             doubts, record, predictions = job.solved(job.bound(frame), itertools.starmap, float)
         except Exception as error:
-            return f"{type(error).__name__}: {error}"
+            notes = "".join(f" ({note})" for note in getattr(error, "__notes__", ()))
+            return f"{type(error).__name__}: {error}{notes}"
     return [*missed[:1], *doubts], record, predictions

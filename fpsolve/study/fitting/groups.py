@@ -11,7 +11,9 @@ from ...model import checks
 from ...numerics.arrays import Array
 from ...results.answer import Result
 from ...results.style import table
-from . import columns, curves, storage
+from . import columns, storage
+from .estimates import draw_estimates
+from .figures import Figures
 from .result import Fit
 
 if TYPE_CHECKING:
@@ -41,8 +43,15 @@ def levels_of(frame: Any, by: tuple[Any, ...]) -> dict[Any, Array]:
     return {level if len(by) > 1 else level[0]: rows for level, rows in found.items()}
 
 
+def as_saved(level: Any) -> Any:
+    """JSON holds a date, for one, as text."""
+    if isinstance(level, tuple):
+        return tuple(map(as_saved, level))
+    return level if isinstance(level, str | int | float | None) else str(level)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Fits(Result, Mapping[Any, Fit]):
+class Fits(Result, Figures, Mapping[Any, Fit]):
     """The answer of `fit` with ``by=``: a mapping from each level to its `Fit`.
 
     Attributes
@@ -51,11 +60,14 @@ class Fits(Result, Mapping[Any, Fit]):
         The reason for each level that has no fit. Such a level keeps its row in `to_frame`.
     log_likelihood, aic, bic : float
         Sums over the fits.
+
+    Its psychometric, chronometric and quantile plots pool the levels, each with its own estimates.
     """
 
     _by: tuple[Any, ...]
     _groups: dict[Any, Group]
     _frame: Any = None
+    _fingerprint: str | None = None  # of the whole table, if every level has a fit
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
@@ -116,12 +128,12 @@ class Fits(Result, Mapping[Any, Fit]):
 
     def predict(self) -> "pd.DataFrame":
         """Each fit's `predict`, in the table's order, without the levels that have no fit."""
-        return self._joined([fit.predict() for fit in self.values()])
+        return self._joined([fit.predict() for fit in self._fits()])
 
     def simulate(self, seed: Any = None) -> "pd.DataFrame":
         """Each fit's `simulate`, likewise."""
         rng = np.random.default_rng(checks.seed(seed))
-        return self._joined([fit.simulate(rng) for fit in self.values()])
+        return self._joined([fit.simulate(rng) for fit in self._fits()])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one JSON file for `load_fit`, with the failures too."""
@@ -134,17 +146,21 @@ class Fits(Result, Mapping[Any, Fit]):
             }
             for level, g in self._groups.items()
         ]
-        storage.write(path, {"by": self._by, "groups": groups})
+        whole = {"fingerprint": self._fingerprint} if self._fingerprint else {}
+        storage.write(path, {"by": self._by, **whole, "groups": groups})
 
     def plot(self, ax: "Axes | None" = None, parameter: str | None = None) -> "Axes":
         """Draw the estimates across the levels, with bars of one standard error.
 
         Each free parameter has a panel, and the first is returned. An `ax` takes one `parameter`.
         """
-        free = [
-            name for name in self._names if any(name in f._record.limits for f in self.values())
-        ]
-        return curves.estimates(dict(self), ", ".join(map(str, self._by)), free, parameter, ax)
+        free = list(dict.fromkeys(name for fit in self._fits() for name in fit._record.limits))
+        return draw_estimates(dict(self), ", ".join(map(str, self._by)), free, parameter, ax)
+
+    def _fits(self) -> list[Fit]:
+        if not self:
+            raise ValueError("no level has a fit; see .failures")
+        return list(self.values())
 
     @property
     def _names(self) -> list[str]:
@@ -158,7 +174,8 @@ class Fits(Result, Mapping[Any, Fit]):
 
     def _caption(self) -> str:
         totals = f"log-likelihood {self.log_likelihood:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
-        return f"{totals}; {len(self)} of {len(self._groups)} fitted"
+        counts = f"{len(self)} of {len(self._groups)} fitted"
+        return f"{totals}; {counts}" if self else counts
 
     def __repr__(self) -> str:
         frame = self.to_frame().drop(columns=["aic", "bic", "failure", "warning"], errors="ignore")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,13 @@ from ...numerics.refinement import collected_warnings, warn_user
 from . import columns
 from .box import base_names
 from .calls import refusal_or
+from .cautions import Cautions, median_time, other_unit
 from .coding import Coding
 from .design import Design
 from .regressors import pools_of
 from .scores import alternatives, checked
-from .together import finished, score_or_wait
 from .trials import Condition, Trials, read, warn_of_shadows
+from .waiting import finished, score_or_wait
 
 
 @dataclass(eq=False)
@@ -29,17 +31,41 @@ class Bound:
     trials: Trials
 
     def take_text_as_numbers(self, values: Mapping[str, float]) -> None:
-        """Numbers that are held as text reach the model as numbers, if it cannot use the text."""
-        trials = self.trials
-        if not any(
-            columns.is_numeric_text(trials.frame[label]) for label in trials.labels.values()
-        ):
+        """Numbers that are held as text reach the model as numbers, if it cannot use the text.
+
+        As few columns as possible are converted. One that would serve in both forms is warned of.
+        """
+        frame, labels = self.trials.frame, dict.fromkeys(self.trials.labels.values())
+        responses = columns.find(frame, self.trials.design.column)
+        texts = [one for one in labels if one != responses and columns.is_numeric_text(frame[one])]
+        if not texts:
             return
-        try:
-            with collected_warnings():
-                refusal_or(partial(self.model, **trials.conditions[0].arguments(values)))
-        except (TypeError, KeyError):
-            self.trials = read(self.model, trials.frame, trials.coding, base_names(values), True)
+
+        def converted(chosen: Collection[Any]) -> Trials:
+            return read(self.model, frame, self.trials.coding, base_names(values), chosen)
+
+        def serves(chosen: Collection[Any]) -> bool:
+            try:
+                arguments = converted(chosen).conditions[0].arguments(values)
+                with collected_warnings():
+                    refusal_or(partial(self.model, **arguments))
+            except (TypeError, LookupError, AttributeError, ValueError):
+                return False
+            return True
+
+        subsets = (some for size in range(len(texts) + 1) for some in combinations(texts, size))
+        chosen = next(filter(serves, subsets), tuple(texts))
+        for label in texts:
+            if (
+                label not in chosen
+                and frame[label].dtype != "category"
+                and serves((*chosen, label))
+            ):
+                warn_user(
+                    f"column {label!r} holds numbers as text, and reaches the model as text. Say "
+                    "which is meant, with .astype(float) or .astype('category')"
+                )
+        self.trials = converted(chosen)
 
     def outcomes(self, answer: Any) -> dict[float, Any]:
         return self.trials.coding.outcomes(alternatives(answer))
@@ -83,6 +109,9 @@ class Likelihood:
             self._seen.add("call")
         logs = refusal_or(partial(self._bound.logs, values))
         if not isinstance(logs, ValueError):
+            if "answer" not in self._seen:
+                self._seen.add("answer")
+                self._caution(values)
             return logs  # type: ignore[no-any-return]
         if "refusal" not in self._seen:
             self._seen.add("refusal")
@@ -90,6 +119,17 @@ class Likelihood:
                 f"the log-likelihood is -inf where the model is refused, as at {values}: {logs}"
             )
         return np.full(len(self._bound.trials), -np.inf)
+
+    def _caution(self, values: Mapping[str, float]) -> None:
+        trials, answers = self._bound.trials, self._bound.answers(values)
+        cautions = Cautions(trials)
+        with collected_warnings():
+            first = next(answers)
+            for each in (first, *answers) if trials.design.depends_on else ():
+                cautions.note(*each)
+        unit = other_unit(trials, median_time(first[1])) if trials.design.rt is not None else None
+        for message in filter(None, [unit, *cautions.of_runs()]):
+            warn_user(message)
 
     def _check_names(self, values: Mapping[str, float]) -> None:
         needs = f"the likelihood takes the keywords {', '.join(self.parameters)}"
@@ -142,6 +182,7 @@ def likelihood(
     columns.check_table(trials)
     data = read(model, trials.copy(), Coding.of(trials, design), None)
     warn_of_shadows(model, trials, None)
+    data.coding.warn_of_absence()
     arguments, takes_any = columns.arguments_of(model)
     others, dependent = (
         [name for name in arguments if name not in data.labels],

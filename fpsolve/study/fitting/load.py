@@ -8,7 +8,7 @@ from ...model.checks import hashable
 from . import columns, storage
 from .box import base_names
 from .coding import Coding
-from .groups import Fits, Group, levels_of
+from .groups import Fits, Group, as_saved, levels_of
 from .likelihood import Bound
 from .record import Record
 from .report import Scored
@@ -45,7 +45,7 @@ def load_fit(
     if model is not None:
         groups = _with_model(groups, by, model, trials)
     if by:
-        return Fits(by, groups, trials)
+        return Fits(by, groups, trials, saved.get("fingerprint"))
     if groups[None].fit is None:
         raise storage.damaged(path, "it holds no fit")
     return groups[None].fit
@@ -61,7 +61,7 @@ def _with_model(
 ) -> dict[Any, Group]:
     columns.check_table(frame)
     parts = levels_of(frame, by) if by else {None: slice(None)}
-    known = {_as_saved(level): (level, rows) for level, rows in parts.items()}
+    known = {as_saved(level): (level, rows) for level, rows in parts.items()}
     bound, coding = {}, None
     for level, group in groups.items():
         if (fit := group.fit) is None:
@@ -75,13 +75,6 @@ def _with_model(
             fit=_bound_fit(fit._record, model, frame.iloc[rows].copy(), coding)
         )
     return bound
-
-
-def _as_saved(level: Any) -> Any:
-    """JSON holds a date, for one, as text."""
-    if isinstance(level, tuple):
-        return tuple(map(_as_saved, level))
-    return level if isinstance(level, str | int | float | None) else str(level)
 
 
 def _bound_fit(record: Record, model: Callable[..., Any], frame: Any, coding: Coding) -> Fit:

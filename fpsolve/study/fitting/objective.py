@@ -11,13 +11,14 @@ import numpy as np
 from ...model import checks
 from ...model.tolerance import Search, Site
 from ...numerics.arrays import Array
-from ...numerics.refinement import collected_warnings, warn_user
+from ...numerics.refinement import warn_user
 from ...results.free_response import FreeResponse
 from ...results.together import as_plain
 from ...results.trial_responses import TrialResponses
 from ..parallel import Runner
 from .box import Box
 from .calls import ask, score_each
+from .cautions import median_time
 from .likelihood import Bound
 from .regressors import Pool, pools_of
 from .scores import checked
@@ -28,7 +29,6 @@ from .trials import Condition
 _OWN_CONDITION, _TO_JUDGE, _SLOW = 0.5, 20, 0.25
 _NEIGHBOURS = 32  # calls in a row that are given to one worker
 _PLANS_KEPT = 32  # for each condition: enough for a mean over a distribution
-_RESPONDS = 1e-6  # the share of trials that a median time needs
 
 
 @dataclass
@@ -58,13 +58,9 @@ class Objective:
     def typical_time(self, point: Array, tol: float) -> float:
         """The model's median response time in the largest condition; NaN if it has none."""
         largest = max(self.trials.conditions, key=lambda condition: len(condition.rows))
-        answer = ask(
-            self.model, self.box.parameters(point), largest, self.search(tol), _first_trial
-        )
-        if not isinstance(answer, FreeResponse):
-            return np.nan
-        with collected_warnings():
-            return answer.median() if answer.cdf(np.inf) > _RESPONDS else np.nan
+        values = self.box.parameters(point)
+        found = ask(self.model, values, largest, self.search(tol), median_time)
+        return np.nan if isinstance(found, ValueError) else float(found)
 
     def outcomes(self, point: Array) -> dict[float, Any] | None:
         """What the codes mean, which depends on what the model returns."""

@@ -3,16 +3,14 @@
 import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import cycle
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...numerics.space.grid import cumulative
 from ...results.law import Outcome
-from ...results.style import COLOURS, axes, draw, panels
+from ...results.style import axes, draw, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,8 +18,7 @@ if TYPE_CHECKING:
 PLOT_MARGIN = 1.05  # on the latest time that is drawn
 _FEW_TRIALS = 5  # in a condition, on average: its share of choices then says too little
 _MOST_PANELS = 16
-_QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
-_QUANTILE_TRIALS = 10  # of one outcome in one condition, without which its quantiles say nothing
+_KEYS_INSIDE = 6  # entries of a legend: a longer one would cover the curves
 _SHOWN_SHARE = 0.998  # of the response times
 _GROUPS, _GROUP_SIZE = 12, 20  # at most and at least, when trials are pooled instead
 
@@ -75,13 +72,9 @@ def _panels_of(chosen: list[Prediction]) -> dict[str, list[Prediction]]:
 
 
 def _short(value: Any) -> str:
-    return (
-        f"{value:g}"
-        if isinstance(value, float)
-        else value
-        if isinstance(value, str)
-        else reprlib.repr(value)
-    )
+    if isinstance(value, float):
+        return f"{value:g}"
+    return value if isinstance(value, str) else reprlib.repr(value)
 
 
 def _times_by_condition(chosen: list[Prediction], ax: "Axes | None") -> "Axes":
@@ -123,41 +116,15 @@ def _times(group: list[Prediction], ax: "Axes", last: float) -> None:
     ax.set_xlim(0, last)
 
 
-def quantiles(chosen: list[Prediction], ax: "Axes | None") -> "Axes":
-    """Ratcliff's quantile–probability plot. The model's are read off the curves that are kept."""
-    if chosen[0].times is None:
-        raise ValueError("this fit has no response times; fit with rt=")
-    ax, t = (
-        axes(ax, "probability of the response", "response time"),
-        np.asarray(chosen[0].curve_times),
-    )
-    for outcome, colour in zip(_order(chosen[0].seen), cycle(COLOURS)):
-        model = []
-        for group in _panels_of(chosen).values():
-            seen = np.concatenate([p.seen[outcome] for p in group])
-            if seen.sum() < _QUANTILE_TRIALS:
-                continue
-            so_far = cumulative(t, _mean_density(group, outcome))
-            model.append([so_far[-1], *np.interp(_QUANTILES * so_far[-1], so_far, t)])
-            marks = np.quantile(_times_of(group)[seen], _QUANTILES)
-            ax.plot(np.full(len(marks), seen.mean()), marks, "o", color=colour, markersize=4)
-        if model:
-            chances, *rows = np.array(sorted(model)).T
-            lines = ax.plot(chances, np.transpose(rows), "_-", color=colour, linewidth=1)
-            lines[0].set_label(chosen[0].names[outcome])
-    ax.set_xlim(-0.03, 1.03)
-    ax.set_title("quantiles " + ", ".join(map(str, _QUANTILES)), fontsize="medium")
-    draw_key(ax)
-    return ax
-
-
-def draw_key(ax: "Axes") -> None:
+def draw_key(ax: "Axes", above: bool = False) -> None:
     """A legend of the colours, and of what points and lines stand for."""
     from matplotlib.lines import Line2D
 
     data = Line2D([], [], color="0.3", linestyle="", marker="o", markersize=4, label="data")
-    keys = [data, Line2D([], [], color="0.3", label="model")]
-    ax.legend(handles=ax.get_legend_handles_labels()[0] + keys, frameon=False, fontsize="small")
+    keys = [*ax.get_legend_handles_labels()[0], data, Line2D([], [], color="0.3", label="model")]
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2}
+    above = above or len(keys) > _KEYS_INSIDE
+    ax.legend(handles=keys, frameon=False, fontsize="small", **(place if above else {}))
 
 
 def _by_condition(chosen: list[Prediction], varied: list[str], ax: "Axes | None") -> "Axes":

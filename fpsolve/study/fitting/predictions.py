@@ -1,6 +1,6 @@
 """What a model expects of each trial, and trials that are drawn from it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,10 @@ from .likelihood import Bound
 from .scores import Responses, alternatives, chance, score
 from .trials import Condition
 
+#: From an answer to named values, each one for all the condition's trials or one for each.
+Reader = Callable[[Bound, Condition, Any], dict[str, Any]]
+_GOLDEN = (5**0.5 - 1) / 2  # whose multiples spread most evenly over an interval
+
 
 def possible_outcomes(bound: Bound, answer: Any) -> list[Any]:
     """All that the column of the responses could hold, with correct or upper first."""
@@ -26,28 +30,80 @@ def possible_outcomes(bound: Bound, answer: Any) -> list[Any]:
     return list(range(count or 0) if by_index else coding.design.sides)
 
 
-def expected(bound: Bound, values: Mapping[str, float]) -> dict[str, Array]:
-    """The columns of `Fit.predict`, with the probabilities first."""
+def by_trial(bound: Bound, values: Mapping[str, float], read: Reader) -> dict[str, Array]:
+    """What is `read` from each condition's answer, in the table's order."""
     found: dict[str, Array] = {}
     with collected_warnings() as unresolved:
         for condition, answer in bound.answers(values):
-            for name, column in _expected(bound, condition, answer).items():
-                found.setdefault(name, np.full(len(bound.trials), np.nan))[condition.rows] = column
+            for name, column in read(bound, condition, answer).items():
+                if name not in found:
+                    found[name] = np.full((len(bound.trials), *np.shape(column)[1:]), np.nan)
+                found[name][condition.rows] = column
     if unresolved:
         warn_tolerance(f"some predictions may be off, because {unresolved[0]}")
     return found
 
 
-def _expected(bound: Bound, condition: Condition, answer: Any) -> dict[str, Any]:
+def expected(bound: Bound, condition: Condition, answer: Any) -> dict[str, Any]:
+    """The columns of `Fit.predict`, with the probabilities first."""
     outcomes, coding = possible_outcomes(bound, answer), bound.trials.coding
     names = {"correct": "accuracy", "upper": "p_upper"} | {
         i: f"p_{i}" for i in outcomes if isinstance(i, int)
     }
     found = {names[outcome]: chance(answer, outcome) for outcome in outcomes if outcome in names}
     if isinstance(answer, Responses):
+        for outcome in outcomes if condition.pools_undecided else ():
+            if outcome in names and coding.code_of(outcome) == coding.untimed:
+                found[names[outcome]] = found[names[outcome]] + answer.p_undecided
         timed = [outcome for outcome in outcomes if coding.code_of(outcome) != coding.untimed]
         found["mean_rt"] = _mean_time(answer, timed[0] if len(timed) == 1 else None)
     return found | {"log_likelihood": score(answer, condition, bound.outcomes(answer))}
+
+
+def chance_given_time(
+    bound: Bound, condition: Condition, answer: Any, outcome: Any
+) -> dict[str, Array]:
+    """The chance of an outcome among the timed responses that come at each trial's own time."""
+    coding, times = bound.trials.coding, np.asarray(condition.times)
+    timed = [o for o in possible_outcomes(bound, answer) if coding.code_of(o) != coding.untimed]
+    rows, chances = np.flatnonzero(np.isfinite(times)), np.full(len(times), np.nan)
+    if rows.size:
+        logs = {one: _some(answer, rows).logpdf(times[rows], one) for one in timed}
+        with np.errstate(invalid="ignore"):
+            total = np.logaddexp.reduce(list(logs.values()))
+            chances[rows] = np.exp(logs.get(outcome, -np.inf) - total)
+    return {"chance": chances}
+
+
+def time_given_response(bound: Bound, condition: Condition, answer: Any) -> dict[str, Array]:
+    """The mean time of the response that each trial had."""
+    means = np.full(len(condition.rows), np.nan)
+    for code, outcome in bound.outcomes(answer).items():
+        if (rows := np.flatnonzero(condition.codes == code)).size:
+            means[rows] = _mean_time(_some(answer, rows), outcome)
+    return {"mean_rt": means}
+
+
+def spread_of_times(
+    bound: Bound, condition: Condition, answer: Any, outcome: Any, count: int
+) -> dict[str, Array]:
+    """Each trial's chance of an outcome, and `count` of its times at evenly spaced quantiles.
+
+    Each trial's are shifted, so that those of any group of trials are spread evenly as well.
+    """
+    size = len(condition.rows)
+    chances = np.broadcast_to(answer.probability(outcome), size)
+    shifts = (1 + condition.rows[0] + np.arange(size)) * _GOLDEN % 1
+    q, times = (np.arange(count) + shifts[:, None]) / count, np.full((size, count), np.nan)
+    if (rows := np.flatnonzero(chances >= IMPOSSIBLE)).size:
+        found = _some(answer, rows.repeat(count)).ppf(q[rows].ravel(), outcome)
+        times[rows] = found.reshape(-1, count)
+    return {"chance": chances, "times": times}
+
+
+def _some(answer: Any, rows: Array) -> Any:
+    """The answer for some of a condition's trials."""
+    return answer[rows] if isinstance(answer, TrialResponses) else answer
 
 
 def _mean_time(answer: Any, outcome: Any) -> Any:
@@ -84,6 +140,8 @@ def simulated(bound: Bound, values: Mapping[str, float], rng: np.random.Generato
             labels[condition.rows[drawn == k]] = coding.label_of(outcome)
             if coding.code_of(outcome) == coding.untimed:
                 times[condition.rows[drawn == k]] = np.nan
+                if condition.pools_undecided:
+                    labels[condition.rows[drawn == len(outcomes)]] = coding.label_of(outcome)
     label = columns.find(frame, trials.design.column)
     frame[label] = _typed_like(pd.Series(labels, frame.index), frame[label])
     if trials.design.rt is not None:

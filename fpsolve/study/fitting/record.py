@@ -59,6 +59,8 @@ class Record(Result):
         logs = np.array(list(map(_read, saved["log_likelihoods"])))
         if covariance.shape != (len(parameters),) * 2 or len(estimates) != len(parameters):
             raise ValueError("its covariance does not match its parameters")
+        if (np.diag(covariance) < 0).any():
+            raise ValueError("it has a negative variance")
         if not math.isclose(
             logs.sum(), _read(saved["log_likelihood"]), rel_tol=_SUMS, abs_tol=_SUMS
         ):

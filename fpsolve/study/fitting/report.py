@@ -14,14 +14,15 @@ from ...numerics.refinement import collected_warnings
 from ...numerics.search.ascent import Maximum
 from ...results.trial_responses import PLOTTED_TIMES, PLOTTED_VALUES, TrialResponses, mean_pdf
 from .box import Box
+from .cautions import Cautions
 from .likelihood import Bound
 from .objective import Objective
 from .plots import PLOT_MARGIN, Prediction
 from .record import Record
 from .regressors import Pool, pools_of
-from .scores import chance
-from .together import finished, score_or_wait
+from .scores import Responses, chance
 from .trials import Trials
+from .waiting import finished, score_or_wait
 
 _FLAT = 0.05  # a curvature at which the whole box is within a quarter of a standard error
 _INVOLVED = 0.01  # a parameter's part in a flat direction
@@ -36,6 +37,7 @@ class Scored:
 
     logs: Array
     unresolved: list[str]
+    cautions: list[str]
     predictions: tuple[Prediction, ...]
 
     @classmethod
@@ -45,7 +47,9 @@ class Scored:
         pools = pools or [finer for pool in pools_of(trials.conditions) for finer in pool.finest()]
         drawn = {id(condition.values) for pool in pools for condition in pool.solved}
         logs, rows, found, answers, unresolved = np.empty(len(trials)), [], [], {}, []
+        cautions = Cautions(trials)
         for condition, answer in bound.answers(values):
+            cautions.note(condition, answer)
             with collected_warnings() as warned:
                 found.append(score_or_wait(answer, condition, bound.outcomes(answer)))
             rows.append(condition.rows)
@@ -55,7 +59,8 @@ class Scored:
         logs[np.concatenate(rows)] = np.concatenate(finished(found))
         predict = partial(_predictions, bound, answers, _curve_times(trials))
         with collected_warnings(), scoring(ROUGH):  # a picture needs no digits in the tails
-            return cls(logs, unresolved, tuple(each for pool in pools for each in predict(pool)))
+            predictions = tuple(each for pool in pools for each in predict(pool))
+        return cls(logs, unresolved, [*cautions.of_runs(), *cautions.of_deadlines()], predictions)
 
 
 def doubts_and_record(
@@ -64,13 +69,13 @@ def doubts_and_record(
     box, trials, covariance = objective.box, objective.trials, _covariance(top.curvature)
     idle = _idle(objective, top, covariance)
     covariance[idle, idle] = np.inf
-    doubts, slopes = list(_doubts(box, top, covariance, idle)), box.slopes(top.point)
+    doubts, slopes = [*scored.cautions, *_doubts(box, top, covariance, idle)], box.slopes(top.point)
     free, whole = np.isin(list(box.everything), box.names), np.zeros((len(box.everything),) * 2)
     whole[np.ix_(free, free)] = covariance * np.outer(slopes, slopes)
     limits = dict(zip(box.names, map(tuple, box.limits.tolist()), strict=True))
     return doubts, Record(
-        box.parameters(top.point), limits, whole, scored.logs, trials.counted, top.converged,
-        objective.evaluations, trials.fingerprint, trials.design,
+        box.parameters(top.point), limits, whole, scored.logs, trials.counted(scored.logs),
+        top.converged, objective.evaluations, trials.fingerprint, trials.design,
     )  # fmt: skip
 
 
@@ -140,7 +145,7 @@ def _predictions(
         expected[outcome] = found if pool.is_exact else (pool.weights @ found).clip(0)
     names = {outcome: coding.shown(outcome) for outcome in outcomes.values()}
     for i, condition in enumerate(pool.members):
-        asked = ~np.isnan(condition.codes) | (times is not None)
+        asked = ~np.isnan(condition.codes) | isinstance(answers[0], Responses)
         seen = {outcome: condition.codes[asked] == code for code, outcome in outcomes.items()}
         values = {k: checks.hashable(v) for k, v in (condition.levels | condition.values).items()}
         own = {

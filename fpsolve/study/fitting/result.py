@@ -15,7 +15,8 @@ from ...numerics.arrays import Array
 from ...numerics.refinement import warn_user
 from ...results.answer import Result
 from ...results.style import table
-from . import curves, plots, predictions, storage
+from . import plots, predictions, storage
+from .figures import Figures
 from .likelihood import Bound
 from .plots import Prediction
 from .record import Record
@@ -26,18 +27,21 @@ if TYPE_CHECKING:
 
 #: Of a trial's log-likelihood, or of 1: a model that gives it to this share is the same model.
 _SAME_MODEL = 0.02
+_NO_MODEL = (
+    "this fit has neither its model nor its trials, which a file does not hold and a pickle only "
+    "if the model can be pickled; use load_fit(path, model, trials)"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Result):
+class Fit(Result, Figures):
     """The answer of `fit`. Printing it shows the table.
 
     Attributes
     ----------
     parameters, standard_errors : dict
         The errors come from the curvature of the log-likelihood. One is 0 for a fixed value, NaN
-        for
-        an estimate at its limit, and infinite for a parameter that the trials do not determine.
+        for an estimate at its limit, and infinite for a parameter that the trials do not determine.
     covariance : (parameters, parameters)
     log_likelihood, aic, bic : float
         Fixed values do not count in the last two.
@@ -126,37 +130,25 @@ class Fit(Result):
         """
         return plots.plot(self._chosen(condition), ax)
 
-    def plot_quantiles(self, ax: "Axes | None" = None, **condition: Any) -> "Axes":
-        """Draw quantiles of the time against the probability, for each condition and outcome."""
-        return plots.quantiles(self._chosen(condition), ax)
-
-    def plot_psychometric(self, column: Any, ax: "Axes | None" = None, *, by: Any = None) -> "Axes":
-        """Draw the share of correct or upper responses along any `column`, split `by` another."""
-        return curves.psychometric(self._model.trials, self._expected, column, by, ax)
-
-    def plot_chronometric(self, column: Any, ax: "Axes | None" = None, *, by: Any = None) -> "Axes":
-        """Draw the mean response time along any `column`, split `by` another."""
-        return curves.chronometric(self._model.trials, self._expected, column, by, ax)
+    def _fits(self) -> list["Fit"]:
+        return [self]
 
     @property
     def _model(self) -> Bound:
         if self._bound is None:
-            raise ValueError(
-                "this fit has neither its model nor its trials, which a file does not hold and a "
-                "pickle only if the model can be pickled; use load_fit(path, model, trials)"
-            )
+            raise ValueError(_NO_MODEL)
         return self._bound
 
     @cached_property
     def _expected(self) -> dict[str, Array]:
-        found = predictions.expected(self._model, self.parameters)
+        found = predictions.by_trial(self._model, self.parameters, predictions.expected)
         if (change := departure(self._record, found["log_likelihood"])) is not None:
             warn_user(f"the model has changed since it was fitted: {change}")
         return found
 
     def _chosen(self, condition: dict[str, Any]) -> list[Prediction]:
-        everything = self._predictions or self._model  # which says what is lacking
-        assert isinstance(everything, tuple)
+        if not (everything := self._predictions):
+            raise ValueError(_NO_MODEL)
         condition = {name: hashable(value) for name, value in condition.items()}
         chosen = [p for p in everything if condition.items() <= p.condition.items()]
         if not chosen:
@@ -165,8 +157,10 @@ class Fit(Result):
 
     def __getstate__(self) -> dict[str, Any]:
         """A fit always pickles, if need be without its model."""
+        if self._bound is None:
+            return vars(self)
         try:
-            pickle.dumps(self._bound and self._bound.model)
+            pickle.dumps(self._bound.model)
         except (pickle.PicklingError, AttributeError, TypeError):
             return vars(self) | {"_bound": None}
         return vars(self)

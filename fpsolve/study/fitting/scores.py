@@ -22,6 +22,7 @@ from ...results.stationary import Stationary
 from ...results.tails import shortfall, within
 from ...results.trial_interrogation import TrialInterrogation, errors_of
 from ...results.trial_responses import TrialResponses, log_probabilities
+from .design import MismatchError
 from .trials import Condition
 
 _INSTANT = 1e-3  # of the trials: fewer at single instants bias no fit
@@ -56,17 +57,30 @@ def checked(answer: Any, condition: Condition) -> Any:
             f"the model must return interrogate(...) or a probability, not {type(answer).__name__}"
         )
     if timed and isinstance(answer, FreeResponse) and instant_mass(answer) > _INSTANT:
-        raise ValueError(
+        raise MismatchError(
             "a pulse or a jump of the threshold ends trials at a single instant, where they have "
             "no density; spread them with .delayed(t0, spread), or let a threshold fall gradually"
         )
-    if not timed and np.isnan(condition.codes).any() and getattr(answer, "reported", None) is None:
+    if getattr(answer, "reported", None) is not None:
+        _check_reports(answer.reported, condition)
+    elif not isinstance(answer, Responses) and np.isnan(condition.codes).any():
         row = condition.rows[np.isnan(condition.codes)][0]
-        raise ValueError(
-            f"the responses' column is empty in the row at position {row}; "
-            "remove such rows first, as only a run with reported= may lack some"
+        raise MismatchError(
+            f"the responses' column is empty in the row at position {row}; remove such rows "
+            "first, as only free_response and a run with reported= may lack some"
         )
     return answer
+
+
+def _check_reports(reported: Array, condition: Condition) -> None:
+    """A run must not be conditioned on the opposite of the choices that are scored."""
+    both = ~np.isnan(reported) & ~np.isnan(condition.codes)
+    same = (reported == (condition.codes == 1))[both]
+    if condition.answers is not None and same.size and not same.any():
+        raise MismatchError(
+            "reported= has the opposite of every choice that is fitted; pass it the column "
+            f"{condition.answers!r} unchanged, or 1 for upper and 0 for lower"
+        )
 
 
 def _bare(answer: Any, condition: Condition) -> Chances:
@@ -77,10 +91,9 @@ def _bare(answer: Any, condition: Condition) -> Chances:
             f"the model must return one answer, or probabilities, not {reprlib.repr(answer)}"
         ) from None
     if p.shape not in ((), condition.rows.shape):
-        raise ValueError(
+        raise MismatchError(
             "the model must return one probability, or one for each of the "
-            f"{len(condition.rows):,} "
-            f"trials that it is given, not an array of shape {p.shape}"
+            f"{len(condition.rows):,} trials that it is given, not an array of shape {p.shape}"
         )
     return Chances(p)
 
@@ -89,14 +102,16 @@ def _check_size(answer: Any, condition: Condition) -> None:
     per_trial = isinstance(answer, TrialResponses | TrialInterrogation)
     size = len(answer) if per_trial else np.size(getattr(answer, "times", 0))
     if condition.per_trial and size != len(condition.rows):
-        raise ValueError(
+        raise MismatchError(
             f"with per_trial= the model must answer for each of the {len(condition.rows):,} trials "
             f"that it is given, not for {size:,}; pass the columns on whole, as given= and times"
         )
     if not condition.per_trial and per_trial:
-        raise ValueError("the model answers for a list of trials; name their columns in per_trial=")
+        raise MismatchError(
+            "the model answers for a list of trials; name their columns in per_trial="
+        )
     if not condition.per_trial and size != 1:
-        raise ValueError(
+        raise MismatchError(
             f"the model must interrogate at one time, not {size}; make that time a column of "
             "trials and an argument of the model"
         )
@@ -140,6 +155,9 @@ def score(answer: Any, condition: Condition, outcomes: dict[float, Any]) -> Arra
             logs[timed] = answer[timed].logpdf(times[timed], named[timed])
         if untimed.any():
             logs[untimed] = log_probabilities(answer[untimed], named[untimed])
+        if condition.pools_undecided and untimed.any():
+            none = log_probabilities(answer[untimed], None, responded=False)
+            logs[untimed] = np.logaddexp(logs[untimed], none)
         logs[silent] = log_probabilities(answer[silent], None, responded=False)
         return logs
     if timed.any():
@@ -150,6 +168,8 @@ def score(answer: Any, condition: Condition, outcomes: dict[float, Any]) -> Arra
     for code, outcome in outcomes.items() if untimed.any() else ():
         if (these := untimed & (codes == code)).any():
             logs[these] = _log_chances(answer, outcome, these)
+    if condition.pools_undecided and untimed.any():
+        logs[untimed] = np.logaddexp(logs[untimed], log_probability(answer, None, responded=False))
     if silent.any() and isinstance(answer, FreeResponse):
         logs[silent] = log_probability(answer, None, responded=False)
     return logs

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.search.ascent import Maximum, climb, look_past_ripples, polish
+from .cautions import median_seen, other_unit
 from .objective import Objective
 from .regressors import Pool
 from .report import Scored
@@ -16,9 +17,9 @@ _RANKING, LOOSE, _FINE = 1e-2, 1e-3, 1e-5
 _POINTS_PER_AXIS, _POINTS_PER_START = 4, 2  # in the first Latin hypercube
 # A box is given up after so many impossible points; sooner if some trial was possible at none.
 _MOST_POINTS, _MOST_IF_NEVER = 512, 100
-# Times are in the model's unit if they are within the first factor of its best median. They are in
-# another if they are off by the second at most points, and on the far side of this many seconds.
-_SAME_UNIT, _OTHER_UNIT, _LONG_RESPONSE, _UNIT_POINTS = 30, 50, 20, 5
+# Times are in the model's unit if they are within this factor of its best median. If they are not,
+# so many points are asked.
+_SAME_UNIT, _UNIT_POINTS = 30, 5
 # The root of the summed squares of what pools miss of the log-likelihoods. At the first, the top
 # is off by about as many standard errors; at the second it may be on another hill.
 _POOLED, _MISLEADING = 0.05, 3.0
@@ -137,33 +138,16 @@ def _screen(objective: Objective, starts: int, seed: int) -> list[tuple[Array, A
 
 def _check_unit(objective: Objective, points: Array, first_is_best: bool) -> None:
     """Refuse times that are in another unit than the model's, all over the box."""
-    data = objective.trials
-    if data.design.rt is None:
+    if np.isnan(seen := median_seen(objective.trials)):
         return
-    times = np.concatenate([c.times for c in data.conditions if c.times is not None])
-    if not (times > 0).any():
-        return
-    seen = float(np.median(times[times > 0]))
-    ratios = []
+    typical = []
     for point in points:
-        ratios.append(seen / objective.typical_time(point, LOOSE))
-        if first_is_best and 1 / _SAME_UNIT < ratios[0] < _SAME_UNIT:
+        typical.append(objective.typical_time(point, LOOSE))
+        if first_is_best and 1 / _SAME_UNIT < typical[0] / seen < _SAME_UNIT:
             return
-    finite = np.array(ratios)[np.isfinite(ratios)]
-    ratio = float(np.median(finite)) if finite.size else 1.0
-    too_long = ratio > _OTHER_UNIT and seen > _LONG_RESPONSE
-    too_short = ratio < 1 / _OTHER_UNIT and seen / ratio > _OTHER_UNIT and seen < _LONG_RESPONSE
-    if too_long or too_short:
-        units = (
-            ("milliseconds", "seconds", "divide")
-            if ratio > 1
-            else ("seconds", "milliseconds", "multiply")
-        )
-        raise ValueError(
-            f"column {data.design.rt!r} has a median of {seen:.3g} where the model has about "
-            f"{seen / ratio:.3g}, so it looks like {units[0]} against a model in {units[1]}; "
-            f"{units[2]} it by 1000"
-        )
+    finite = np.array(typical)[np.isfinite(typical)]
+    if finite.size and (message := other_unit(objective.trials, float(np.median(finite)))):
+        raise ValueError(message)
 
 
 def _check_hopeless(objective: Objective, logs: Array, tried: int) -> None:

@@ -18,7 +18,7 @@ def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
         "fpsolve_version": import_module("fpsolve").__version__,
     }
     text = json.dumps(heading | content, indent=1, allow_nan=False, default=str)
-    path = Path(os.path.realpath(path))
+    path = Path(os.path.realpath(os.path.expanduser(path)))
     if not path.parent.is_dir():
         raise FileNotFoundError(f"there is no folder {str(path.parent)!r} to save the fit in")
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
@@ -34,7 +34,7 @@ def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
-        saved = json.loads(Path(path).read_bytes())
+        saved = json.loads(Path(path).expanduser().read_bytes())
     except (ValueError, RecursionError) as error:
         raise damaged(path, f"it is not whole JSON ({error})") from None
     if not isinstance(saved, dict) or saved.get("format") != FORMAT:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...model import checks
+from ...model.reports import labelled
 from ...numerics.arrays import Array
 from ...numerics.refinement import warn_user
 from . import columns
@@ -29,6 +30,8 @@ class Condition:
     times : NaN also for a response that is not timed
     levels : their values of the columns that parameters depend on
     names : what each such parameter is called at those levels
+    answers : the argument that takes the responses whole, if those are labels
+    pools_undecided : whether the untimed trials include those with no response
     """
 
     values: dict[str, Any]
@@ -38,6 +41,8 @@ class Condition:
     times: Array | None
     levels: dict[Any, Any] = field(default_factory=dict)
     names: dict[str, str] = field(default_factory=dict)
+    answers: str | None = None
+    pools_undecided: bool = False
 
     @cached_property
     def all_timed(self) -> bool:
@@ -49,17 +54,27 @@ class Condition:
         return shared | {name: values[own] for name, own in self.names.items()}
 
     def arguments(self, values: Mapping[str, float]) -> dict[str, Any]:
-        return self.parameters(values) | self.values | self.per_trial
+        arguments = self.parameters(values) | self.values | self.per_trial
+        if self.answers is not None:
+            arguments[self.answers] = labelled(self.per_trial[self.answers], self.codes)
+        return arguments
 
 
 @dataclass(frozen=True)
 class Trials:
-    """A table, its conditions, and the column of each of the model's arguments that has one."""
+    """A table and its conditions.
+
+    Attributes
+    ----------
+    labels : the column of each of the model's arguments that has one
+    grouping : the columns that make the conditions
+    """
 
     frame: Any
     coding: Coding
     conditions: tuple[Condition, ...]
     labels: dict[str, Any]
+    grouping: list[Any]
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -82,20 +97,20 @@ class Trials:
                 times[condition.rows] = condition.times
         return codes, times
 
-    @property
-    def counted(self) -> int:
-        """How many trials there are, without the steps of a run at which nothing was asked."""
-        return (
-            len(self) if self.design.rt is not None else int(np.isfinite(self.responses[0]).sum())
-        )
+    def counted(self, logs: Array) -> int:
+        """How many there are, without the steps of a run that have no report and so no `logs`."""
+        return int((np.isfinite(self.responses[0]) | (logs != 0)).sum())
 
     @cached_property
     def fingerprint(self) -> str:
-        """Of all that the likelihood is of: the responses and their times, in order."""
-        codes, times = self.responses
-        rows = zip(np.maximum(codes, 0).tolist(), times.tolist(), strict=True)
-        text = "".join(f"{code:g},{time:.{_FINGERPRINT_DIGITS}g};" for code, time in rows)
-        return "sha256:" + hashlib.sha256(f"{self.design.kind};{text}".encode()).hexdigest()
+        return fingerprint_of(self.design, *self.responses)
+
+
+def fingerprint_of(design: Design, codes: Array, times: Array) -> str:
+    """Of all that the likelihood is of: the responses and their times, in order."""
+    rows = zip(np.maximum(codes, 0).tolist(), times.tolist(), strict=True)
+    text = "".join(f"{code:g},{time:.{_FINGERPRINT_DIGITS}g};" for code, time in rows)
+    return "sha256:" + hashlib.sha256(f"{design.kind};{text}".encode()).hexdigest()
 
 
 def read(
@@ -103,26 +118,26 @@ def read(
     frame: Any,
     coding: Coding,
     parameters: Collection[str] | None,
-    text_as_numbers: bool = False,
+    as_numbers: Collection[Any] = (),
 ) -> Trials:
-    """If `parameters` is None, they are the model's arguments that are no columns."""
+    """If `parameters` is None, they are the model's arguments that are no columns.
+
+    The text in the columns `as_numbers` reaches the model as numbers.
+    """
+    coding = coding.within(frame)
     design, labels = coding.design, columns.model_columns(model, frame, parameters)
     codes, times = _responses(frame, coding)
     whole = _per_trial(frame, design, labels)
     factors = _factors(frame, design, labels, whole)
     table = frame[list(dict.fromkeys([*labels.values(), *factors]))].copy()
-    for label in labels.values() if text_as_numbers else ():
-        if columns.is_numeric_text(table[label]):
-            table[label] = columns.numbers(frame, label, "the model takes that column as numbers")
-    for name in whole:
-        if labels[name] != columns.find(frame, design.column):  # a run may lack some reports
-            gaps = table[labels[name]].isna().to_numpy()
-            refuse(
-                frame,
-                gaps,
-                f"column {labels[name]!r} is empty",
-                "fill it, or remove such rows first",
-            )
+    for label in as_numbers:
+        table[label] = columns.numbers(frame, label, "the model takes that column as numbers")
+    responses = columns.find(frame, design.column)
+    answers = next((name for name in whole if labels[name] == responses), None)
+    for label in table:
+        if not (answers and label == responses):  # a run may lack some reports
+            columns.require_filled(frame, label)
+    answers = answers if coding.named and design.kind == "choice" else None
     arrays = {name: table[labels[name]].to_numpy() for name in whole}
     shared = {name: label for name, label in labels.items() if name not in whole}
     grouping = list(dict.fromkeys([*shared.values(), *factors]))
@@ -138,9 +153,11 @@ def read(
             {name: lists[label][rows[0]] for name, label in shared.items()},
             {name: checks.frozen(values[rows]) for name, values in arrays.items()},
             rows, codes[rows], None if times is None else times[rows], levels, names,
+            answers, design.pools_undecided,
         )  # fmt: skip
 
-    return Trials(frame, coding, tuple(map(condition, columns.groups(table, grouping))), labels)
+    conditions = tuple(map(condition, columns.groups(table, grouping)))
+    return Trials(frame, coding, conditions, labels, grouping)
 
 
 def warn_of_shadows(
@@ -148,7 +165,15 @@ def warn_of_shadows(
 ) -> None:
     """A column takes the place of a default, which is a surprise if its name is a coincidence."""
     arguments = columns.arguments_of(model)[0]
-    for name in columns.model_columns(model, frame, parameters):
+    labels, given = columns.model_columns(model, frame, parameters), getattr(model, "keywords", ())
+    for name in arguments.keys() - {*labels, *(parameters or ()), *given}:
+        alike = [label for label in frame if columns.as_name(label) == columns.as_name(name)]
+        if alike and (default := arguments[name].default) is not arguments[name].empty:
+            warn_user(
+                f"the column {alike[0]!r} is not used, as the model has the default "
+                f"{name}={default!r}. If it should be, remove the default"
+            )
+    for name in labels:
         if (default := arguments[name].default) is not arguments[name].empty:
             warn_user(
                 f"the column {name!r} takes the place of the model's default {name}={default!r}. "
@@ -158,15 +183,11 @@ def warn_of_shadows(
 
 def _responses(frame: Any, coding: Coding) -> tuple[Array, Array | None]:
     design, codes = coding.design, coding.read(frame)
-    if design.rt is None:
-        if not design.per_trial:  # along a run they are judged once the model has answered
-            refuse(
-                frame,
-                np.isnan(codes),
-                f"column {design.column!r} is empty",
-                "remove such rows first",
-            )
+    if design.rt is None:  # gaps are judged once the model has answered
         return codes, None
+    if design.pools_undecided:
+        remedy = "untimed= says that trials with no response are among the untimed ones"
+        refuse(frame, np.isnan(codes), f"column {design.column!r} is empty", remedy)
     rt = columns.label_of(frame, "rt", design.rt)
     timed = codes != coding.untimed
     times = np.full(len(frame), np.nan)
