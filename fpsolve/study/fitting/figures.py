@@ -169,7 +169,7 @@ def _quantiles(pooled: Pooled, column: Any, by: Any, ax: "Axes | None") -> "Axes
     lines = _quantile_groups(pooled, column, by)
     largest = max(len(rows) for groups in lines.values() for rows in groups)
     count = math.ceil(_QUANTILE_TIMES / largest)
-    ax = axes(ax, "probability of the response", "response time")
+    ax = axes(ax, "probability of the response", "quantiles of the time")
     for k, outcome in enumerate(_timed_outcomes(pooled)):
         had = pooled.had(outcome)
         model = pooled.each(partial(predictions.spread_of_times, outcome=outcome, count=count))
@@ -188,7 +188,6 @@ def _quantiles(pooled: Pooled, column: Any, by: Any, ax: "Axes | None") -> "Axes
             first.set_label(", ".join(filter(None, [pooled.coding.shown(outcome), name])))
             ax.plot(shares, marks, "o", color=colour, markersize=4)
     ax.set_xlim(-0.03, 1.03)
-    ax.set_ylabel("response time: quantiles " + ", ".join(f"{q:g}" for q in _QUANTILES), size=9)
     draw_key(ax, above=True)
     return ax
 
