@@ -11,6 +11,7 @@ import numpy as np
 
 from ..numerics.arrays import Array, midpoints
 from ..numerics.breaks import find_breaks, one_of_each_cluster, scan_points
+from ..numerics.refinement import WorkLimitError
 from .dynamics import Dynamics
 from .functions import UndefinedError, stated_breaks, stated_breaks_at
 from .poles import SLIVER, find_poles, is_singular
@@ -213,7 +214,7 @@ def _edges(breaks: set[float], end: float) -> list[float]:
         if edges[-1] * (1 + _SAME_EDGE) < t < end * (1 - _SAME_EDGE):
             edges.append(t)
     if len(edges) > MAX_SEGMENTS:
-        raise ValueError(
+        raise WorkLimitError(
             f"the model has {len(edges):,} switches and breaks before t = {end:g}, and the limit "
             f"is {MAX_SEGMENTS:,}; ask about a shorter time"
         )

@@ -101,7 +101,15 @@ def _end(problem: PulseProblem, trains: PulseTrains, negligible: float) -> float
                 f"responses may come until t = {end:.3g}, which is over {_MOST_STEPS:,} steps "
                 "after the last pulse; give a deadline"
             )
-        free.append(stuck_by(problem, trains, np.array([[end]]))[0][0, 0, FREE])
+        try:
+            free.append(stuck_by(problem, trains, np.array([[end]]))[0][0, 0, FREE])
+        except WorkLimitError:
+            if not free:
+                raise
+            raise WorkLimitError(
+                f"after the last pulse {free[-1]:.2g} of the trials still wait at t = "
+                f"{ends[len(free) - 1]:.3g}, and cannot be followed much further; give a deadline"
+            ) from None
         if free[-1] <= negligible:
             return float(end)
     if ends[-1] < horizon and diffuses:

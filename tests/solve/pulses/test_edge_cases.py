@@ -263,3 +263,9 @@ def test_clicks_after_a_start_that_may_be_all_but_certain():
 def test_a_far_start_is_where_it_was_put():
     observer = fp.Bayesian(start=30)
     assert_allclose(fp.interrogate(CLICKS, 0, observer=observer, readout=fp.Readout(28)).p_upper, 1)
+
+
+def test_a_threshold_that_swings_for_ever_asks_for_a_deadline():
+    observer, given = fp.Leaky(0.5, pulse_noise=1), fp.Pulses([0.2, 0.5], [1, 0.5])
+    with pytest.raises(ValueError, match=r"still wait.*give a deadline"):
+        fp.free_response(fp.Poisson(3, 1), lambda t: 2 + np.sin(t), observer=observer, given=given)
