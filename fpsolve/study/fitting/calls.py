@@ -10,8 +10,10 @@ from typing import Any
 from ...model.tolerance import Search, call_within, scoring
 from ...numerics.arrays import Array
 from ...numerics.refinement import collected_warnings
-from .scores import checked, score
+from .design import MismatchError
+from .scores import checked
 from .trials import Condition
+from .waiting import Waiting, finished, score_or_wait
 
 _PACKAGE = Path(__file__).parents[2]
 
@@ -37,9 +39,11 @@ def ask(
 
 
 def refusal_or(work: Callable[[], Any]) -> Any:
-    """A fault in the user's own code is raised."""
+    """A fault in the user's own code or table is raised."""
     try:
         return work()
+    except MismatchError:
+        raise
     except ValueError as error:
         place = Path(traceback.extract_tb(error.__traceback__)[-1].filename)
         # A cause is what the user's own threshold or drift raised; overflow is the corner's fault.
@@ -57,9 +61,9 @@ def score_each(
 ) -> tuple[list[Array | ValueError], list[Any]]:
     """Each call's log-likelihoods or refusal; and the plans that the solver has kept."""
 
-    def scores(condition: Condition, answer: Any) -> Array:
+    def scores(condition: Condition, answer: Any) -> Array | Waiting:
         with scoring(search.tol):
-            return score(answer, condition, outcomes)
+            return score_or_wait(answer, condition, outcomes)
 
     found = [ask(model, values, c, search, partial(scores, c)) for values, c in calls]
-    return found, search.plans
+    return finished(found), search.plans

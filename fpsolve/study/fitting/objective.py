@@ -11,12 +11,14 @@ import numpy as np
 from ...model import checks
 from ...model.tolerance import Search, Site
 from ...numerics.arrays import Array
-from ...numerics.refinement import collected_warnings, warn_user
+from ...numerics.refinement import warn_user
 from ...results.free_response import FreeResponse
+from ...results.together import as_plain
 from ...results.trial_responses import TrialResponses
 from ..parallel import Runner
 from .box import Box
 from .calls import ask, score_each
+from .cautions import median_time
 from .likelihood import Bound
 from .regressors import Pool, pools_of
 from .scores import checked
@@ -25,9 +27,8 @@ from .trials import Condition
 # `per_trial` is advised if the conditions are this share of the trials, and so many solves show
 # that a step takes this many seconds, which makes a fit last about a minute.
 _OWN_CONDITION, _TO_JUDGE, _SLOW = 0.5, 20, 0.25
-_NEIGHBOURS = 32  # conditions in a row, at one point, that are given to one worker
+_NEIGHBOURS = 32  # calls in a row that are given to one worker
 _PLANS_KEPT = 32  # for each condition: enough for a mean over a distribution
-_RESPONDS = 1e-6  # the share of trials that a median time needs
 
 
 @dataclass
@@ -44,6 +45,7 @@ class Objective:
     evaluations: int = 0
     refusal: ValueError | None = None
     _advised: bool = False
+    _is_formula: bool = False
     # By the id of a condition's values, which a pool's stand-ins for it share.
     _plans: dict[int, list[Any]] = field(default_factory=dict, repr=False)
     _outcomes: dict[float, Any] | None = field(default=None, repr=False)
@@ -56,13 +58,9 @@ class Objective:
     def typical_time(self, point: Array, tol: float) -> float:
         """The model's median response time in the largest condition; NaN if it has none."""
         largest = max(self.trials.conditions, key=lambda condition: len(condition.rows))
-        answer = ask(
-            self.model, self.box.parameters(point), largest, self.search(tol), _first_trial
-        )
-        if not isinstance(answer, FreeResponse):
-            return np.nan
-        with collected_warnings():
-            return answer.median() if answer.cdf(np.inf) > _RESPONDS else np.nan
+        values = self.box.parameters(point)
+        found = ask(self.model, values, largest, self.search(tol), median_time)
+        return np.nan if isinstance(found, ValueError) else float(found)
 
     def outcomes(self, point: Array) -> dict[float, Any] | None:
         """What the codes mean, which depends on what the model returns."""
@@ -75,6 +73,7 @@ class Objective:
             if isinstance(answer, FreeResponse):
                 checked(answer, replace(first, per_trial={}))
             self._outcomes = self.bound.outcomes(answer)
+            self._is_formula = as_plain(answer) is not None
         return self._outcomes
 
     def __call__(self, points: Array, tol: float, pools: Sequence[Pool] = ()) -> Array:
@@ -136,11 +135,11 @@ class Objective:
                 done += 1
 
     def _parts(self, calls: list[Any], one_point: bool) -> list[list[Any]]:
-        """The calls for each worker: single ones, unless neighbours can share their plans."""
+        """The calls for each worker: single ones, unless neighbours can share their work."""
+        if self._is_formula or (self._plans and one_point and len(calls) > _NEIGHBOURS):
+            return [calls[i : i + _NEIGHBOURS] for i in range(0, len(calls), _NEIGHBOURS)]
         if not self._plans:
             return [[call] for call in calls]
-        if one_point and len(calls) > _NEIGHBOURS:
-            return [calls[i : i + _NEIGHBOURS] for i in range(0, len(calls), _NEIGHBOURS)]
         return [list(part) for _, part in groupby(calls, key=lambda call: id(call[1]))]
 
     def _advise(self, solves: int, seconds: float, solved: int) -> None:
