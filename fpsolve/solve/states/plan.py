@@ -139,7 +139,7 @@ class LatticePlan:
         return usual * float(np.clip(widening, 1, _MAX_WIDENING))
 
     def resolving_exit(self, usual: float) -> float:
-        """For sorted beliefs, a first spacing that sees the climb to the threshold against drift."""
+        """For sorted beliefs, a first spacing that sees the climb to the threshold."""
         equation, n = self.equation, self.equation.size
         assert equation.threshold is not None
         x, normal = np.zeros((1, n)), np.append(1, np.full(n - 1, -1 / (n - 1)))
