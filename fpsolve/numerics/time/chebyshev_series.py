@@ -12,9 +12,11 @@ outside the ellipse make the terms swell before they fall. Rounding then limits 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import toeplitz
 from scipy.linalg.blas import daxpy
 from scipy.special import ive
 
@@ -23,10 +25,10 @@ from ..linear.sparse import BreakdownError
 from ..refinement import Budget
 
 _BLOCK = 8  # terms that are summed by one matrix product, and between two tests of convergence
-_MAX_TERMS = 320  # a term is at most six times the last, so they cannot overflow
-_MEAN_TERMS, _VARIANCE_OF_TERMS = 107, 1000  # of s: six deviations past the mean are still allowed
+_MAX_TERMS = 384  # a term is at most six times the last, so they cannot overflow
+_MEAN_TERMS, _VARIANCE_OF_TERMS = 160, 1000  # of s: six deviations past the mean are still allowed
 _ROUNDING = 1e-14  # of the largest term: what the recurrence leaves in the sum
-_TRIES, _SHORTER = 8, 0.6  # lengths that are summed together, in case the longest fail
+_TRIES, _SHORTER = 5, 0.55  # lengths that are summed together, in case the longest fail
 _CALL_WORK, _VECTOR_WORK = 1e4, 6  # in multiplications: for a term, and for each of its entries
 
 
@@ -83,15 +85,15 @@ class ChebyshevSeries:
         return np.asarray(np.exp(log(ive(degrees, 2 * mean * t)) + tilt))
 
     def longest_sum(
-        self, masses: Array, length: float, tol: float, outputs: Array, repeated: bool = False
+        self, masses: Array, length: float, tol: float, outputs: Array, repeats: float = 1
     ) -> Sum:
         """Go as far towards `length` as an error of `tol`, relative to Σ|masses|, allows.
 
-        A step that stands for very many, being `repeated`, goes all the way or fails. It takes the
-        slow modes, on which every P_k is about 1, to rounding.
+        A step that stands for many `repeats` goes all the way or fails. The slow modes, on which
+        every P_k is about 1, have to stay right through them all.
         """
-        lengths = length * _SHORTER ** np.arange(1 if repeated else _TRIES)
-        allowed, last_weight = tol * np.abs(masses).sum(), _ROUNDING if repeated else tol
+        lengths = length * _SHORTER ** np.arange(1 if repeats > 1 else _TRIES)
+        allowed, last_weight = tol * np.abs(masses).sum(), max(tol / repeats, _ROUNDING)
         sums, largest = np.zeros((len(lengths), len(masses))), np.zeros(len(lengths))
         seen, found = [], None
         first, last = 0, len(lengths)  # the lengths that have neither failed nor converged
@@ -114,6 +116,15 @@ class ChebyshevSeries:
             raise BreakdownError("a time step did not converge")
         return found
 
+    @cached_property
+    def _flows(self) -> Array:
+        """From s_1, s_2, … to ∫s_0, ∫s_1, …
+
+        What has passed k is the net flow from there: u·∫s_k − d·∫s_(k+1) = Σ_(j>k) s_j.
+        """
+        sums = np.cumsum((self.down / self.up) ** np.arange(_MAX_TERMS)) / self.up
+        return np.asarray(toeplitz(np.append(sums[0], np.zeros(_MAX_TERMS - 1)), sums))
+
     def weights(self, t: Array, terms: int) -> Array:
         """(…, 2, terms): the weights of exp(tA), and those of its integral from 0."""
         ups, downs = self.up * t.ravel(), self.down * t.ravel()
@@ -124,8 +135,5 @@ class ChebyshevSeries:
             ratios[k] = ups / (k + downs * ratios[k + 1])
         ratios[0] = self._skellam(0, t.ravel())
         chances = ratios.cumprod(axis=0)
-        # What has passed k is the net flow from there: u·∫s_k − d·∫s_(k+1) = Σ_(j>k) s_j.
-        steps = np.arange(terms) - np.arange(terms)[:, None]
-        flows = np.triu((self.down / self.up) ** np.abs(steps)).cumsum(axis=1) / self.up
-        both = np.stack([chances[:-1], flows @ chances[1:]])
+        both = np.stack([chances[:-1], self._flows[:terms, :terms] @ chances[1:]])
         return both.transpose(2, 0, 1).reshape(*t.shape, 2, terms)

@@ -26,10 +26,10 @@ _SERIES_SHARE = 0.1  # of the tolerance, for one series, as the errors of dozens
 _HEADROOM, _GROWTH = 300, 1.4  # a stride with this much headroom is followed by one so much longer
 # The lesser of so many strides and so many memories: the time after which the fast modes are gone,
 # and the step of a leap, which is short so that a few of them cost little.
-_FIRST_LEAP, _LEAP_STEP = (1.5, 1.0), (0.4, 0.15)
+_FIRST_LEAP, _LEAP_STEP = (1.0, 1.0), (0.27, 0.15)
 _LEAP_COST = 20  # steps: a leap is tried only if it would save more
 _LEAP_SPAN = 1000  # a leap ends at most this many times later than it starts
-_MAX_STRIDES = 50  # for a doubling of the time; implicit steps cost about as much
+_MAX_STRIDES = 35  # for a doubling of the time; implicit steps cost about as much
 
 
 class ExplicitFlow:

@@ -25,9 +25,12 @@ class Leap:
         self.flow, self.series, self.length, self.tol = flow, series, length, tol
         self.space = Space(self._step, length, masses, negligible=EXHAUSTED, exact=True)
         self._seen: list[Array] = []
+        self._repeats = np.inf
 
     def _step(self, vector: Array) -> Array:
-        found = self.series.longest_sum(vector, self.length, self.tol, self.flow.outputs, True)
+        found = self.series.longest_sum(
+            vector, self.length, self.tol, self.flow.outputs, self._repeats
+        )
         self._seen.append(found.seen)
         return found.masses
 
@@ -36,6 +39,7 @@ class Leap:
 
         None if the series cannot cross a step, as that of a rough vector may not.
         """
+        self._repeats = last / self.length
         edges = panel_edges(origin, last, False, False)
         window = SparseWindow(self.flow, self.space, origin, edges, False)
         try:

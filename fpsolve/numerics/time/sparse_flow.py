@@ -60,6 +60,7 @@ class SparseFlow:
     tol: float
     allowed: Allowance
     norm: Callable[[Array], Array] = lambda masses: np.abs(masses).sum(axis=-1)
+    first_span: float = _SPAN  # of the first window, over the first time that matters
 
     def advance(
         self, masses: Array, start: float, end: float, first: float, rough: bool
@@ -70,7 +71,7 @@ class SparseFlow:
         `first` is the shortest time after `start` that matters. If the masses are `rough`, the
         outputs are right only from then on.
         """
-        t, span, travelling = start, _SPAN * first, False
+        t, span, travelling = start, self.first_span * first, False
         while t < end:
             last = end - t if end - t < _OVERREACH * span else span
             edges = panel_edges(first, last, rough, t == start)

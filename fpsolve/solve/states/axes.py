@@ -27,7 +27,7 @@ _SHARP_FINER = 2  # its axis is so much finer, as its error is of first order be
 _PATH_WEIGHT = 100  # how much longer the particles are taken to lie along a path that is an axis
 _MAX_SKEW = 0.1  # the least determinant of their correlations which that may leave
 _WEAK_NOISE, _MAX_FINER = 0.1, 3  # an axis with less of the strongest noise is finer, up to this
-_ONE_CHANNEL = 1.25  # and the axis with the noise is then this much finer
+_ONE_CHANNEL = 1.2  # and the axis with the noise is then this much finer
 _MUCH_FINER = 1.5  # several such axes share the refinement
 _TIP_CELLS = 1.5  # a tip nearer the origin would need too great a change of spacing
 

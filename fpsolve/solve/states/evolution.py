@@ -1,6 +1,7 @@
 """Run a plan on one lattice: its masses, from one known switch to the next."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -19,6 +20,9 @@ from .resolution import Level
 # Elimination fills in badly beyond two dimensions, and incomplete elimination beyond three.
 _DIRECT_IN_A_PLANE, _DIRECT_OTHERWISE = 60_000, 600  # unknowns, up to which it beats iteration
 _MAX_FACTORED, _MAX_PRECONDITIONED = 2, 3  # dimensions
+# With more unknowns a factorisation costs more than dozens of solves. So the first window is this
+# long, over the first time that matters, and may reach the slowest mode by itself.
+_DEAR_FACTORS, _LONG_SPAN = 8000, 300
 _STILL = 5  # tolerances of a step: outputs that move less are moved by the steps' own error
 _LONGER_WAIT = 10  # for a belief that has not settled; a window's cost is in its logarithm
 
@@ -78,7 +82,9 @@ class LatticeEvolution:
             lattice.equation.dynamics,
         )
         if limit is None:
-            return flow
+            settles = dynamics.confined and lattice.equation.threshold is not None
+            dear = settles and len(moving.waiting) > _DEAR_FACTORS
+            return replace(flow, first_span=_LONG_SPAN) if dear else flow
         return ExplicitFlow(flow, limit.half_axes, dynamics.memory if dynamics.confined else np.inf)
 
     def _still(self, curve: Curve, duration: float) -> bool:

@@ -18,6 +18,7 @@ from .lattice import DECIDED, EDGE_HARM, OUTSIDE, Lattice, Lines, check_fits
 # To bound memory: nodes × states on the lattice, and in the list that it is picked from; and all
 # the sorted lists down to its depth.
 _MAX_ENTRIES, _MAX_LISTED, _MAX_PLACES = 2_500_000, 8_000_000, 15_000_000
+_MAX_ENTRIES_IF_THRESHOLD = 900_000  # which keeps the vectors of its slow modes too: about 500 MB
 _RULE = gauss(7)  # for the leader's move, whose density among 8 tied states has degree 7
 # A cell's mean is (1 + δ²/24 − 17δ⁴/5760) of the value, in central differences δ. Its inverse:
 _SECOND, _FOURTH = -1 / 24, 3 / 640
@@ -49,7 +50,8 @@ class OrderedLattice(Lattice):
         if equation.threshold is not None:
             kinds[equation.margin(-h * lags) <= 0] = DECIDED
         inside = kinds == 0
-        check_fits(n * inside.sum(), _MAX_ENTRIES)
+        most_entries = _MAX_ENTRIES if equation.threshold is None else _MAX_ENTRIES_IF_THRESHOLD
+        check_fits(n * inside.sum(), most_entries)
         self._index = np.full(count, OUTSIDE, np.int32)
         self._index[self._place(lags)] = np.where(inside, inside.cumsum() - 1, kinds)
         self.lags = np.asfortranarray(lags[inside])

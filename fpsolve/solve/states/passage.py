@@ -59,19 +59,20 @@ def solve(
     plan: Plan
     if line := Line.of(equation):
         plan, on_level = LinePlan(tol), partial(_on_line, line, deadline, masks, slack)
-        spacing, ratio = _SPACING_IN_A_PLANE, RATIOS[1]
+        spacing, ratio, steady = _SPACING_IN_A_PLANE, RATIOS[1], False
     else:
         plan, end = plan_passage(equation, deadline, tol)
         on_level = partial(_on_level, plan, end, deadline, masks, slack)
-        spacing, ratio = _spacing(plan)
+        # Sorted beliefs meet the threshold in so many ways that the cut cells' errors average out.
+        (spacing, ratio), steady = _spacing(plan), plan.ordered
         if plan.ordered and deadline == np.inf:
             spacing = plan.resolving_exit(spacing)
     differences = partial(_differences, masks, tol, slack)
-    refinement = LatticeRefinement(plan, on_level, differences, _FASTEST_ORDER, ratio, steady=False)
+    refinement = LatticeRefinement(plan, on_level, differences, _FASTEST_ORDER, ratio, steady)
     answer = refinement.run(spacing)
     whole, _, *relative = map(float, answer.errors)
     law, coarser = answer.value, answer.before or answer.value
-    factor, least = 1 / (ratio**_ORDER - 1), NONE_LEFT if line else 0.0
+    factor, least = 1 / (answer.ratio**_ORDER - 1), NONE_LEFT if line else 0.0
     law = replace(law, tails=with_errors(law, coarser, factor, whole * slack, least))
     if whole > answer.error:  # only the essentials meet the tolerance
         law = RoughLaw(**vars(law), density_error=whole * slack, cumulative_error=whole)
@@ -81,7 +82,7 @@ def solve(
 
 
 def _spacing(plan: LatticePlan) -> tuple[float, float]:
-    """The first spacing, and its ratio. A smaller one would not tell erratic cut cells' errors."""
+    """The first spacing, and its ratio."""
     if plan.dimensions <= 2:
         return _SPACING_IN_A_PLANE, RATIOS[2]
     return _SPACING_IF_ORDERED if plan.ordered else _SPACING_OTHERWISE, RATIOS[3]

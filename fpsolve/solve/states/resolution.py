@@ -76,8 +76,8 @@ class LatticeAnswer(Generic[T]):
 
     `repairs` is by how much the answer was changed to be a distribution, in each sense in which
     answers are compared. Refinement fills in the rest: the spacing `h`, the value of the level
-    `before`, the `change` since then, the `errors` that this implies, the `error` that is reported,
-    and the `work` done.
+    `before`, the `ratio` of their spacings and their `change`, the `errors` that this implies, the
+    `error` that is reported, and the `work` done.
     """
 
     value: T
@@ -85,6 +85,7 @@ class LatticeAnswer(Generic[T]):
     cutoff: float = 0.0
     repairs: Array | float = 0.0
     h: float = 0.0
+    ratio: float = np.inf
     before: T | None = None
     change: Array | None = None
     errors: Array = field(default_factory=lambda: np.array([np.inf]))
@@ -142,6 +143,7 @@ class LatticeRefinement(Refinable[Level, LatticeAnswer[T]]):
         return replace(
             answer,
             h=settings.h,
+            ratio=earlier[-1].h / settings.h,
             before=before,
             change=change,
             errors=errors,
