@@ -125,3 +125,9 @@ def test_a_sample_of_the_survey(seed):
 def test_travelling_peaks_whose_krylov_modes_are_nearly_parallel(seed):
     result = trial(seed, thorough=False)
     assert result.verdict == "right", str(result)
+
+
+@pytest.mark.parametrize("seed", [455, 3871])
+def test_thresholds_that_grow_too_far_for_a_plan_of_polynomials(seed):
+    result = trial(seed, thorough=False)
+    assert result.verdict == "right", str(result)

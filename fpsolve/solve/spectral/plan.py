@@ -14,6 +14,8 @@ from ..scalar.plan import SIDES
 
 #: A tolerance; rounding in the dense matrices spoils a smaller one.
 FINEST = 1e-9
+#: In a plan. With more, the finite volumes' adaptive steps are faster.
+MAX_PANELS = 200
 # In units of width²/D: from where the thresholds fall a thousandfold first, to 80 lifetimes.
 _TIMES = np.append(0, np.geomspace(1e-7, 8, 160))
 _APPROACH = np.geomspace(0.9, 1e-4, 80)  # of the time at which the thresholds meet, before it
@@ -226,7 +228,10 @@ class _Progress:
         allowed = np.exp(np.minimum(_RELAXING * self.gone + math.log(problem.tol), 0) / _ORDER)
         count = cumulative(logs, np.maximum(sharpness / (_PANEL * allowed), 1 / _LONGEST))
         last = np.interp(-_SPENT * math.log(NEGLIGIBLE * problem.tol), self.lost, count)
-        places = np.append(np.arange(np.interp(math.log(onset), logs, count), last - _SLIVER), last)
+        first = np.interp(math.log(onset), logs, count)
+        if not last - first <= MAX_PANELS:  # as where thresholds recede for ever
+            raise NotSmoothError
+        places = np.append(np.arange(first, last - _SLIVER), last)
         edges = np.exp(np.interp(places, count, logs))
         edges[0] = onset
         if last == count[-1]:

@@ -14,6 +14,7 @@ from .evolve import Run, Sampled, System, evolve
 from .nearby import KeptPlan, nearby_plan
 from .plan import (
     FINEST,
+    MAX_PANELS,
     NEGLIGIBLE,
     NotSmoothError,
     Problem,
@@ -28,7 +29,7 @@ _COARSEST = 1e-2
 # The sum over the panels of the cubes of their unknowns, past which the finite volumes are faster;
 # and what an eigendecomposition counts for, as they are faster under constant coefficients too.
 _MAX_WORK, _MODES_WORK = 1.0e6, 8.0
-_MAX_ROUNDS, _MAX_PANELS = 4, 200
+_MAX_ROUNDS = 4
 _PANEL_SHARE = 0.5  # of tol: a panel with a larger error is made finer
 # A panel's error is in time, if its own polynomial shows over the first share of it; and it is in
 # space, if under the second.
@@ -108,7 +109,7 @@ def _mended(problem: Problem, plan: SpectralPlan, errors: Errors, fine: Run) -> 
     ended = fine.curve.edges[-1] == plan.edges[-1] < problem.deadline
     if ended and abs(fine.left) > _LEFT_OVER * NEGLIGIBLE * problem.tol:
         return _longer(problem, plan, fine)
-    if not np.isfinite(errors.total) or len(plan.edges) > _MAX_PANELS:
+    if not np.isfinite(errors.total) or len(plan.edges) > MAX_PANELS:
         raise NotSmoothError
     at_fault = errors.panels >= min(_PANEL_SHARE * problem.tol, errors.panels.max() / 2)
     if (in_space := at_fault & (errors.in_time < _IN_SPACE)).any():
