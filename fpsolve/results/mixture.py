@@ -1,7 +1,7 @@
 """Trials of several kinds, as one answer."""
 
 import reprlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
+from ..model.pulses import has_pulses
 from ..model.readout import Readout
 from ..numerics.arrays import TINY, Array, log
 from .density import Density
 from .free_response import FreeResponse
-from .interrogation import Interrogation
+from .interrogation import AccuracyCurve, Interrogation
 from .law import Law, Outcome
 from .mixed import Mixed
 from .trial_interrogation import TrialInterrogation
@@ -92,15 +93,20 @@ def _check_alike(answers: Sequence[Any]) -> None:
             "answers must all be solved by free_response, or all by interrogate, and all or none "
             f"for a list of stimuli; got {names}. For sampled ones use sample.mixture"
         )
+    check_comparable(answers)
+
+
+def check_comparable(answers: Sequence[Any]) -> None:
+    """Answers of one class, solved or sampled, must be about the same states, trials and times."""
     first = answers[0]
     for answer in answers:
         if _names(answer) != _names(first):
             raise ValueError("answers must all have the same states and outcomes")
-        if isinstance(first, TrialResponses) and len(answer) != len(first):
+        if isinstance(first, Sized) and len(answer) != len(first):
             raise ValueError(
-                f"answers must be for the same trials, not {len(first)} and {len(answer)}"
+                f"answers must be for the same stimuli, not {len(first)} and {len(answer)}"
             )
-        if isinstance(first, Interrogation) and not np.array_equal(answer.times, first.times):
+        if isinstance(first, AccuracyCurve) and not np.array_equal(answer.times, first.times):
             raise ValueError("answers must all be interrogations at the same times")
         if getattr(answer, "reported", None) is not None:
             raise ValueError(
@@ -110,7 +116,8 @@ def _check_alike(answers: Sequence[Any]) -> None:
 
 
 def _names(answer: Any) -> tuple[Any, ...]:
-    return answer.world.states, getattr(answer, "outcomes", None)
+    """With given pulses no state is true, so no response is correct."""
+    return answer.world.states, has_pulses(answer.given)
 
 
 def mixed_response(

@@ -12,7 +12,7 @@ from ..model import checks
 from ..model.readout import Readout
 from ..numerics.arrays import Array
 from ..results.estimate import proportion
-from ..results.mixture import check_weights, mixed_choices
+from ..results.mixture import check_comparable, check_weights, mixed_choices
 from ..results.sampled_choices import right_and_upper, whole_counts
 from ..results.sampled_interrogation import (
     SampledInterrogation,
@@ -73,26 +73,7 @@ def _check_alike(answers: Sequence[Any]) -> None:
             "answers must all be sampled by free_response, or all by interrogate, and all or none "
             f"for a list of stimuli; got {names}. For solved ones use fpsolve.mixture"
         )
-    first = answers[0]
-    for answer in answers:
-        if _names(answer) != _names(first):
-            raise ValueError("answers must all have the same states and outcomes")
-        if isinstance(first, _LISTED) and len(answer) != len(first):
-            raise ValueError(
-                f"answers must be for the same stimuli, not {len(first)} and {len(answer)}"
-            )
-        asked = isinstance(first, SampledInterrogation)
-        if asked and not np.array_equal(answer.times, first.times):
-            raise ValueError("answers must all be interrogations at the same times")
-        if asked and answer.reported is not None:
-            raise ValueError(
-                "answers with reported= are of one run, each conditional on its earlier choices, "
-                "and cannot be mixed trial by trial; for guesses use Readout(lapse=...)"
-            )
-
-
-def _names(answer: Any) -> tuple[Any, ...]:
-    return answer.world.states, hasattr(answer, "accuracy")
+    check_comparable(answers)
 
 
 def _responses(answers: Sequence[Any], weights: Array, trials: int, seed: int) -> Any:

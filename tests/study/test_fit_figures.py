@@ -86,3 +86,15 @@ def test_a_plot_cannot_go_along_what_it_shows(fit):
 def test_a_continuous_column_splits_the_trials_into_thirds(fit):
     names = fit.plot_chronometric("correct", by="x").get_legend_handles_labels()[1]
     assert names == ["x = 0 to 0.333", "x = 0.336 to 0.667", "x = 0.669 to 1"]
+
+
+def test_each_of_three_choices_has_a_curve():
+    def three(t, k):
+        return fp.interrogate(fp.MultiState([-k, 0, 2 * k], np.zeros((3, 3))), t)
+
+    trials = pd.DataFrame({"t": np.repeat([0.2, 1], 30), "said": [0, 1, 2] * 20})
+    fit = fp.fit(three, trials, {"k": 1}, choice="said")
+    right = np.array([three([0.2, 1], 1).probability(i) for i in range(3)])
+    for ax in (fit.plot(), fit.plot_psychometric("t")):
+        curves = [line.get_ydata() for line in ax.lines if line.get_gid() == "fpsolve"]
+        assert np.array(curves) == pytest.approx(right, abs=1e-6)

@@ -1,9 +1,10 @@
 """The model against the data along the columns of the trials, for one fit or for many."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import count, takewhile
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -76,6 +77,14 @@ class Pooled:
 
         return pd.concat([trials.frame for trials in self.trials])
 
+    @cached_property
+    def outcomes(self) -> Sequence[Any]:
+        """The alternatives' indices, if the responses are those; or else the two sides."""
+        predicted = self.fits[0]._expected
+        return [
+            *takewhile(lambda i: predictions.column_of(i) in predicted, count())
+        ] or self.design.sides
+
     def expected(self, name: str) -> Array:
         return np.concatenate([fit._expected[name] for fit in self.fits])
 
@@ -109,22 +118,25 @@ class Pooled:
 def _psychometric(pooled: Pooled, column: Any, by: Any, ax: "Axes | None") -> "Axes":
     (label, split), design = pooled.labels(column, by), pooled.design
     pooled.refuse_along(design.column, [label, *split])
-    name = next(iter(pooled.fits[0]._expected))
-    outcome = {"accuracy": "correct", "p_upper": "upper"}.get(name, 0)
-    if pooled.holds(design.rt, [label, *split]):
-        model = pooled.each(partial(predictions.chance_given_time, outcome=outcome))["chance"]
-        counted = np.isfinite(pooled.times) & np.isfinite(model)
-    else:  # a step of a run at which nothing was asked has no likelihood
-        model = pooled.expected(name)
-        counted = np.isfinite(pooled.codes) | (pooled.expected("log_likelihood") != 0)
-    had = pooled.had(outcome)
+    outcomes = pooled.outcomes if len(pooled.outcomes) > 2 else pooled.outcomes[:1]
+    event = "choice" if len(outcomes) > 1 else pooled.coding.event(outcomes[0])
+    ax = axes(ax, str(column), f"P({event})")
+    for outcome in outcomes:
+        if pooled.holds(design.rt, [label, *split]):
+            model = pooled.each(partial(predictions.chance_given_time, outcome=outcome))["chance"]
+            counted = np.isfinite(pooled.times) & np.isfinite(model)
+        else:  # a step of a run at which nothing was asked has no likelihood
+            model = pooled.expected(predictions.column_of(outcome))
+            counted = np.isfinite(pooled.codes) | (pooled.expected("log_likelihood") != 0)
+        summary = partial(_share, pooled.had(outcome), model)
+        name = f"choice {outcome}" if len(outcomes) > 1 else ""
+        _along(pooled.frame, counted, label, split, summary, ax, name)
+    return ax
 
-    def summary(rows: Array) -> tuple[float, Any, float]:
-        shares, bars = share_bars([had[rows]])
-        return shares[0], bars[:, 0], model[rows].mean()
 
-    ax = axes(ax, str(column), f"P({pooled.coding.event(outcome)})")
-    return _along(pooled.frame, counted, label, split, summary, ax)
+def _share(had: Array, model: Array, rows: Array) -> tuple[float, Any, float]:
+    shares, bars = share_bars([had[rows]])
+    return shares[0], bars[:, 0], model[rows].mean()
 
 
 def _chronometric(pooled: Pooled, column: Any, by: Any, ax: "Axes | None") -> "Axes":
@@ -145,7 +157,13 @@ def _chronometric(pooled: Pooled, column: Any, by: Any, ax: "Axes | None") -> "A
 
 
 def _along(
-    frame: Any, counted: Array, label: Any, split: list[Any], summary: Summary, ax: "Axes"
+    frame: Any,
+    counted: Array,
+    label: Any,
+    split: list[Any],
+    summary: Summary,
+    ax: "Axes",
+    series: str = "",
 ) -> "Axes":
     """The data as points and the model as a line, both over the same trials."""
     rows = np.flatnonzero(counted & frame[[label, *split]].notna().all(axis=1).to_numpy())
@@ -154,6 +172,7 @@ def _along(
         members = along.within(part)
         seen, bars, model = zip(*(summary(rows[each]) for each in members), strict=True)
         places = [along.x[each].mean() for each in members]
+        name = ", ".join(filter(None, [series, name]))
         colour = draw(ax, places, model, name or None, {}, marker="_" if len(places) == 1 else None)
         ax.errorbar(places, seen, np.transpose(bars), fmt="o", markersize=4, color=colour)
     if along.is_text:
@@ -168,11 +187,13 @@ def _quantiles(pooled: Pooled, column: Any, by: Any, ax: "Axes | None") -> "Axes
     pooled.require_times()
     lines = _quantile_groups(pooled, column, by)
     largest = max(len(rows) for groups in lines.values() for rows in groups)
-    count = math.ceil(_QUANTILE_TIMES / largest)
+    each = math.ceil(_QUANTILE_TIMES / largest)
     ax = axes(ax, "probability of the response", "quantiles of the time")
-    for k, outcome in enumerate(_timed_outcomes(pooled)):
+    for k, outcome in enumerate(pooled.outcomes):
         had = pooled.had(outcome)
-        model = pooled.each(partial(predictions.spread_of_times, outcome=outcome, count=count))
+        if np.isfinite(pooled.times[had]).sum() < _QUANTILE_TRIALS:
+            continue
+        model = pooled.each(partial(predictions.spread_of_times, outcome=outcome, count=each))
         for line, (name, groups) in enumerate(lines.items()):
             # The colour tells the lines apart; or if there is only one, the outcomes.
             colour = COLOURS[(line if len(lines) > 1 else k) % len(COLOURS)]
@@ -190,14 +211,6 @@ def _quantiles(pooled: Pooled, column: Any, by: Any, ax: "Axes | None") -> "Axes
     ax.set_xlim(-0.03, 1.03)
     draw_key(ax, above=True)
     return ax
-
-
-def _timed_outcomes(pooled: Pooled) -> Iterator[Any]:
-    name = next(iter(pooled.fits[0]._expected))
-    indices = range(sum(key.startswith("p_") for key in pooled.fits[0]._expected))
-    for outcome in indices if name == "p_0" else pooled.design.sides:
-        if np.isfinite(pooled.times[pooled.had(outcome)]).sum() >= _QUANTILE_TRIALS:
-            yield outcome
 
 
 def _quantile_groups(pooled: Pooled, column: Any, by: Any) -> dict[str, list[Array]]:

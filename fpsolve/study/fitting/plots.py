@@ -3,6 +3,7 @@
 import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -127,16 +128,27 @@ def draw_key(ax: "Axes", above: bool = False) -> None:
     ax.legend(handles=keys, frameon=False, fontsize="small", **(place if above else {}))
 
 
+def _drawn_outcomes(chosen: list[Prediction]) -> tuple[dict[Outcome, str], str]:
+    """The first of two, or else all, each with its part of a label; and the name of the axis."""
+    names, outcomes = chosen[0].names, _order(chosen[0].seen)
+    if len(outcomes) > 2:
+        return {outcome: f", choice {names[outcome]}" for outcome in outcomes}, "P(choice)"
+    return {outcomes[0]: ""}, f"P({names[outcomes[0]]})"
+
+
 def _by_condition(chosen: list[Prediction], varied: list[str], ax: "Axes | None") -> "Axes":
     """The column that varies most goes along the axis, and the others give a curve each."""
-    outcome = _order(chosen[0].seen)[0]
+    outcomes, chance = _drawn_outcomes(chosen)
     varied = sorted(varied, key=lambda name: -len({p.condition[name] for p in chosen}))
-    ax = axes(ax, varied[0] if varied else "condition", f"P({chosen[0].names[outcome]})")
+    ax = axes(ax, varied[0] if varied else "condition", chance)
     curves: dict[str, list[Prediction]] = {}
     for p in chosen:
         curves.setdefault("".join(f", {k} = {p.condition[k]}" for k in varied[1:]), []).append(p)
-    for label, group in curves.items():
-        x = [p.condition[varied[0]] if varied else 0 for p in group]
+    for (others, group), outcome in product(curves.items(), outcomes):
+        x, label = (
+            [p.condition[varied[0]] if varied else 0 for p in group],
+            outcomes[outcome] + others,
+        )
         colour = draw(ax, x, [p.expected[outcome] for p in group], f"model{label}", {}, marker="_")
         _draw_shares(ax, x, [p.seen[outcome] for p in group], colour, f"data{label}")
     return ax
@@ -144,20 +156,17 @@ def _by_condition(chosen: list[Prediction], varied: list[str], ax: "Axes | None"
 
 def _by_prediction(chosen: list[Prediction], ax: "Axes | None") -> "Axes":
     """Trials in equal groups by their predicted probability, where a right model is diagonal."""
-    outcome = _order(chosen[0].seen)[0]
-    ax = axes(
-        ax, f"predicted P({chosen[0].names[outcome]})", f"observed P({chosen[0].names[outcome]})"
-    )
-    expected = np.concatenate([np.broadcast_to(p.expected[outcome], len(p)) for p in chosen])
-    seen = np.concatenate([p.seen[outcome] for p in chosen])
-    # Ties are broken at random, as the table may be sorted by its responses.
-    order = np.lexsort([np.random.default_rng(0).random(len(seen)), expected])
-    groups = np.array_split(order, np.clip(len(seen) // _GROUP_SIZE, 1, _GROUPS))
-    span = [expected.min(), expected.max()]
-    colour = draw(ax, span, span, "model", {})
-    _draw_shares(
-        ax, [expected[g].mean() for g in groups], [seen[g] for g in groups], colour, "data"
-    )
+    outcomes, chance = _drawn_outcomes(chosen)
+    ax = axes(ax, f"predicted {chance}", f"observed {chance}")
+    for outcome, label in outcomes.items():
+        expected = np.concatenate([np.broadcast_to(p.expected[outcome], len(p)) for p in chosen])
+        seen = np.concatenate([p.seen[outcome] for p in chosen])
+        # Ties are broken at random, as the table may be sorted by its responses.
+        order = np.lexsort([np.random.default_rng(0).random(len(seen)), expected])
+        groups = np.array_split(order, np.clip(len(seen) // _GROUP_SIZE, 1, _GROUPS))
+        span, x = [expected.min(), expected.max()], [expected[g].mean() for g in groups]
+        colour = draw(ax, span, span, f"model{label}", {})
+        _draw_shares(ax, x, [seen[g] for g in groups], colour, f"data{label}")
     return ax
 
 

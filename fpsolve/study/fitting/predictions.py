@@ -44,13 +44,18 @@ def by_trial(bound: Bound, values: Mapping[str, float], read: Reader) -> dict[st
     return found
 
 
+def column_of(outcome: Any) -> str:
+    """That of its predicted probability."""
+    return "accuracy" if outcome == "correct" else f"p_{outcome}"
+
+
 def expected(bound: Bound, condition: Condition, answer: Any) -> dict[str, Any]:
     """The columns of `Fit.predict`, with the probabilities first."""
     outcomes, coding = possible_outcomes(bound, answer), bound.trials.coding
-    names = {"correct": "accuracy", "upper": "p_upper"} | {
-        i: f"p_{i}" for i in outcomes if isinstance(i, int)
+    names = {
+        outcome: column_of(outcome) for outcome in outcomes if outcome not in ("error", "lower")
     }
-    found = {names[outcome]: chance(answer, outcome) for outcome in outcomes if outcome in names}
+    found = {name: chance(answer, outcome) for outcome, name in names.items()}
     if isinstance(answer, Responses):
         for outcome in outcomes if condition.pools_undecided else ():
             if outcome in names and coding.code_of(outcome) == coding.untimed:
