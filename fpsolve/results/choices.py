@@ -25,6 +25,7 @@ class Choices(Answer):
 
     _joint: Array | None = field(default=None, kw_only=True)  # for more than two states
     _joint_errors: Array | None = field(default=None, kw_only=True)  # of each row, if solved
+    _choice_error: float = field(default=0.0, kw_only=True)  # which may exceed the accuracy's
 
     def probability(self, outcome: int | str) -> Any:
         """The probability of an outcome, in the shape of `accuracy`.
@@ -36,6 +37,7 @@ class Choices(Answer):
         """
         outcome = _check_outcome(self.world, outcome)
         if isinstance(outcome, int):
+            self._warn_of_choices()
             p = joint_of(self)[..., outcome].sum(axis=-1).clip(0, 1)[()]
             return proportion(p, trials) if (trials := getattr(self, "trials", None)) else p
         p = getattr(self, "accuracy" if outcome in ("correct", "error") else "p_upper")
@@ -52,6 +54,8 @@ class Choices(Answer):
         and warns if it is not known to 0.01.
         """
         confusion, _ = confusion_of(self)
+        if self._warn_of_choices():
+            return confusion
         if hasattr(self, "error_estimate") and (errors := row_errors(self)).max() > _ROW_TOLERANCE:
             state = self.world.states[errors.argmax() % errors.shape[-1]]
             warn_tolerance(
@@ -60,6 +64,15 @@ class Choices(Answer):
                 "tol, or ask about that state alone with given="
             )
         return confusion
+
+    def _warn_of_choices(self) -> bool:
+        if is_rough := self._choice_error > getattr(self, "error_estimate", np.inf):
+            warn_tolerance(
+                f"each choice's probability may be off by {min(self._choice_error, 1):.1e}, as it "
+                "may where two states are nearly alike; error_estimate holds for the accuracy "
+                "only. Use fp.sample for the choices"
+            )
+        return is_rough
 
     def _occupancy(self) -> Array:
         """(…, 2): the probability of each of two true states."""

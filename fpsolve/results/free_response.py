@@ -227,8 +227,9 @@ class FreeResponse(Answer):
         if doubt > self._tol:
             # With no digit in its probability, the outcome's times could be anywhere.
             error = f"a relative error of up to {doubt:.1e}" if doubt < _NO_DIGIT else "no digit"
+            kind = "is rare" if probability < 1 / 2 else "is only roughly solved"
             warn_tolerance(
-                f"{_named(outcome)} is rare (probability about {probability:.1e}), and what is "
+                f"{_named(outcome)} {kind} (probability about {probability:.1e}), and what is "
                 f"conditional on it has {error}"
             )
         return law, mask

@@ -160,6 +160,7 @@ def mixed_interrogation(answers: Sequence[Any], weights: Array, density: Any) ->
     name = "_accuracy" if isinstance(first, Interrogation) else "accuracy"
     changes = {name: accuracy, "_p_upper": p_upper, "error_estimate": error, "_density": density}
     if first._joint is not None:
+        changes["_choice_error"] = float(weights @ [answer._choice_error for answer in answers])
         for table in ("_joint", "_joint_errors"):
             changes[table] = np.tensordot(weights, [getattr(each, table) for each in answers], 1)
     if isinstance(first, TrialInterrogation):

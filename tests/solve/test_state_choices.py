@@ -192,3 +192,13 @@ def test_three_choices_are_fitted():
         counts / 1000, abs=3e-3
     )
     assert set(fit.simulate(seed=0).named) == {0, 1, 2}
+
+
+def test_means_whose_difference_is_lost_in_rounding():
+    with pytest.raises(ValueError, match="states 0 and 1 differ by under a millionth"):
+        fp.interrogate(fp.MultiState([0, 1, 1e7], np.zeros((3, 3))), 2)
+    near, same = (fp.interrogate(fp.MultiState([-2, 0, x], np.zeros((3, 3))), 2) for x in (1e-7, 0))
+    assert near.accuracy == pytest.approx(same.accuracy, abs=1e-6)
+    for answer in (near, fp.mixture([same, near], [0.5, 0.5]), near.with_lapses(0.1)):
+        with pytest.warns(fp.ToleranceWarning, match="each choice's probability may be off"):
+            answer.probability(1)

@@ -158,5 +158,5 @@ def test_a_rough_law_warns_only_about_its_curves():
     law = fp.free_response(symmetric(3, 20), 1)._law
     rough = RoughLaw(**vars(replace(law)), density_error=0.2, cumulative_error=0.01)
     assert np.array_equal(rough.mass, law.mass)
-    with pytest.warns(fp.ToleranceWarning, match="sharper than the lattice"):
+    with pytest.warns(fp.ToleranceWarning, match="too sharp to resolve"):
         rough.log_density(np.ones(1))

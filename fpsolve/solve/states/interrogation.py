@@ -1,6 +1,7 @@
 """The choices at set times, and in the long run."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,11 +24,21 @@ _ROUNDING = 1e-13
 _EDGE_WATCHED = 1 / 4  # of the first time: earlier, the outputs of a point mass are not resolved
 
 
-def choices(dynamics: StateDynamics, times: Array, tol: float) -> tuple[Array, Array, float]:
-    """The (times, true state, choice) probabilities at increasing `times`, with their errors.
+class Table(NamedTuple):
+    """The (times, true state, choice) probabilities, and the error in each row.
 
-    Those are the error of each row, and the largest in an entry, a choice or the accuracy.
+    `choice_error` is the largest in an entry, a choice or the accuracy. So is `error`, unless that
+    misses the tolerance, as where near twins share a choice: then `error` is the accuracy's.
     """
+
+    joint: Array
+    row_errors: Array
+    error: float
+    choice_error: float
+
+
+def choices(dynamics: StateDynamics, times: Array, tol: float) -> Table:
+    """At increasing `times`."""
     equation, size = StateEquation(dynamics), dynamics.size
     joint = np.empty((len(times), size, size))
     spreads = np.array([equation.spreads_by(t, tol) for t in times])
@@ -42,20 +53,24 @@ def choices(dynamics: StateDynamics, times: Array, tol: float) -> tuple[Array, A
         error, spreads[:] = max(error, relative), False
     with collected_warnings() as worst:
         warn_if_missed(error, tol, LatticeRefinement.remedy)
+    choice_error = error
     for plan, run in plan_accuracy(equation, times[spreads], tol):
         order, safety = (_ORDER_IF_SHARP, _RINGING) if plan.sharp else (_ORDER, 1)
         difference = partial(_difference, np.array([dynamics.occupancy(t) for t in run]), safety)
-        refinement = LatticeRefinement(plan, partial(_on_level, plan, run), difference, order)
+        refinement = LatticeRefinement(
+            plan, partial(_on_level, plan, run), difference, order, apart=True
+        )
         with collected_warnings() as messages:
             answer = refinement.run(_SPACING.get(plan.dimensions, _WIDEST_SPACING))
         rows = np.searchsorted(times, run)
         joint[rows], row_errors[rows] = answer.value, answer.errors[2:].reshape(-1, size)
-        row_errors[rows] = np.minimum(row_errors[rows] + answer.edge, answer.error)
+        row_errors[rows] = np.minimum(row_errors[rows] + answer.edge, answer.errors[0])
+        choice_error = max(choice_error, answer.errors[0])
         if answer.error > error:
             error, worst = answer.error, messages
     for message in worst:  # one warning, however many runs missed the tolerance
         warn_tolerance(message)
-    return joint.clip(0, 1), row_errors, float(error)
+    return Table(joint.clip(0, 1), row_errors, float(error), float(choice_error))
 
 
 def _without_noise(equation: StateEquation, t: float) -> Array:
@@ -65,15 +80,17 @@ def _without_noise(equation: StateEquation, t: float) -> Array:
 
 
 def _difference(occupancy: Array, safety: float, coarse: Array, fine: Array) -> Array:
-    """The difference in all, which is all essential, and then that in each row of each table.
+    """The difference in all; in the accuracy, which is essential; and in each row of each table.
 
-    What a row has below 0, or misses of its state's known `occupancy`, is an error too.
+    What a row has below 0, or misses of its state's known `occupancy`, is an error too. The
+    accuracy needs no `safety`: where a choice is in doubt, its rivals are about as often right.
     """
     change = safety * (fine - coarse)
-    flaws = np.maximum(np.abs(fine.sum(axis=2) - occupancy), -fine.clip(max=0).sum(axis=2))
-    rows = np.maximum(np.abs(change).max(axis=2), flaws)
-    sums = np.append(change.sum(axis=1), np.trace(change, axis1=1, axis2=2))
-    return np.append(np.full(2, max(rows.max(), np.abs(sums).max())), rows)
+    missing = np.abs(fine.sum(axis=2) - occupancy)
+    rows = np.max([np.abs(change).max(axis=2), missing, -fine.clip(max=0).sum(axis=2)], axis=0)
+    hits = np.abs(np.trace(fine - coarse, axis1=1, axis2=2)).max()
+    whole = max(rows.max(), np.abs(change.sum(axis=1)).max(), safety * hits)
+    return np.append([whole, max(hits, missing.max())], rows)
 
 
 def _on_level(plan: LatticePlan, times: Array, level: Level) -> LatticeAnswer[Array]:

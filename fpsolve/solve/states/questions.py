@@ -22,11 +22,12 @@ from .equation import StateEquation
 from .interrogation import choices
 from .plan import settling_time
 
-MOST_STATES = 4
-MOST_SYMMETRIC = {"interrogate": 8, "stationary": 8, "free_response": 8}
+MOST_STATES, MOST_SYMMETRIC = 4, 8
 MAX_SWITCHES = 300
 _IN_A_PLANE, _BEYOND = 1e-3, 3e-3  # default tolerances, which take about a second to meet
 _FOR_EVER = 1e6  # settling times; the solver stops as soon as nothing changes
+# Of the largest: a gap between means that is only rounding, and a variance that is lost in it.
+_SAME_MEAN, _LOST = 1e-14, 1e-12
 _SHAPES = 1e-2  # what moments and densities hold to at the default tolerance
 
 
@@ -37,9 +38,11 @@ def interrogate(
     t = checks.times("times", times)
     tol, slack = _tolerance(dynamics, "interrogate", tol, t.max())
     unique, inverse = np.unique(t, return_inverse=True)
-    joint, row_errors, error = choices(dynamics, unique, tol)
+    split = _near_twins(dynamics, "interrogate", t.max(), tol)
+    joint, row_errors, error, choice_error = choices(dynamics, unique, tol)
     inverse = inverse.reshape(t.shape)
     tables: Any = {"_joint": joint[inverse], "_joint_errors": row_errors[inverse]}
+    tables["_choice_error"] = max(choice_error, split)
     asked = world, dynamics.observer, given, t
     later = partial(density, dynamics, None, slack * tol)
     return Interrogation(*asked, accuracy_of(joint)[inverse], None, error, later, **tables)
@@ -51,6 +54,7 @@ def free_response(
     dynamics = StateDynamics.of(world, observer, given)
     theta, end = dynamics.check_threshold(threshold), check_deadline(deadline)
     tol, slack = _tolerance(dynamics, "free_response", tol, end)
+    _near_twins(dynamics, "free_response", end, tol)
     law, error, doubts = passage.solve(dynamics, theta, end, tol, slack)
     asked = world, dynamics.observer, given, threshold, deadline
     later = partial(density, dynamics, theta, slack * tol)
@@ -63,15 +67,40 @@ def stationary(world: MultiState, observer: Any, given: Any, tol: float | None) 
     settled = dynamics.long_run()
     tol, slack = _tolerance(settled, "stationary", tol, 0.0)
     for_ever = _FOR_EVER * settling_time(settled)
-    (joint,), (row_errors,), error = choices(settled, np.array([for_ever]), tol)
+    split = _near_twins(settled, "stationary", for_ever, tol)
+    (joint,), (row_errors,), error, choice_error = choices(settled, np.array([for_ever]), tol)
     later = partial(density, settled, None, slack * tol, for_ever)
     found = world, dynamics.observer, given, float(accuracy_of(joint)), None, later, error
-    return Stationary(*found, _joint=joint, _joint_errors=row_errors)
+    return Stationary(
+        *found, _joint=joint, _joint_errors=row_errors, _choice_error=max(choice_error, split)
+    )
+
+
+def _near_twins(dynamics: StateDynamics, question: str, end: float, tol: float) -> float:
+    """The error in the choices from two means so close that their noise is lost in rounding.
+
+    How they share a choice is then unknown. If they can be told apart, so is all else: a refusal.
+    """
+    signals, variances = dynamics.signals, dynamics.variances
+    gaps = np.linalg.norm(signals[:, None] - signals, axis=-1)
+    near = (gaps > _SAME_MEAN * gaps.max()) & (variances < _LOST * variances.max())
+    if not near.any():
+        return 0.0
+    forgetting = dynamics.assumed[dynamics.assumed > 0].min(initial=np.inf)
+    rate = forgetting if dynamics.assumed.any() else dynamics.leak
+    memory = min(end, 1 / rate) if rate > 0 else end
+    if gaps[near].max() * np.sqrt(memory) > tol:
+        first, second = np.argwhere(near)[0]
+        raise ValueError(
+            f"the means of states {first} and {second} differ by under a millionth of the range of "
+            f"all, which the solver cannot resolve; make them equal, or use fp.sample.{question}"
+        )
+    return 1.0
 
 
 def _tolerance(dynamics: StateDynamics, question: str, tol: Any, end: float) -> tuple[float, float]:
     """Refuse what is too large. Return the tolerance, and the factor on it for shapes."""
-    n, most = dynamics.size, MOST_SYMMETRIC[question]
+    n, most = dynamics.size, MOST_SYMMETRIC
     symmetric = n <= most and StateEquation(dynamics).symmetric
     if n > MOST_STATES and not symmetric:
         raise ValueError(

@@ -100,7 +100,8 @@ class LatticeRefinement(Refinable[Level, LatticeAnswer[T]]):
     `differences` compares a coarser answer with a finer. Its first entry has to meet the plan's
     tolerance. A second is that of the essentials, which are settled for if the first is out of easy
     reach. Any others are only estimated. They are trusted to fall no faster than h^`order`.
-    If they are `steady`, a last level may be only a little finer.
+    If they are `steady`, a last level may be only a little finer. If the essentials stand `apart`,
+    their error is the one reported whenever the first is missed.
     """
 
     plan: Plan
@@ -110,6 +111,7 @@ class LatticeRefinement(Refinable[Level, LatticeAnswer[T]]):
     ratio: float = 0.0
     steady: bool = True
     subject: str = Refinable.subject
+    apart: bool = False
 
     remedy = "Accept it with a larger tol, or use fp.sample"
     max_attempts = 14  # the limit on work nearly always comes first
@@ -138,7 +140,8 @@ class LatticeRefinement(Refinable[Level, LatticeAnswer[T]]):
         errors += settings.time + answer.repairs
         errors[:2] += answer.edge + answer.cutoff
         self._error, essentials = errors[0], errors[:2].min()
-        error = essentials if errors[0] > self.plan.tol >= essentials else errors[0]
+        settled = errors[0] > self.plan.tol and (self.apart or essentials <= self.plan.tol)
+        error = essentials if settled else errors[0]
         work = settings.budget.spent - spent
         return replace(
             answer,
@@ -164,6 +167,8 @@ class LatticeRefinement(Refinable[Level, LatticeAnswer[T]]):
             costly = budget.spent > _COSTLY * budget.limit
             if out_of_reach and last.error <= tol and (stalled or costly):
                 raise WorkLimitError("it converges slowly")
+            if self.apart and self._is_futile(attempts, budget):
+                raise WorkLimitError("it converges slowly")
             if last.cutoff > max(tol, last.errors[0] / 2):
                 raise WorkLimitError("some trials respond very late, so set a deadline")
         ratio = self.ratio
@@ -174,6 +179,16 @@ class LatticeRefinement(Refinable[Level, LatticeAnswer[T]]):
             raise WorkLimitError("a finer lattice would take too long")
         felt = last.edge >= _EDGE_SHARE * tol and (len(attempts) > 1 or self._breakdowns)
         return _next(settings, ratio, _MUCH_WIDER if felt else _WIDER)
+
+    def _is_futile(self, attempts: Sequence[LatticeAnswer[T]], budget: Budget) -> bool:
+        """Whether the whole is beyond the budget, and the essentials need no costly level."""
+        last, power = attempts[-1], self.plan.dimensions + 1
+        hopeless = (
+            last.work * (last.errors[0] / self.plan.tol) ** (power / self.order) > budget.limit
+        )
+        costly = budget.spent + last.work * self.ratio**power > _COSTLY * budget.limit
+        idle = last.error <= self.plan.tol or last.error > attempts[-2].error
+        return bool(hopeless and costly and idle)
 
     def recover(
         self, settings: Level, error: WorkLimitError, attempts: Sequence[LatticeAnswer[T]]

@@ -175,8 +175,7 @@ def _density_error(
 class RoughLaw(TabulatedLaw):
     """A law whose probabilities and moments meet the tolerance, but whose curves warn when used.
 
-    With one channel and no switching, say, a middle state first becomes eligible at a fixed time,
-    and the density has an infinite spike there.
+    That happens where drift, with little noise, carries the belief into the threshold.
     """
 
     density_error: float = 0.0
@@ -192,7 +191,7 @@ class RoughLaw(TabulatedLaw):
 
     def _warn(self) -> None:
         warn_tolerance(
-            "the response times have a feature that is sharper than the lattice: the pdf may be "
+            "the response times have a feature that is too sharp to resolve: the pdf may be "
             f"off by {self.density_error:.1e} of its peak, and the cdf by "
             f"{self.cumulative_error:.1e}. Probabilities and moments hold to error_estimate"
         )
