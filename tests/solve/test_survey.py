@@ -131,3 +131,11 @@ def test_travelling_peaks_whose_krylov_modes_are_nearly_parallel(seed):
 def test_thresholds_that_grow_too_far_for_a_plan_of_polynomials(seed):
     result = trial(seed, thorough=False)
     assert result.verdict == "right", str(result)
+
+
+def test_rounding_does_not_swell_an_image_at_the_first_instants():
+    world, observer = fp.TwoState(5.677, 0, noise=2.834), fp.Leaky(0, start=1.382)
+    response = fp.free_response(world, 6.54, observer=observer)
+    t, distance = np.geomspace(1e-30, 1e-16, 8), (6.54 + 1.382) / 2.834
+    assert response.logpdf(t, "lower") == pytest.approx(-(distance**2) / (2 * t), rel=1e-9)
+    assert trial(742).verdict == "right"

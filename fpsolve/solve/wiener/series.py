@@ -50,8 +50,8 @@ def _by_images(tau: Array, near: Any, far: Any) -> Array:
     width, offset, slope = near + far, np.minimum(near, far), -1 / tau
 
     def pair(centre: Any) -> Array:
-        closer = centre - offset
-        exponent = np.maximum((closer - near) * (closer + near) / 2 * slope, -_UNDERFLOW)
+        further = centre - (near + offset)  # in this order, it is exactly 0 for the passage itself
+        exponent = np.maximum(further * (further / 2 + near) * slope, -_UNDERFLOW)
         apart = (centre + offset) * np.expm1(2 * centre * offset * slope) + 2 * offset
         return np.asarray(np.exp(exponent) * apart)
 
