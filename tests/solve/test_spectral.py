@@ -9,7 +9,7 @@ import fpsolve as fp
 from fpsolve.model.dynamics import Dynamics
 from fpsolve.model.thresholds import Thresholds
 from fpsolve.solve.scalar.equation import Equation
-from fpsolve.solve.spectral.evolve import Sampled, System, evolve
+from fpsolve.solve.spectral.evolve import GalerkinSystem, Sampled, evolve
 from fpsolve.solve.spectral.plan import Problem, make_plan
 from fpsolve.solve.spectral.responses import spectral_response
 from validation import polynomials
@@ -48,7 +48,7 @@ def test_the_order_in_time():
     exact = fp.free_response(static(1), closing, observer=fp.Leaky(0)).pdf(t, "upper")
     for _ in range(3):
         plan = plan.halving(np.ones(len(plan.degrees), bool))
-        run = evolve(asked, plan, System(asked, Sampled.of(asked, plan), 40), whole=True)
+        run = evolve(asked, plan, GalerkinSystem(asked, Sampled.of(asked, plan), 40), whole=True)
         errors.append(np.abs(run.curve(t)[:, 2] - exact).max())
     # The stages are of order 7, and a flux at a stiff boundary loses up to one of that.
     assert 6 < np.log2(errors[0] / errors[2]) / 2 < 9

@@ -127,7 +127,7 @@ def split_step(longest: float, factor: float, end: float) -> float:
     return factor * min(longest, end / _LEAST_STEPS or math.inf)
 
 
-class Discounting:
+class Forgetting:
     """What becomes of (states, trials) beliefs in a time without evidence."""
 
     def __init__(self, dynamics: StateDynamics) -> None:
@@ -161,7 +161,7 @@ class StateEnsemble(SplitEnsemble):
         x = np.repeat(log(dynamics.start)[:, None], trials, axis=1)
         super().__init__(hidden, x, dynamics.evidence.T, loading, longest_step)
         self.dynamics = dynamics
-        self._discounting = Discounting(dynamics)
+        self._discounting = Forgetting(dynamics)
 
     def flow(self, x: Array, dt: float) -> Array:
         return self._discounting(x, dt)

@@ -13,7 +13,7 @@ from ...model.state_dynamics import StateDynamics
 from ...numerics.arrays import Array, log
 from .. import driver
 from ..draws import RepeatableDraws
-from .ensemble import Discounting, Switching, split_steps
+from .ensemble import Forgetting, Switching, split_steps
 
 
 class _RepeatableSwitching(Switching):
@@ -49,7 +49,7 @@ class _Watchers:
             listed[0], trials, RepeatableDraws(int(for_switches), trials)
         )
         self.draws = RepeatableDraws(int(for_evidence), signals.shape[1] * trials)
-        self.flows = [Discounting(dynamics) for dynamics in listed]
+        self.flows = [Forgetting(dynamics) for dynamics in listed]
         self.x = [np.repeat(log(each.start)[:, None], trials, axis=1) for each in listed]
 
     def _log_likelihoods(self, end: float) -> Array:

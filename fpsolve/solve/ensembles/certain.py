@@ -8,7 +8,7 @@ from ...model.pulse_dynamics import PulseDynamics
 from ...numerics.arrays import Array
 from ...results.law import TabulatedLaw
 from ..marginals import Marginal
-from .chain import Chain
+from .chain import PulseChain
 
 
 def is_certain(dynamics: PulseDynamics) -> bool:
@@ -19,7 +19,7 @@ def is_certain(dynamics: PulseDynamics) -> bool:
     return not hazard[0 if start > 0 else 1]
 
 
-class Certain(Chain[Array]):
+class Certain(PulseChain[Array]):
     """Its state is only the probability of each state of the world."""
 
     def first(self) -> Array:

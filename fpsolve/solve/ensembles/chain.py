@@ -76,7 +76,7 @@ class DomainError(Exception):
     """The belief gets to the open ends that the one argument marks."""
 
 
-class Chain(ABC, Generic[S]):
+class PulseChain(ABC, Generic[S]):
     """The belief jointly with the world's state, of which +1 comes first. A chain's state is an S.
 
     Readings are (times, 2, quantities). The first quantity is the mass that chooses upper, before

@@ -20,7 +20,7 @@ from ...numerics.time.varying import varying_flow
 from ...results.law import TabulatedLaw, possible
 from ..marginals import Marginal
 from ..trials.readings import FREE, UPPER
-from .chain import NEGLIGIBLE, Chain, Setting, UnboundedError
+from .chain import NEGLIGIBLE, PulseChain, Setting, UnboundedError
 from .click_equation import EXITS, OUTPUTS, STRAY, ClickEquation
 
 _TIME_SHARE, _SMOOTHER = 0.03, 0.5  # of tol, for the steps in time at level 0; and for each level
@@ -46,7 +46,7 @@ class _Window:
     steady: bool = False  # whether the generator stays as it is from here on
 
 
-class Clicks(Chain[Array]):
+class Clicks(PulseChain[Array]):
     """Krylov's windows cross constant coefficients, and Radau's method any others."""
 
     def __init__(self, setting: Setting) -> None:

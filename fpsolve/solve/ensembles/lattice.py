@@ -48,7 +48,7 @@ def spacing(setting: Setting, pulse: PulseLaw) -> float:
     return float(_SPACING * min(scale, np.ptp(setting.interval) / 4) / 2.0**setting.level)
 
 
-class Lattice(Steps):
+class StepLattice(Steps):
     """Its points are the nodes, then one at each end for the mass that has stopped there.
 
     Any further ones are exact: the first beliefs; and if a pulse has atoms and no noise, the

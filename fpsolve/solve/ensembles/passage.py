@@ -10,7 +10,7 @@ from ...results.law import TWO_STATE_OUTCOMES, TabulatedLaw, pool, quantiles
 from ...results.tails import AbsoluteErrors
 from ..pulses.problem import UNSEEN
 from ..trials.resolution import Reading
-from .resolution import Ensemble, Maker
+from .resolution import Maker, SolvedEnsemble
 
 #: A rarer outcome's moments do not count in the error, and warn when they are used.
 COMMON = 0.01
@@ -22,7 +22,7 @@ _POLE = 1e-3  # of its time
 _MASKS = np.array(list(TWO_STATE_OUTCOMES.values()))
 
 
-def resolved_law(ensemble: Ensemble) -> tuple[TabulatedLaw, float]:
+def resolved_law(ensemble: SolvedEnsemble) -> tuple[TabulatedLaw, float]:
     """The law and its error."""
     laws: list[TabulatedLaw] = []
     probes: list[Array] = []
@@ -53,12 +53,12 @@ def resolved_law(ensemble: Ensemble) -> tuple[TabulatedLaw, float]:
     return replace(law, tails=known, atom_error=atom_error), error
 
 
-def further_law(ensemble: Ensemble, t: float) -> TabulatedLaw:
+def further_law(ensemble: SolvedEnsemble, t: float) -> TabulatedLaw:
     """The same up to `t`, for the logarithms of the last responses."""
     return resolved_law(ensemble.to_the_end(t))[0]
 
 
-def has_corners(ensemble: Ensemble) -> bool:
+def has_corners(ensemble: SolvedEnsemble) -> bool:
     """Whether a step in the belief's density may reach a threshold, with no noise to round it."""
     problem = ensemble.problem
     if problem.dynamics.interval or problem.dynamics.rest_variance:

@@ -28,15 +28,15 @@ from ..marginals import Marginal, resolved_density
 from ..scalar.interrogation import choices
 from ..trials.resolution import Reading
 from .certain import is_certain
-from .chain import Chain, UnboundedError
+from .chain import PulseChain, UnboundedError
 from .logarithm import EnsembleLogarithm
-from .resolution import Ensemble, Maker
+from .resolution import Maker, SolvedEnsemble
 
 _QUANTITIES = 3  # that a chain reads at the most
 _CHECK = 0.5  # what all but the first count for
 
 
-def _from_the_start(make: Maker) -> tuple[Chain[Any], Any]:
+def _from_the_start(make: Maker) -> tuple[PulseChain[Any], Any]:
     return (chain := make()), chain.first()
 
 
@@ -44,10 +44,12 @@ def _from_the_start(make: Maker) -> tuple[Chain[Any], Any]:
 class Course:
     """The ensemble from a state that `begin` makes, given any `reports` of ±1 at some `times`."""
 
-    ensemble: Ensemble
+    ensemble: SolvedEnsemble
     times: Array = field(default_factory=lambda: np.zeros(0))
     reports: Array = field(default_factory=lambda: np.zeros(0))
-    begin: Callable[[Maker], tuple[Chain[Any], Any]] = field(default=_from_the_start, kw_only=True)
+    begin: Callable[[Maker], tuple[PulseChain[Any], Any]] = field(
+        default=_from_the_start, kw_only=True
+    )
 
     def upper(self, t: Array) -> tuple[Array, float]:
         """The (times, states) mass that chooses upper, and its error."""
@@ -63,7 +65,7 @@ class Course:
         self.ensemble.warn_if_missed(error)
         return values.reshape(-1, 2, _QUANTITIES)[which, :, 0], error
 
-    def _run(self, make: Maker, t: Array) -> tuple[Chain[Any], Array, Any]:
+    def _run(self, make: Maker, t: Array) -> tuple[PulseChain[Any], Array, Any]:
         """The readings at increasing times, among which are those of the earlier reports."""
         (chain, state), now, readings = self.begin(make), 0.0, []
         earlier = self.times < t[-1]
@@ -101,7 +103,7 @@ def interrogate(
     reports = np.zeros(t.size, int) if reported is None else check_reported(reported, t, given)
     dynamics = PulseDynamics.of(world, observer, given)
     ensemble = partial(
-        Ensemble, dynamics, dynamics.thresholds(threshold, sticky=True), readout, tol=tol
+        SolvedEnsemble, dynamics, dynamics.thresholds(threshold, sticky=True), readout, tol=tol
     )
     course = Course(ensemble(t.ravel()), t.ravel()[reports != 0], reports[reports != 0])
     if course.ensemble.problem.chances is None and reports.any():
@@ -183,7 +185,7 @@ def since_switch(world: Any, lags: ArrayLike, observer: Any, tol: Any) -> SinceS
 def _settled_course(dynamics: PulseDynamics, begin: Any, times: Array, tol: Any) -> Course:
     if math.isinf(dynamics.observer.wall) and _never_forgets(dynamics):
         raise dynamics.unsettled()
-    return Course(Ensemble(dynamics, NO_THRESHOLDS, Readout(), times, tol), begin=begin)
+    return Course(SolvedEnsemble(dynamics, NO_THRESHOLDS, Readout(), times, tol), begin=begin)
 
 
 def _never_forgets(dynamics: PulseDynamics) -> bool:
@@ -205,11 +207,11 @@ def _if_it_settles(dynamics: PulseDynamics, solve: Callable[[], Any]) -> Any:
         raise dynamics.unsettled() from None
 
 
-def _settled(make: Maker) -> tuple[Chain[Any], Any]:
+def _settled(make: Maker) -> tuple[PulseChain[Any], Any]:
     return (chain := make()), chain.settled()
 
 
-def _just_switched(make: Maker) -> tuple[Chain[Any], Any]:
+def _just_switched(make: Maker) -> tuple[PulseChain[Any], Any]:
     (chain, state), held = _settled(make), make(switching=False)
     held.omitted = chain.omitted
     return held, held.switched(state)

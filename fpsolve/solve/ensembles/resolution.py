@@ -25,15 +25,15 @@ from ..pulses.problem import UNSEEN, PulseProblem
 from ..trials.resolution import Reading, attainable, converge_one
 from .atoms import Atoms
 from .certain import Certain, is_certain
-from .chain import Chain, DomainError, Setting, UnboundedError
+from .chain import DomainError, PulseChain, Setting, UnboundedError
 from .clicks import Clicks
 from .domain import Diffusion, confined, first_interval, may_escape, start_limits
-from .lattice import MAX_NODES, Lattice, spacing
+from .lattice import MAX_NODES, StepLattice, spacing
 from .observations import PulseLaw
 
 T = TypeVar("T")
 #: Makes a chain at the present level; with ``switching=False``, one whose world keeps its state.
-Maker: TypeAlias = Callable[..., Chain[Any]]
+Maker: TypeAlias = Callable[..., PulseChain[Any]]
 
 #: The default tolerance where the belief has atoms or steps.
 ROUGH_TOLERANCE = 1e-4
@@ -49,10 +49,12 @@ def default_tolerance(world: Any, observer: Any) -> float:
     # Whether the pulses have atoms does not depend on the discounting, and a wall takes any pulse.
     used = check_observer(observer)
     like = Bounded(1, internal_noise=used.internal_noise, pulse_noise=used.pulse_noise)
-    return Ensemble(PulseDynamics.of(world, like), NO_THRESHOLDS, None, np.ones(1), 0.1).default_tol
+    return SolvedEnsemble(
+        PulseDynamics.of(world, like), NO_THRESHOLDS, None, np.ones(1), 0.1
+    ).default_tol
 
 
-class Ensemble:
+class SolvedEnsemble:
     """A question about some `times`, and the domain that has been found for it.
 
     If one trial's `events` are given, they take the place of a `Poisson` world's clicks.
@@ -84,7 +86,7 @@ class Ensemble:
     def interval(self) -> Array:
         return first_interval(self.problem, Diffusion.of(self.problem, self.pulse, self.events))
 
-    def until(self, t: float) -> "Ensemble":
+    def until(self, t: float) -> "SolvedEnsemble":
         """The same for a question at `t` alone."""
         other = copy(self)
         vars(other).pop("interval", None)
@@ -92,13 +94,13 @@ class Ensemble:
         other.earliest = t or math.inf
         return other
 
-    def to_the_end(self, t: float) -> "Ensemble":
+    def to_the_end(self, t: float) -> "SolvedEnsemble":
         """The same until `t`, however few trials are left by then."""
         other = self.until(min(t, self.problem.horizon))
         other.problem, other.earliest = replace(other.problem, to_the_end=True), self.earliest
         return other
 
-    def widened(self) -> "Ensemble":
+    def widened(self) -> "SolvedEnsemble":
         """The same on a domain that also holds the tails which another's beliefs may reach."""
         other = copy(self)
         other._widen(SIDES, _WIDER)
@@ -154,7 +156,7 @@ class Ensemble:
         reach += _LEAST_REACH * np.ptp(self.interval)
         self.interval = confined(self.problem, self.interval + sides * reach * (factor - 1))
 
-    def _chain(self, level: int, switching: bool = True) -> Chain[Any]:
+    def _chain(self, level: int, switching: bool = True) -> PulseChain[Any]:
         setting = Setting(self.problem, self.interval, level, self.earliest, switching, self.events)
         if is_certain(self.problem.dynamics):
             return Certain(setting)
@@ -163,4 +165,4 @@ class Ensemble:
         widest = MAX_NODES * spacing(replace(setting, level=1), self.pulse)
         if self.pulse.is_flat.all() and not np.ptp(self.interval) < widest:
             return Atoms(setting, self.pulse)
-        return Lattice(setting, self.pulse)
+        return StepLattice(setting, self.pulse)

@@ -16,7 +16,7 @@ from ...results.trial_law import OneByOne
 from ...results.trial_responses import TrialResponses
 from .passage import COMMON, further_law, has_corners, peak, resolved_law
 from .questions import Course, density_at
-from .resolution import Ensemble, default_tolerance
+from .resolution import SolvedEnsemble, default_tolerance
 
 
 def solve(world: Any, threshold: Any, observer: Any, given: Any, deadline: Any, tol: Any) -> Any:
@@ -34,7 +34,7 @@ def solve(world: Any, threshold: Any, observer: Any, given: Any, deadline: Any, 
         )
         asked = world, dynamics.observer, stimuli, threshold, deadline
         return TrialResponses(*asked, tol, decisions, np.arange(len(stimuli)))
-    ensemble = Ensemble(dynamics, thresholds, None, np.array([end]), tol)
+    ensemble = SolvedEnsemble(dynamics, thresholds, None, np.array([end]), tol)
     ensemble.refuse_endless_waits()
     law, error = resolved_law(ensemble)
     ensemble.warn_if_missed(error)

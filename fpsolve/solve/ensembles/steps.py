@@ -16,7 +16,7 @@ from ...model.reports import likelihood
 from ...numerics.arrays import Array
 from ...numerics.refinement import Budget, WorkLimitError
 from ...results.law import TabulatedLaw
-from .chain import Chain, Setting
+from .chain import PulseChain, Setting
 from .observations import PulseLaw
 from .step_law import law_of_steps
 
@@ -56,7 +56,7 @@ class State:
         return State(self.y, matrix @ self.masses, self.inside, self.upper, matrix @ self.stuck)
 
 
-class Steps(Chain[State]):
+class Steps(PulseChain[State]):
     """A subclass holds the beliefs, and takes them through one observation."""
 
     #: A change in the state, over a third of all the steps so far, that counts as none.

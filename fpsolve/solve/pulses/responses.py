@@ -23,7 +23,7 @@ from ...results.tails import allowed_error
 from ...results.trial_responses import TrialResponses
 from ..ensembles.chain import UnboundedError
 from ..ensembles.passage import COMMON, resolved_law
-from ..ensembles.resolution import Ensemble
+from ..ensembles.resolution import SolvedEnsemble
 from ..trials.readings import FREE, STUCK
 from ..trials.resolution import attainable
 from .density import PulseTrial
@@ -55,7 +55,7 @@ def _law(problem: PulseProblem, given: Pulses) -> tuple[TabulatedLaw, float]:
     dynamics, end = problem.dynamics, np.array([problem.horizon])
     if dynamics.rest_variance:
         events = Events.of(dynamics, PulseTrains.of(given), end, problem.thresholds)
-        ensemble = Ensemble(dynamics, problem.thresholds, None, end, problem.tol, events)
+        ensemble = SolvedEnsemble(dynamics, problem.thresholds, None, end, problem.tol, events)
         try:
             return resolved_law(
                 ensemble.to_the_end(problem.horizon) if problem.to_the_end else ensemble

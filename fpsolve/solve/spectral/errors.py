@@ -7,7 +7,7 @@ import numpy as np
 from ...numerics.arrays import TINY, Array
 from ...numerics.polynomials import gauss
 from ..scalar.response_times import COMMON, MASKS, sensitivities
-from .evolve import Run
+from .evolve import SpectralRun
 from .plan import Problem
 
 _RULE = gauss(9)  # in each panel, between the nodes of both runs
@@ -38,7 +38,7 @@ class Errors:
     last: Array
 
     @classmethod
-    def between(cls, problem: Problem, rough: Run, fine: Run) -> "Errors":
+    def between(cls, problem: Problem, rough: SpectralRun, fine: SpectralRun) -> "Errors":
         edges = rough.curve.edges
         t, weights = _RULE.on(edges), np.outer(np.diff(edges), _RULE.weights)[..., None]
         old, new = (run.curve(t.ravel()).reshape(*t.shape, -1) for run in (rough, fine))

@@ -21,14 +21,14 @@ _BASIS_STEP = 8  # degrees. A basis holds all lower ones, so a few that are kept
 
 
 @dataclass(frozen=True)
-class Run:
+class SpectralRun:
     """The `curve` of the channels' fluxes, as far as they matter, and the mass that is left."""
 
     curve: Curve
     left: float
 
     @classmethod
-    def of(cls, plan: SpectralPlan, fluxes: Array, left: float) -> "Run":
+    def of(cls, plan: SpectralPlan, fluxes: Array, left: float) -> "SpectralRun":
         errors = interpolation_error(fluxes.swapaxes(0, 1))
         return cls(Curve(plan.edges[: len(fluxes) + 1], fluxes, errors), float(left))
 
@@ -55,7 +55,7 @@ class Sampled:
         return cls(ends[0, 0], Coefficients(equation.dynamics, t.ravel(), states, motion), widths)
 
 
-class System:
+class GalerkinSystem:
     """``du/dt = u·M`` for the (components, polynomials) coefficients u, up to a `degree`.
 
     If the two states are mirror images, only the first is followed.
@@ -112,7 +112,9 @@ class System:
         return square, fluxes.reshape(len(own), -1, 4)
 
 
-def evolve(problem: Problem, plan: SpectralPlan, system: System, whole: bool) -> Run:
+def evolve(
+    problem: Problem, plan: SpectralPlan, system: GalerkinSystem, whole: bool
+) -> SpectralRun:
     """Through the `whole` plan, or only until no trials are left."""
     if not problem.equation.varies:
         return _constant(system, plan)
@@ -121,7 +123,7 @@ def evolve(problem: Problem, plan: SpectralPlan, system: System, whole: bool) ->
         fluxes.append(values)
         if not whole and abs(system.mass(state)) < NEGLIGIBLE * problem.tol:
             break
-    return Run.of(plan, np.array(fluxes), float(system.mass(state)))
+    return SpectralRun.of(plan, np.array(fluxes), float(system.mass(state)))
 
 
 def is_mirrored(equation: Equation, drift: Array, diffusion: Array) -> bool:
@@ -148,16 +150,16 @@ def by_modes(square: Array, first: Array, outputs: Array, t: Array) -> Array:
     return np.asarray((np.exp(t[..., None] * rates[felt]) @ terms[felt]).real)
 
 
-def _constant(system: System, plan: SpectralPlan) -> Run:
+def _constant(system: GalerkinSystem, plan: SpectralPlan) -> SpectralRun:
     size = int(plan.degrees[0]) - 1
     (square,), (fluxes,) = system.matrices(0, size, slice(1))
     mass = system.mass(np.eye(len(square)).reshape(len(square), -1, size))
     outputs = np.column_stack([fluxes, mass])
     values = by_modes(square, system.first(size).ravel(), outputs, sample_times(plan.edges))
-    return Run.of(plan, values[..., :-1], values[-1, -1, -1])
+    return SpectralRun.of(plan, values[..., :-1], values[-1, -1, -1])
 
 
-def _by_steps(system: System, plan: SpectralPlan) -> Iterator[tuple[Array, Array]]:
+def _by_steps(system: GalerkinSystem, plan: SpectralPlan) -> Iterator[tuple[Array, Array]]:
     """By Radau's collocation: each panel's fluxes, and the state after it."""
     before, diagonal = plan.warm_up or 1, np.arange(DEGREE)
     sizes = [int(plan.degrees[0]) - 1] * before + (plan.degrees - 1).tolist()

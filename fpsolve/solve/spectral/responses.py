@@ -10,7 +10,7 @@ from ...model.functions import UndefinedError
 from ...model.tolerance import nearby_plans
 from ...results.law import TWO_STATE_OUTCOMES, Outcome, Solution, TabulatedLaw
 from .errors import Errors
-from .evolve import Run, Sampled, System, evolve
+from .evolve import GalerkinSystem, Sampled, SpectralRun, evolve
 from .nearby import KeptPlan, nearby_plan
 from .plan import (
     FINEST,
@@ -64,15 +64,15 @@ def spectral_response(problem: Problem, surer: Callable[[], Solution]) -> Soluti
     return law, errors.total, rare
 
 
-def _as_before(problem: Problem) -> tuple[SpectralPlan, Run, Errors] | None:
+def _as_before(problem: Problem) -> tuple[SpectralPlan, SpectralRun, Errors] | None:
     if (found := nearby_plan(problem, nearby_plans() or [])) is None:
         return None
     kept, sampled = found
-    system = System(problem, sampled, kept.plan.degrees[0])
+    system = GalerkinSystem(problem, sampled, kept.plan.degrees[0])
     return kept.plan, evolve(problem, kept.plan, system, whole=True), kept.errors
 
 
-def _afresh(problem: Problem) -> tuple[SpectralPlan, Run, Errors]:
+def _afresh(problem: Problem) -> tuple[SpectralPlan, SpectralRun, Errors]:
     plan = make_plan(problem)
     for _ in range(_MAX_ROUNDS):
         rough = _run(problem, plan, whole=False)
@@ -90,7 +90,7 @@ def _afresh(problem: Problem) -> tuple[SpectralPlan, Run, Errors]:
     raise NotSmoothError
 
 
-def _run(problem: Problem, plan: SpectralPlan, whole: bool) -> Run:
+def _run(problem: Problem, plan: SpectralPlan, whole: bool) -> SpectralRun:
     cubes = plan.degrees.astype(float) ** 3
     work = (
         cubes.sum() + plan.warm_up * cubes[0] if problem.equation.varies else _MODES_WORK * cubes[0]
@@ -98,13 +98,15 @@ def _run(problem: Problem, plan: SpectralPlan, whole: bool) -> Run:
     allowed = _MAX_WORK * (1 + whole)  # a rough run is not made in vain
     if work > allowed:
         raise NotSmoothError
-    system = System(problem, Sampled.of(problem, plan), plan.degrees[0])
+    system = GalerkinSystem(problem, Sampled.of(problem, plan), plan.degrees[0])
     if work * system.components**3 > allowed:
         raise NotSmoothError
     return evolve(problem, plan, system, whole)
 
 
-def _mended(problem: Problem, plan: SpectralPlan, errors: Errors, fine: Run) -> SpectralPlan:
+def _mended(
+    problem: Problem, plan: SpectralPlan, errors: Errors, fine: SpectralRun
+) -> SpectralPlan:
     """With more time, more panels or higher degrees, whichever is lacking."""
     ended = fine.curve.edges[-1] == plan.edges[-1] < problem.deadline
     if ended and abs(fine.left) > _LEFT_OVER * NEGLIGIBLE * problem.tol:
@@ -120,7 +122,7 @@ def _mended(problem: Problem, plan: SpectralPlan, errors: Errors, fine: Run) -> 
     return plan.halving(at_fault & (errors.in_time > _IN_TIME))
 
 
-def _longer(problem: Problem, plan: SpectralPlan, fine: Run) -> SpectralPlan:
+def _longer(problem: Problem, plan: SpectralPlan, fine: SpectralRun) -> SpectralPlan:
     """Under constant coefficients the rest respond at the rate of the slowest mode."""
     rate, last = fine.curve.values[-1, -1].sum() / fine.left, plan.edges[-1]
     if problem.equation.varies or not (rate > 0 and fine.left > 0):
