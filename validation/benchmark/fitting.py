@@ -13,6 +13,7 @@ from .timing import ratio
 
 PLAIN = {"k": (0, 20), "b": (0.4, 3), "t0": (0, 0.5)}
 LEAKY = {"k": (0, 20), "leak": (-5, 5), "b": (0.5, 10), "collapse": (0.1, 10), "t0": (0, 0.5)}
+OWN_SHARE = 0.15  # of the time, which gives each of fpsolve's fits a few turns or more
 
 
 def plain(coh, k, b, t0):
@@ -46,7 +47,7 @@ def log_likelihood(model, trials, parameters):
     )
 
 
-def pyddm_fit(model, trials, limits):
+def pyddm_fit(model, trials, limits, callback):
     pyddm = peers.pyddm()
     peer = pyddm.gddm(
         **PYDDM[model], noise=1, nondecision="t0", mixture_coef=0.02, T_dur=2,
@@ -55,11 +56,29 @@ def pyddm_fit(model, trials, limits):
     sample = pyddm.Sample.from_pandas_dataframe(
         trials[["rt", "correct", "coh"]], rt_column_name="rt", choice_column_name="correct"
     )
+    options = {"seed": 0, "disp": False, "callback": callback}
     with warnings.catch_warnings(action="ignore"):
-        pyddm.fit_adjust_model(sample, peer, verbose=False, fitparams={"seed": 0, "disp": False})
+        pyddm.fit_adjust_model(sample, peer, verbose=False, fitparams=options)
     own = {"B": "b", "nondectime": "t0"}  # it renames a parameter that stands alone
     found = zip(peer.get_model_parameter_names(), peer.get_model_parameters(), strict=True)
     return {own.get(name, name): float(value) for name, value in found}
+
+
+def in_turns(model, trials, limits):
+    """fpsolve's fit and its mean time, and PyDDM's optimum and time.
+
+    A machine's speed drifts, so fpsolve's fit is repeated between PyDDM's generations.
+    """
+    fits, seconds, start = [], [], time.perf_counter()
+
+    def take_a_turn(*_):
+        now = time.perf_counter()
+        if sum(seconds) <= OWN_SHARE * (now - start):
+            fits.append(fp.fit(model, trials, limits, rt="rt", correct="correct"))
+            seconds.append(time.perf_counter() - now)
+
+    theirs = pyddm_fit(model, trials, limits, take_a_turn)
+    return fits[0], np.mean(seconds), theirs, time.perf_counter() - start - sum(seconds)
 
 
 def run(options):
@@ -69,14 +88,8 @@ def run(options):
     trials = load(options.roitman)
     peers.pyddm()  # so that neither pays for an import
     fp.fit(plain, trials[:200], PLAIN, rt="rt", correct="correct")
-    for model, limits, aim, rounds in ((plain, PLAIN, 15, 5), (leaky, LEAKY, 50, 1)):
-        own = peer = np.inf
-        for _ in range(rounds):  # in turn, and the best of each, as a machine's speed drifts
-            start = time.perf_counter()
-            fit = fp.fit(model, trials, limits, rt="rt", correct="correct")
-            middle = time.perf_counter()
-            theirs = pyddm_fit(model, trials, limits)
-            own, peer = min(own, middle - start), min(peer, time.perf_counter() - middle)
+    for model, limits, aim in ((plain, PLAIN, 15), (leaky, LEAKY, 50)):
+        fit, own, theirs, peer = in_turns(model, trials, limits)
         print(f"\n{fit}\n  {fit.evaluations} evaluations in {own:.2f} s; PyDDM took {peer:.1f} s")
         print("  PyDDM's optimum:", {name: round(value, 4) for name, value in theirs.items()})
         gain = fit.log_likelihood - log_likelihood(model, trials, theirs)
