@@ -164,6 +164,7 @@ class LatticeRefinement(Refinable[Level, LatticeAnswer[T]]):
             stalled = (
                 len(attempts) > _PATIENCE and last.errors[0] > attempts[-2].errors[0] / self.ratio
             )
+            stalled &= not self.apart  # the choices ring, and then converge after all
             costly = budget.spent > _COSTLY * budget.limit
             if out_of_reach and last.error <= tol and (stalled or costly):
                 raise WorkLimitError("it converges slowly")
