@@ -100,13 +100,14 @@ def _near_twins(dynamics: StateDynamics, question: str, end: float, tol: float) 
 
 def _tolerance(dynamics: StateDynamics, question: str, tol: Any, end: float) -> tuple[float, float]:
     """Refuse what is too large. Return the tolerance, and the factor on it for shapes."""
-    n, most = dynamics.size, MOST_SYMMETRIC
-    symmetric = n <= most and StateEquation(dynamics).symmetric
+    n = dynamics.size
+    symmetric = n <= MOST_SYMMETRIC and StateEquation(dynamics).symmetric
     if n > MOST_STATES and not symmetric:
         raise ValueError(
             f"the belief about {n} states has {n - 1} dimensions, too many for a lattice. "
-            f"{question} solves any world of up to {MOST_STATES} states, and up to {most} for the "
-            f"ideal observer of a symmetric one, without given=. Use fp.sample.{question}"
+            f"{question} solves any world of up to {MOST_STATES} states, and up to "
+            f"{MOST_SYMMETRIC} for the ideal observer of a symmetric one, without given=. "
+            f"Use fp.sample.{question}"
         )
     if (switches := len(dynamics.segments(0, end)) - 1) > MAX_SWITCHES:
         raise ValueError(

@@ -16,10 +16,8 @@ T = TypeVar("T")
 
 # The ratio of spacings, by dimension: each level has two to three times the nodes, or more above 5.
 RATIOS, _LEAST_RATIO = {1: 1.4, 2: 1.4, 3: 1.33}, 1.25
-_AIM, _LAST_RATIO = (
-    1.15,
-    1.18,
-)  # a last level aims this far below tol, but is at least this much finer
+# A last level aims this far below tol, but is at least this much finer.
+_AIM, _LAST_RATIO = 1.15, 1.18
 _WORK = {1: 1e10, 2: 3e10}  # multiplications allowed, by dimension: about a nanosecond each
 _MOST_WORK = 9e10
 _COSTLY = 0.1  # of that: from here the essentials are settled for, unless the rest is in reach

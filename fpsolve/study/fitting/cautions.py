@@ -10,7 +10,7 @@ import numpy as np
 from ...model.checks import hashable
 from ...numerics.refinement import collected_warnings
 from ...results.free_response import FreeResponse
-from .scores import Responses
+from .scores import Responses, first_trial
 from .trials import Condition, Trials
 
 # Times are in another unit than the model's if they are off by this factor, and on the far side of
@@ -63,9 +63,7 @@ class Cautions:
 
 def median_time(answer: Any) -> float:
     """Of the first trial, if each has its own answer; NaN if it has none."""
-    if isinstance(answer, Responses) and not isinstance(answer, FreeResponse):
-        answer = answer[0]
-    if not isinstance(answer, FreeResponse):
+    if not isinstance(answer := first_trial(answer), FreeResponse):
         return np.nan
     with collected_warnings():
         return answer.median() if answer.cdf(np.inf) > _RESPONDS else np.nan

@@ -20,7 +20,7 @@ from .design import Design
 from .regressors import pools_of
 from .scores import alternatives, checked
 from .trials import Condition, Trials, read, warn_of_shadows
-from .waiting import finished, score_or_wait
+from .waiting import in_table_order, score_or_wait
 
 
 @dataclass(eq=False)
@@ -29,6 +29,9 @@ class Bound:
 
     model: Callable[..., Any]
     trials: Trials
+
+    def __post_init__(self) -> None:
+        self.pools = pools_of(self.trials.conditions)
 
     def take_text_as_numbers(self, values: Mapping[str, float]) -> None:
         """Numbers that are held as text reach the model as numbers, if it cannot use the text.
@@ -66,25 +69,25 @@ class Bound:
                     "which is meant, with .astype(float) or .astype('category')"
                 )
         self.trials = converted(chosen)
+        self.pools = pools_of(self.trials.conditions)
 
     def outcomes(self, answer: Any) -> dict[float, Any]:
         return self.trials.coding.outcomes(alternatives(answer))
 
     def answers(self, values: Mapping[str, float]) -> Iterator[tuple[Condition, Any]]:
         """In every condition, at the usual tolerance. The model's own warnings reach the user."""
-        for pool in pools_of(self.trials.conditions):
+        for pool in self.pools:
             # Neighbours along a regressor share their plans.
             ask = partial(call_within, Search(0.0 if pool.is_exact else DEFAULT), self.model)
             for condition in pool.members:
                 yield condition, checked(ask(condition.arguments(values)), condition)
 
     def logs(self, values: Mapping[str, float]) -> Array:
-        logs, rows, found = np.empty(len(self.trials)), [], []
+        rows, found = [], []
         for condition, answer in self.answers(values):
             rows.append(condition.rows)
             found.append(score_or_wait(answer, condition, self.outcomes(answer)))
-        logs[np.concatenate(rows)] = np.concatenate(finished(found))
-        return logs
+        return in_table_order(rows, found)
 
 
 @dataclass(eq=False, repr=False)

@@ -14,14 +14,13 @@ from ...numerics.arrays import Array
 from ...numerics.refinement import warn_user
 from ...results.free_response import FreeResponse
 from ...results.together import as_plain
-from ...results.trial_responses import TrialResponses
 from ..parallel import Runner
 from .box import Box
 from .calls import ask, score_each
 from .cautions import median_time
 from .likelihood import Bound
-from .regressors import Pool, pools_of
-from .scores import checked
+from .regressors import Pool
+from .scores import checked, first_trial
 from .trials import Condition
 
 # `per_trial` is advised if the conditions are this share of the trials, and so many solves show
@@ -53,7 +52,7 @@ class Objective:
 
     def __post_init__(self) -> None:
         self.model, self.trials = self.bound.model, self.bound.trials
-        self.pools = pools_of(self.trials.conditions)
+        self.pools = self.bound.pools
 
     def typical_time(self, point: Array, tol: float) -> float:
         """The model's median response time in the largest condition; NaN if it has none."""
@@ -66,7 +65,7 @@ class Objective:
         """What the codes mean, which depends on what the model returns."""
         if self._outcomes is None:
             first = self.trials.conditions[0]
-            answer = ask(self.model, self.box.parameters(point), first, Search(), _first_trial)
+            answer = ask(self.model, self.box.parameters(point), first, Search(), first_trial)
             if isinstance(answer, ValueError):
                 self.refusal = self.refusal or answer
                 return None
@@ -166,7 +165,3 @@ class Objective:
 def _differs(conditions: tuple[Condition, ...], name: str) -> bool:
     """Whether a column has more values than an ordinary factor of an experiment."""
     return len({checks.hashable(c.values[name]) for c in conditions}) > len(conditions) ** 0.5
-
-
-def _first_trial(answer: Any) -> Any:
-    return answer[0] if isinstance(answer, TrialResponses) else answer

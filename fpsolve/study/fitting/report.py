@@ -19,10 +19,10 @@ from .likelihood import Bound
 from .objective import Objective
 from .plots import PLOT_MARGIN, Prediction
 from .record import Record
-from .regressors import Pool, pools_of
+from .regressors import Pool
 from .scores import Responses, chance
 from .trials import Trials
-from .waiting import finished, score_or_wait
+from .waiting import in_table_order, score_or_wait
 
 _FLAT = 0.05  # a curvature at which the whole box is within a quarter of a standard error
 _INVOLVED = 0.01  # a parameter's part in a flat direction
@@ -44,9 +44,9 @@ class Scored:
     def of(cls, bound: Bound, values: Mapping[str, float], pools: Sequence[Pool] = ()) -> "Scored":
         """The curves that are drawn are interpolated within the `pools`."""
         trials = bound.trials
-        pools = pools or [finer for pool in pools_of(trials.conditions) for finer in pool.finest()]
+        pools = pools or [finer for pool in bound.pools for finer in pool.finest()]
         drawn = {id(condition.values) for pool in pools for condition in pool.solved}
-        logs, rows, found, answers, unresolved = np.empty(len(trials)), [], [], {}, []
+        rows, found, answers, unresolved = [], [], {}, []
         cautions = Cautions(trials)
         for condition, answer in bound.answers(values):
             cautions.note(condition, answer)
@@ -56,7 +56,7 @@ class Scored:
             unresolved += warned
             if id(condition.values) in drawn:
                 answers[id(condition.values)] = answer
-        logs[np.concatenate(rows)] = np.concatenate(finished(found))
+        logs = in_table_order(rows, found)
         predict = partial(_predictions, bound, answers, _curve_times(trials))
         with collected_warnings(), scoring(ROUGH):  # a picture needs no digits in the tails
             predictions = tuple(each for pool in pools for each in predict(pool))

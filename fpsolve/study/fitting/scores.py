@@ -117,6 +117,11 @@ def _check_size(answer: Any, condition: Condition) -> None:
         )
 
 
+def first_trial(answer: Any) -> Any:
+    """The answer itself, unless each trial has its own responses."""
+    return answer[0] if isinstance(answer, TrialResponses) else answer
+
+
 def alternatives(answer: Any) -> int | None:
     """How many there are, if the answer knows them by their indices."""
     if isinstance(answer, Chances) or answer.world.states == (1, -1):

@@ -46,3 +46,10 @@ def finished(found: list[Any]) -> list[Any]:
         for i, end, size in zip(these, sizes.cumsum(), sizes, strict=True):
             found[i] = logs[end - size : end]
     return found
+
+
+def in_table_order(rows: list[Array], found: list[Any]) -> Array:
+    """All the log-likelihoods, from each condition's `rows` and what was `found` for it."""
+    logs = np.empty(sum(map(len, rows)))
+    logs[np.concatenate(rows)] = np.concatenate(finished(found))
+    return logs
