@@ -181,7 +181,7 @@ class PulseDynamics:
             return np.asarray(shifts)
         bound = self.observer.wall
         if not thresholds.moving:
-            bound = min(bound, np.abs(thresholds.at(0.0)).max())
+            bound = min(bound, np.abs(thresholds.initial).max())
         if np.isinf(bound) and not all(self.resting.informed.assumed_hazard or [0]):
             raise ValueError(
                 "an observation rules out one state, so it is a pulse of infinite size, from which "
@@ -197,7 +197,7 @@ class PulseDynamics:
             return NO_THRESHOLDS
         thresholds = Thresholds.parse(threshold, self.resting.start)
         if not sticky:
-            low, high = thresholds.at(0.0)
+            low, high = thresholds.initial
             check_start(self.start_law, low, high, "thresholds")
         return thresholds
 

@@ -34,7 +34,7 @@ class Thresholds:
         check_of_time("threshold", lower, upper)
         paired = checks.is_sequence(threshold)
         thresholds = cls(lower if paired else None, upper)
-        low, high = thresholds.at(0.0)
+        low, high = thresholds.initial
         if not paired and high <= 0:
             raise ValueError(
                 f"threshold must be positive at time 0, not {high:g}; "
@@ -73,6 +73,13 @@ class Thresholds:
     @cached_property
     def _earliest(self) -> float:
         return earliest_time([self.upper, self.lower or 0.0], infinite=True)
+
+    @cached_property
+    def initial(self) -> Array:
+        """The lower and the upper threshold at time 0."""
+        levels = self.at(0.0)
+        levels.flags.writeable = False
+        return levels
 
     def meeting(self, t: float) -> float:
         """Where the thresholds meet, given that they do so at time `t`."""

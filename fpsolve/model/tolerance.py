@@ -29,6 +29,7 @@ class Search:
     sites: frozenset[Site] = frozenset()
     seen: set[Site] = field(default_factory=set)
     plans: list[Any] = field(default_factory=list)  # that solvers keep, for the next points
+    runs: dict[bytes, Any] = field(default_factory=dict)  # the last few, by what went into them
 
 
 _SEARCH: ContextVar[Search | None] = ContextVar("search", default=None)
@@ -63,6 +64,18 @@ def nearby_plans() -> list[Any] | None:
     """Where a solver may keep its plans for nearby models; None outside a search."""
     search = _SEARCH.get()
     return search.plans if search is not None and search.tol else None
+
+
+def recent_runs() -> dict[bytes, Any]:
+    """Where a solver may keep what a search is likely to ask for again."""
+    search = _SEARCH.get()
+    return {} if search is None else search.runs
+
+
+def is_loosened(tol: float) -> bool:
+    """Whether a question that is asked at `tol` is a search's own, which no user will see."""
+    search = _SEARCH.get()
+    return search is not None and tol >= search.tol > DEFAULT
 
 
 def searching_roughly(tol: float) -> bool:

@@ -54,17 +54,24 @@ def tighten(bounds: Callable[[Array, int], Array], size: int, known: Tails) -> A
     ``bounds(rows, effort)`` gives those of some rows. A rough search makes few efforts.
     """
     best = bounds(np.arange(size), 0)
-    efforts, aim = (
-        (known.rough_efforts, _ROUGH_AIM)
-        if scoring_roughly()
-        else (known.efforts, _FINE_AIM if scoring_tolerance() else _AIM)
-    )
-    for effort in range(1, efforts):
-        rows = np.flatnonzero(shortfall(best) > aim)
+    for effort in range(1, known.rough_efforts if scoring_roughly() else known.efforts):
+        rows = np.flatnonzero(shortfall(best) > _aim())
         if not rows.size:
             break
         best[rows] = _intersection(best[rows], bounds(rows, effort))
     return best
+
+
+def in_doubt(logs: Array, error: float) -> Array:
+    """Which of these logarithms an absolute `error` in their exponentials may leave unresolved."""
+    allowed = _aim() * LOG_TOLERANCE * np.abs(logs).clip(1, 1 / TINY)
+    return np.asarray(~(error < -np.exp(logs) * np.expm1(-allowed)))
+
+
+def _aim() -> float:
+    if scoring_roughly():
+        return _ROUGH_AIM
+    return _FINE_AIM if scoring_tolerance() else _AIM
 
 
 def _intersection(old: Array, new: Array) -> Array:
@@ -94,12 +101,12 @@ def mass_bounds(known: Tails, mask: Array) -> Array:
     return tighten(bounds, 1, known)
 
 
-def log_densities(bounds: Array, t: Array) -> Array:
-    """The values, with one warning for those that miss `LOG_TOLERANCE`."""
+def log_densities(bounds: Array, t: Array, asked: int) -> Array:
+    """The values, with one warning for those that miss `LOG_TOLERANCE`, of so many `asked`."""
     if (missed := np.flatnonzero(shortfall(bounds) > 1)).size:
         first = missed[0]
         warn_tolerance(
-            f"logpdf is not resolved to {LOG_TOLERANCE:.0%} at {missed.size:,} of the {len(t):,} "
+            f"logpdf is not resolved to {LOG_TOLERANCE:.0%} at {missed.size:,} of the {asked:,} "
             f"times, which are far in a tail: at t = {t[first]:g} it {_range(bounds[first])}. "
             "If such responses are real, allow for them with .with_lapses(rate, until)"
         )
@@ -141,6 +148,11 @@ def _range(bounds: Array) -> str:
     return f"lies between {bounds[LEAST]:.4g} and {bounds[MOST]:.4g}"
 
 
+def largest_error(known: Tails) -> float:
+    """In the density of any channels together, at any time; infinite if that is not known."""
+    return float(getattr(known, "largest_error", np.inf))
+
+
 @dataclass(frozen=True)
 class OverlaidTails:
     """What the `Tails` of a delay or of lapses take from those of the decision."""
@@ -154,6 +166,11 @@ class OverlaidTails:
     @property
     def rough_efforts(self) -> int:
         return self.inner.rough_efforts
+
+    @property
+    def largest_error(self) -> float:
+        """Neither a delay nor a lapse makes it larger."""
+        return largest_error(self.inner)
 
     def conditional(self, mask: Array, probability: float, tol: float) -> None:
         """That is asked of the decision, and the overlays are put on its answer."""

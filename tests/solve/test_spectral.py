@@ -8,6 +8,7 @@ import pytest
 import fpsolve as fp
 from fpsolve.model.dynamics import Dynamics
 from fpsolve.model.thresholds import Thresholds
+from fpsolve.model.tolerance import Search, call_within
 from fpsolve.solve.scalar.equation import Equation
 from fpsolve.solve.spectral.evolve import GalerkinSystem, Sampled, evolve
 from fpsolve.solve.spectral.plan import Problem, make_plan
@@ -68,6 +69,11 @@ def test_the_order_in_time():
 )
 def test_what_is_not_smooth_is_left_to_the_finite_volumes(arguments):
     assert spectral_response(problem(**arguments, tol=1e-4), None) is None
+
+
+def test_the_reported_likelihood_sees_a_dip_that_a_search_may_miss():
+    dipping = problem(lambda t: closing(t) - 0.3 * np.exp(-(((t - 0.4007) / 1e-4) ** 2)))
+    assert call_within(Search(), spectral_response, {"problem": dipping, "surer": None}) is None
 
 
 def test_the_tails_come_from_the_finite_volumes():

@@ -87,6 +87,8 @@ def climb(
             secants = []
         trust = float(np.clip(_BOLDER * np.abs(found[0] - point).max(), _LEAST_TRUST, TRUST))
         point, here = found
+        if fine and gain < _LAST_TAKEN:  # the Hessian's own gradient will show what is left
+            return Maximum(point, here, curvature, True)
         for top in known:
             if top.is_above(here):
                 return top

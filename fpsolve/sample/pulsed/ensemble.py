@@ -114,7 +114,7 @@ class PulseEnsemble:
             return True
         if observer.timed or self.thresholds.moving:
             return True
-        return may_reach(self.dynamics, self.y, self.thresholds.at(0.0))
+        return may_reach(self.dynamics, self.y, self.thresholds.initial)
 
     def _run(self, end: float) -> Iterator[tuple[float, int]]:
         """After each round on the way to `end`: the time reached, and how many trials moved."""

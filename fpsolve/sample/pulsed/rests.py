@@ -48,7 +48,7 @@ class Rest(ABC):
 
     @cached_property
     def _fixed(self) -> Array:
-        return self.thresholds.at(0.0)
+        return self.thresholds.initial
 
     def levels(self, t: Array) -> Array:
         """The (2, times) lower and upper thresholds."""

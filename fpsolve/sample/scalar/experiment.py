@@ -55,7 +55,7 @@ class ScalarExperiment(Experiment):
     def _responder(self, threshold: Any, end: float) -> Callable[[int, Draws], ScalarPassage]:
         thresholds = thresholds_of(self.dynamics, threshold)
         # No hazard bounds the first step, and the search for it would come down from afar.
-        guess = self.dynamics.time_scale(thresholds.at(0.0))
+        guess = self.dynamics.time_scale(thresholds.initial)
 
         def start(size: int, draws: Draws) -> ScalarPassage:
             ends = np.full(len(self.stimuli), end)

@@ -47,7 +47,7 @@ class ScalarPassage(ScalarEnsemble):
 
     def steps(self, deadline: float) -> Iterator[tuple[float, Array, Array]]:
         """The channel is 2 for an upper response, plus the index of the true state."""
-        scale = self.dynamics.time_scale(self.thresholds.at(0.0))
+        scale = self.dynamics.time_scale(self.thresholds.initial)
         for segment, closes in segments_until(self.dynamics, self.thresholds, deadline, scale):
             while self.t < segment.end:
                 self._step_and_watch(segment)

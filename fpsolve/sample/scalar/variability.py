@@ -82,7 +82,7 @@ def thresholds_of(dynamics: Dynamics, threshold: Any) -> Thresholds:
     """Check a user's `threshold`, and that every start lies within it."""
     law = start_law(dynamics.observer)
     thresholds = Thresholds.parse(threshold, dynamics.start if law is None else None)
-    low, high = thresholds.at(0.0)
+    low, high = thresholds.initial
     check_start(law, low, high, "thresholds")
     return thresholds
 

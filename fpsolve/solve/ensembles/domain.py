@@ -83,7 +83,7 @@ def start_limits(problem: PulseProblem) -> tuple[float, float]:
     instant = _HEAD_START * problem.tol * min(1 / rate, problem.horizon)
     high, low = (-math.log(leaving * instant) if leaving else FAR for leaving in hazard)
     # On its way there the belief must pass nothing that a question looks at.
-    marks, levels = criterion_marks(problem.rule, 1), problem.thresholds.at(0.0)
+    marks, levels = criterion_marks(problem.rule, 1), problem.thresholds.initial
     return (
         -low if -low < min(marks[0], levels[1]) else -FAR,
         high if high > max(marks[-1], levels[0]) else FAR,

@@ -184,7 +184,7 @@ class CarriedBeliefs:
 
     @property
     def thresholds_at_first(self) -> Array:
-        return np.where(self.problem.thresholds.functions, 0, self.problem.thresholds.at(0.0))
+        return np.where(self.problem.thresholds.functions, 0, self.problem.thresholds.initial)
 
     def _confine(self, before: Array, after: Array, earlier: Callable[[Measures], Array]) -> None:
         """Stop the beliefs at the walls, and take out those that are past the thresholds.

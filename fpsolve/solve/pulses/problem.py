@@ -82,7 +82,7 @@ class PulseProblem:
     @cached_property
     def time_scale(self) -> float:
         """A first guess at the time that a belief takes to cross with no pulse."""
-        return self.dynamics.interval or self.dynamics.resting.time_scale(self.thresholds.at(0.0))
+        return self.dynamics.interval or self.dynamics.resting.time_scale(self.thresholds.initial)
 
     def levels(self, t: Array) -> Array:
         """The (times, 2) thresholds, which stay together once they have met."""
@@ -95,12 +95,12 @@ class PulseProblem:
 
     @cached_property
     def _first_levels(self) -> Array:
-        return self.thresholds.at(0.0).clip(-2 * FAR, 2 * FAR)
+        return self.thresholds.initial.clip(-2 * FAR, 2 * FAR)
 
     @cached_property
     def flow_limits(self) -> tuple[float, float]:
         """The beliefs beyond which f is not needed, as they have stuck on their way."""
-        low, high = self.thresholds.at(0.0)
+        low, high = self.thresholds.initial
         return (
             (-np.inf, np.inf) if self.thresholds.moving or self.dynamics.interval else (low, high)
         )
@@ -108,7 +108,7 @@ class PulseProblem:
     @cached_property
     def crosses_at_rest(self) -> bool:
         """Whether a belief may reach a threshold with no pulse."""
-        dynamics, levels = self.dynamics, self.thresholds.at(0.0)
+        dynamics, levels = self.dynamics, self.thresholds.initial
         if dynamics.observer.internal_noise or self.thresholds.moving or dynamics.observer.timed:
             return True
         sides = np.isfinite(levels) & (np.abs(levels) <= dynamics.observer.wall)

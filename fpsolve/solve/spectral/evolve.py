@@ -1,5 +1,6 @@
 """Run a plan: the fluxes through the thresholds, at the nodes of its panels."""
 
+import hashlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -80,6 +81,13 @@ class GalerkinSystem:
         )
         self.mirrored = centred and is_mirrored(equation, self._drift, self._diffusion)
         self.components = len(self._states) - self.mirrored
+
+    def digest(self, plan: SpectralPlan) -> bytes:
+        """Of all that a run through the `plan` depends on, which may be the first few panels."""
+        used = slice((plan.warm_up or 1) + len(plan.degrees))
+        parts = [plan.edges, plan.degrees, self._drift[used], self._diffusion[used], self._states]
+        parts += [self._exchange, self._starts, self._chances, self._shares]
+        return hashlib.sha256(b"".join(part.tobytes() for part in parts)).digest()
 
     def first(self, size: int) -> Array:
         return np.outer(

@@ -4,15 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.tolerance import DEFAULT
+from ...model.tolerance import DEFAULT, recent_runs
 from ...numerics.arrays import Array, log
 from .errors import Errors
-from .evolve import Sampled
+from .evolve import GalerkinSystem, Sampled, SpectralRun, evolve
 from .plan import Problem, SpectralPlan
 
 # The share by which any coefficient may differ; and at the tolerance of an answer.
 _NEARBY, _CLOSE = 0.15, 0.04
 _PECLET = 5.0  # a drift across the domain that is weaker than this hardly affects a plan
+_RUNS_KEPT = 12  # a point, and a difference for each parameter
 _ACROSS = np.linspace(0, 1, 3)
 
 
@@ -45,6 +46,21 @@ def nearby_plan(problem: Problem, kept: list[KeptPlan]) -> tuple[KeptPlan, Sampl
     return None
 
 
+def recalled(problem: Problem, plan: SpectralPlan, system: GalerkinSystem) -> SpectralRun:
+    """The run, which is made only if it is new: a step in the delay leaves the system as it was."""
+    key = system.digest(plan)
+    run = recent_runs().get(key) or evolve(problem, plan, system, whole=True)
+    remember(key, run)
+    return run
+
+
+def remember(key: bytes, run: SpectralRun) -> None:
+    runs = recent_runs()
+    runs[key] = run
+    if len(runs) > _RUNS_KEPT:
+        del runs[next(iter(runs))]
+
+
 def _kind(problem: Problem) -> tuple[float, ...]:
     """What has to be the same."""
     equation = problem.equation
@@ -55,12 +71,10 @@ def _kind(problem: Problem) -> tuple[float, ...]:
 def _outset(problem: Problem) -> Array:
     """What is quick to compare, in numbers whose differences have no units."""
     equation = problem.equation
-    ends, diffusion = equation.thresholds.at(0.0), equation.dynamics.diffusion(0.0).max()
+    ends, diffusion = equation.thresholds.initial, equation.dynamics.diffusion(0.0).max()
     peclet = equation.dynamics.evidence(0.0) * (ends[1] - ends[0]) / diffusion
     rates = equation.exchange[equation.exchange > 0]
-    sizes = np.concatenate(
-        [np.abs(problem.span - ends), np.pad(rates, (0, 2 - len(rates)), constant_values=1)]
-    )
+    sizes = np.concatenate([np.abs(problem.span - ends), rates, np.ones(2 - len(rates))])
     return np.concatenate([np.arcsinh(peclet / _PECLET), log(sizes), equation.shares(0.0)])
 
 

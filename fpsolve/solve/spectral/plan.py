@@ -134,7 +134,7 @@ class _Outline:
     def of(cls, problem: Problem) -> "_Outline":
         dynamics, thresholds = problem.equation.dynamics, problem.equation.thresholds
         states, end = dynamics.states, problem.deadline
-        first = np.ptp(thresholds.at(0.0))
+        first = np.ptp(thresholds.initial)
         t = _TIMES * (first**2 / dynamics.diffusion(0.0)[states].min())
         if not 0 < t[-1] < np.inf:
             raise NotSmoothError

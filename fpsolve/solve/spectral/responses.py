@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.functions import UndefinedError
-from ...model.tolerance import nearby_plans
+from ...model.tolerance import nearby_plans, searching_roughly
 from ...results.law import TWO_STATE_OUTCOMES, Outcome, Solution, TabulatedLaw
 from .errors import Errors
 from .evolve import GalerkinSystem, Sampled, SpectralRun, evolve
-from .nearby import KeptPlan, nearby_plan
+from .nearby import KeptPlan, nearby_plan, recalled, remember
 from .plan import (
     FINEST,
     MAX_PANELS,
@@ -69,16 +69,17 @@ def _as_before(problem: Problem) -> tuple[SpectralPlan, SpectralRun, Errors] | N
         return None
     kept, sampled = found
     system = GalerkinSystem(problem, sampled, kept.plan.degrees[0])
-    return kept.plan, evolve(problem, kept.plan, system, whole=True), kept.errors
+    return kept.plan, recalled(problem, kept.plan, system), kept.errors
 
 
 def _afresh(problem: Problem) -> tuple[SpectralPlan, SpectralRun, Errors]:
     plan = make_plan(problem)
     for _ in range(_MAX_ROUNDS):
-        rough = _run(problem, plan, whole=False)
+        system = _system(problem, plan, _MAX_WORK)
+        rough = evolve(problem, plan, system, whole=False)
         used = plan.first(len(rough.curve.values))
-        fine = _run(problem, used.finer(), whole=True)
-        if (errors := Errors.between(problem, rough, fine)).total > problem.tol:
+        fine, errors = _checked(problem, used, rough)
+        if errors.total > problem.tol:
             plan = _mended(problem, plan, errors, fine)
             continue
         if problem.equation.varies:
@@ -86,22 +87,39 @@ def _afresh(problem: Problem) -> tuple[SpectralPlan, SpectralRun, Errors]:
         if (kept := nearby_plans()) is None:
             return used, fine, errors
         kept.append(KeptPlan.of(problem, used, errors))
+        remember(system.digest(used), rough)
         return used, rough, errors  # as the next models get, so that differences are smooth
     raise NotSmoothError
 
 
-def _run(problem: Problem, plan: SpectralPlan, whole: bool) -> SpectralRun:
+def _checked(
+    problem: Problem, plan: SpectralPlan, rough: SpectralRun
+) -> tuple[SpectralRun, Errors]:
+    """A finer run, and the errors of the `rough` one.
+
+    A run shows most of its errors by itself: in its last terms in time, in a flux that is negative
+    or comes too early, and in its mass. Of a thousand random runs that passed so, 98% met tol and
+    the worst missed it ninefold, which will do for the climb of a search.
+    """
+    may_skip = problem.equation.varies and searching_roughly(problem.tol)
+    if may_skip and (errors := Errors.between(problem, rough, rough)).total <= problem.tol:
+        return rough, errors
+    finer = plan.finer()  # with more work allowed, so that the rough run was not made in vain
+    fine = evolve(problem, finer, _system(problem, finer, 2 * _MAX_WORK), whole=True)
+    return fine, Errors.between(problem, rough, fine)
+
+
+def _system(problem: Problem, plan: SpectralPlan, allowed: float) -> GalerkinSystem:
     cubes = plan.degrees.astype(float) ** 3
     work = (
         cubes.sum() + plan.warm_up * cubes[0] if problem.equation.varies else _MODES_WORK * cubes[0]
     )
-    allowed = _MAX_WORK * (1 + whole)  # a rough run is not made in vain
     if work > allowed:
         raise NotSmoothError
     system = GalerkinSystem(problem, Sampled.of(problem, plan), plan.degrees[0])
     if work * system.components**3 > allowed:
         raise NotSmoothError
-    return evolve(problem, plan, system, whole)
+    return system
 
 
 def _mended(

@@ -101,6 +101,11 @@ class SpectralTails:
 
     efforts, rough_efforts = 1 + SolvedTails.efforts, 2
 
+    @property
+    def largest_error(self) -> float:
+        flux = self.flux
+        return float((flux.errors.densities.max(axis=0) + np.abs(flux.curve.values[-1, -1])).sum())
+
     @cached_property
     def _surer(self) -> Solution | None:
         try:

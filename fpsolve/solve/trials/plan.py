@@ -114,7 +114,7 @@ def kinds(
     if not len(ends):
         return np.zeros(0, int)
     sizes = [np.maximum.reduceat(np.abs(stimuli.strengths), stimuli.offsets[:-1])[shown]]
-    if np.isinf(equation.thresholds.at(0.0)).any():  # an open domain grows with the time
+    if np.isinf(equation.thresholds.initial).any():  # an open domain grows with the time
         sizes.append(ends)
     label = (ends > smooth_until(equation, line.segments)).astype(int)
     for size in sizes:

@@ -67,7 +67,7 @@ def _call_functions(decisions: "Decisions") -> None:
     dynamics, line = decisions.equation.dynamics, decisions.line(np.zeros(0))
     if not dynamics.smooth:
         reach = math.sqrt(2 * dynamics.diffusion(line.end).max() * line.end)
-        low, high = decisions.equation.thresholds.at(0.0)
+        low, high = decisions.equation.thresholds.initial
         ends = np.clip(dynamics.start + DEVIATIONS * reach * np.array(SIDES), low, high)
         with contextlib.suppress(UndefinedError):  # the belief may never get there
             beliefs = np.linspace(ends[0], ends[1], _RECORDED)
@@ -286,14 +286,14 @@ class Decisions:
         stimuli, thresholds = self.stimuli[trials], self.equation.thresholds
         before, epoch = stimuli.epoch_at(first), stimuli.epoch_at(last)
         states = (stimuli.states[epoch, None] == [0, 1]) | (before != epoch)[:, None]
-        outward = thresholds.at(0.0) * SIDES
+        outward = thresholds.initial * SIDES
         sides = np.isfinite(outward) & (outward <= self.equation.dynamics.wall)
         return ((sides | thresholds.functions)[:, None] & states[:, None]).reshape(-1, 4)
 
     @cached_property
     def _scale(self) -> float:
         """A first guess at the decision times."""
-        return self.equation.dynamics.time_scale(self.equation.thresholds.at(0.0))
+        return self.equation.dynamics.time_scale(self.equation.thresholds.initial)
 
     @property
     def _tol(self) -> float:

@@ -103,7 +103,7 @@ def _start_limits(observer: Any, threshold: Any) -> tuple[float, float]:
     low, high = -observer.wall, observer.wall
     check_start(law, low, high, "walls")
     if threshold is not None:
-        lower, upper = Thresholds.parse(threshold, None).at(0.0)
+        lower, upper = Thresholds.parse(threshold, None).initial
         check_start(law, lower, upper, "thresholds")
         low, high = max(low, lower), min(high, upper)
     return low, high

@@ -24,7 +24,7 @@ def closed_form(
     """The law and its error, for a perfect integrator in a static world between straight lines."""
     if not _is_wiener(dynamics):
         return None
-    levels = thresholds.at(0.0)
+    levels = thresholds.initial
     slopes = _slopes(dynamics, thresholds, levels, deadline) if thresholds.moving else np.zeros(2)
     if slopes is None:
         return None

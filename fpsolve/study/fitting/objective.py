@@ -47,6 +47,7 @@ class Objective:
     _is_formula: bool = False
     # By the id of a condition's values, which a pool's stand-ins for it share.
     _plans: dict[int, list[Any]] = field(default_factory=dict, repr=False)
+    _runs: dict[int, dict[bytes, Any]] = field(default_factory=dict, repr=False)
     _outcomes: dict[float, Any] | None = field(default=None, repr=False)
     _sites: frozenset[Site] | None = field(default=None, repr=False)
 
@@ -158,8 +159,9 @@ class Objective:
 
     def search(self, tol: float, condition: Condition | None = None) -> Search:
         """One that begins with the plans that the solver last made for the `condition`."""
-        plans = self._plans.get(id(condition and condition.values), [])
-        return Search(tol, self._sites or frozenset(), plans=list(plans))
+        key = id(condition and condition.values)
+        plans, runs = list(self._plans.get(key, [])), self._runs.setdefault(key, {})
+        return Search(tol, self._sites or frozenset(), plans=plans, runs=runs)
 
 
 def _differs(conditions: tuple[Condition, ...], name: str) -> bool:

@@ -39,7 +39,7 @@ class FirstPassage:
     def scale(self) -> float:
         """A first guess at the decision times."""
         equation = self.equation
-        return min(equation.dynamics.time_scale(equation.thresholds.at(0.0)), self.deadline)
+        return min(equation.dynamics.time_scale(equation.thresholds.initial), self.deadline)
 
     def timeline(self, end: float, limits: tuple[float, float] = (-np.inf, np.inf)) -> Timeline:
         return timeline(self.equation.dynamics, end, self.equation.thresholds, limits, self.scale)
@@ -135,7 +135,7 @@ def _refuse_heavy_tail(domain: Domain) -> None:
 
 
 def _never_responds(equation: Equation) -> ValueError:
-    (lower, upper), wall = equation.thresholds.at(0.0), equation.dynamics.wall
+    (lower, upper), wall = equation.thresholds.initial, equation.dynamics.wall
     if min(-lower, upper) > wall:
         return ValueError(
             f"threshold ({lower:g}, {upper:g}) lies beyond the observer's walls at ±{wall:g}, so "

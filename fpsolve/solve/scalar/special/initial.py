@@ -73,7 +73,7 @@ def _fastest_rate(
     dynamics = equation.dynamics
     early = np.linspace(0, _LONGEST_HEAD_START * min(soonest, 1 / back), _EARLY_SAMPLES)
     evidence, diffusion = np.abs(dynamics.evidence(early)).max(), dynamics.diffusion(early).max()
-    threshold = side * equation.thresholds.at(0.0)[int(side < 0)]
+    threshold = side * equation.thresholds.initial[int(side < 0)]
     arrival = back * math.exp(min(threshold, MAX_EXPONENT))
     return float(max(back, away, *dynamics.world.hazard, 1 / soonest, evidence, diffusion, arrival))
 

@@ -56,7 +56,7 @@ def approaches(history: History) -> list[Approach]:
     # The earliest trials travel in the noisiest state that can lead to theirs.
     leads_to = equation.exchange + np.eye(len(states)) > 0
     ends, found = history.phases[0].run.plan.domain.interval, []
-    for side, threshold, end in zip((-1, 1), equation.thresholds.at(0.0), ends, strict=True):
+    for side, threshold, end in zip((-1, 1), equation.thresholds.initial, ends, strict=True):
         diffusions = _diffusion_between(dynamics, start.centre, end, t)[states]
         diffusions = (leads_to * diffusions[:, None]).max(axis=0)
         distance = abs(threshold - start.centre)
