@@ -58,7 +58,7 @@ def _identity():
 
 
 def _symmetry():
-    """Sorted beliefs name each state equally by construction. The general lattice is not told."""
+    """Polynomials name each state equally by construction. The general lattice is not told."""
     for n, theta in [(3, np.log(9)), (4, np.log(4))]:
         ordered = fp.free_response(symmetric(n, 20), theta)
         with patch.object(StateEquation, "symmetric", False):
@@ -68,7 +68,7 @@ def _symmetry():
         yield close(f"{name}: each choice", "symmetry", shares, 1 / n, error)
         yield close(
             f"{name}: cdf",
-            "sorted beliefs",
+            "polynomials",
             found.cdf(t),
             ordered.cdf(t),
             error + ordered.error_estimate,
@@ -113,7 +113,7 @@ def _sampler(folder):
         "3 with a leak, accuracy": lambda: fp.interrogate(LINE, times, observer=fp.Leaky(3)),
         "4 on one channel, accuracy": lambda: fp.interrogate(LINE_OF_FOUR, [0.1, 0.5]),
         "symmetric 6, free response": lambda: fp.free_response(symmetric(6, 20), np.log(2)),
-        "symmetric 8, free response": lambda: fp.free_response(symmetric(8, 20), np.log(2)),
+        "symmetric 8, free response": lambda: fp.free_response(symmetric(8, 20, 0), np.log(9)),
         "3 static on one channel, free response": lambda: fp.free_response(
             fp.MultiState([-2, 0, 3], np.zeros((3, 3))), 2
         ),

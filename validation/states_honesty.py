@@ -189,9 +189,18 @@ def filtered_choices(rng, n):
     return _of_choices(found, batches.mean(axis=0), STANDARD_ERRORS * errors + CLOSED_FORM)
 
 
-def filtered_responses(rng, n, trials=100_000, steps=600):
+def filtered_responses(rng, n):
     world = _switching_world(rng, n)
-    threshold = _threshold(rng, world) + (n > 4)
+    return _beside_filter(world, _threshold(rng, world) + (n > 4))
+
+
+def symmetric_responses(rng, n):
+    hazard = _decades(rng, -2, -0.3) * (rng.random() < 0.6)
+    return _beside_filter(symmetric(n, _decades(rng, 1, 1.5), hazard), rng.uniform(0.5, 3))
+
+
+def _beside_filter(world, threshold, trials=100_000, steps=600):
+    n = len(world.rates)
     dt = 0.02 / _fastest(world)
     found = fp.free_response(world, threshold, deadline=steps * dt)
     truth = truths.filtered_responses(world, threshold, dt, steps, trials)[99::100]
@@ -225,6 +234,7 @@ FAMILIES = {
     line_responses: ("static, one channel: responses", "Volterra", [3, 4] * 5),
     filtered_choices: ("switching: choices", "exact filter", [3, 4] * 8 + [5, 6, 7, 8]),
     filtered_responses: ("switching: responses", "exact filter", [3, 4] * 5 + [5, 6, 7, 8]),
+    symmetric_responses: ("symmetric: responses", "exact filter", [3, 4, 5, 6, 7, 8, 7, 8]),
 }
 
 

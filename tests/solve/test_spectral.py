@@ -71,8 +71,9 @@ def test_what_is_not_smooth_is_left_to_the_finite_volumes(arguments):
     assert spectral_response(problem(**arguments, tol=1e-4), None) is None
 
 
-def test_the_reported_likelihood_sees_a_dip_that_a_search_may_miss():
-    dipping = problem(lambda t: closing(t) - 0.3 * np.exp(-(((t - 0.4007) / 1e-4) ** 2)))
+@pytest.mark.parametrize("when", np.linspace(0.4, 0.4012, 5))
+def test_the_reported_likelihood_sees_a_dip_that_a_search_may_miss(when):
+    dipping = problem(lambda t: closing(t) - 0.3 * np.exp(-(((t - when) / 5e-5) ** 2)))
     assert call_within(Search(), spectral_response, {"problem": dipping, "surer": None}) is None
 
 

@@ -31,7 +31,7 @@ def test_known_mean_times(n, odds, mean, doubt):
 
 
 def test_a_symmetric_world_names_each_state_equally_without_being_told(monkeypatch):
-    """Sorted beliefs give 1/n by symmetry. The general lattice has to find it, and the same law."""
+    """Symmetric polynomials give 1/n by construction. The general lattice has to find it."""
     world, threshold = symmetric(3, 20), np.log(9)
     ordered = fp.free_response(world, threshold)
     monkeypatch.setattr(StateEquation, "symmetric", False)
@@ -111,11 +111,6 @@ def test_a_rare_threshold_is_one_slow_mode():
     world = fp.MultiState([0, 2**0.5, 7], [[0, 1, 0], [1, 0, 0], [1, 1, 0]], prior=[0.5, 0.5, 0])
     found = fp.free_response(world, 3)
     assert found.mean() == pytest.approx(707196.318, rel=10 * found.error_estimate)
-
-
-@pytest.mark.parametrize("n", [7, 8])
-def test_seven_and_eight_states_respond_as_sampled(n):
-    assert fp.cross_check(fp.free_response(symmetric(n, 20), 0.3), trials=5000).passed
 
 
 def test_static_states_on_one_channel_against_an_integral_equation():

@@ -10,21 +10,7 @@ from ...results.law import TabulatedLaw
 from .corridors import UNRESOLVED, Piece, pieces
 from .line import Line
 from .resolution import Level
-from .response_times import LEFT, RATES, LogRates, peak, repairs, tabulate
-
-_SMOOTH = 0.01  # polynomials ripple as little as a lattice of this share of their spacing
-
-
-@dataclass(frozen=True)
-class LinePlan:
-    """What refinement is told of corridors, which need no planning."""
-
-    tol: float
-    dimensions: int = 1
-    margin: float = 0.0
-
-    def coarsest(self, usual: float) -> float:
-        return usual
+from .response_times import LEFT, RATES, SMOOTH, LogRates, peak, repairs, tabulate
 
 
 def line_law(line: Line, deadline: float, masks: Array, level: Level) -> tuple[TabulatedLaw, Array]:
@@ -55,7 +41,7 @@ def _law_of(piece: Piece, line: Line, deadline: float, level: Level) -> Tabulate
         left *= np.exp(-decay * (deadline - length))
     (_, _, switch), *_ = line.equation.dynamics.segments(piece.birth, np.inf)
     abrupt = UNRESOLVED if piece.birth else 0
-    law = tabulate(piece.curve, decay, deadline, _SMOOTH * level.h, switch - piece.birth, abrupt)
+    law = tabulate(piece.curve, decay, deadline, SMOOTH * level.h, switch - piece.birth, abrupt)
     return replace(law, undecided=float(left))
 
 

@@ -1,28 +1,32 @@
 """The time at which the leader first reaches the threshold, and whether it is right."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ...model.state_dynamics import StateDynamics
 from ...numerics.arrays import SMALL, Array
 from ...numerics.linear.sparse import BreakdownError
+from ...numerics.refinement import WorkLimitError, collected_warnings, warn_tolerance
 from ...numerics.time.curve import Curve
 from ...results.labels import state_outcomes
 from ...results.law import Law, Outcome, TabulatedLaw, pool
-from .corridor_law import LinePlan, line_law
+from .corridor_law import line_law
 from .corridors import NONE_LEFT
 from .equation import StateEquation
 from .evolution import LatticeEvolution
 from .generator import Generator
 from .line import Line
 from .plan import UNDECIDED_SHARE, LatticePlan, plan_passage, too_rare
-from .resolution import RATIOS, LatticeAnswer, LatticeRefinement, Level, Plan
+from .resolution import RATIOS, LatticeAnswer, LatticeRefinement, Level, Plan, PolynomialPlan
 from .response_times import (
     EDGE,
     LEFT,
     RATES,
+    SMOOTH,
     RoughLaw,
     peak,
     repairs,
@@ -30,9 +34,16 @@ from .response_times import (
     with_errors,
 )
 from .slow_mode import tail, unsteady
+from .symmetric.modes import Modes
+from .symmetric.race import Race
+
+Answer = LatticeAnswer[TabulatedLaw]
 
 # The first spacing. Empirical: the third level then usually meets the default tol.
 _SPACING_IN_A_PLANE, _SPACING_IF_ORDERED, _SPACING_OTHERWISE = 0.5, 0.8, 0.77
+# Symmetric polynomials: the first degree, its ratio, and the dimensions of a lattice whose work
+# grows as fast.
+_FIRST_DEGREE, _DEGREE_RATIO, _LIKE_POLYNOMIALS = 14, 1.19, 7
 _RATE_SHARE = 5  # of the steps' tolerance, for a rate, which is held less tightly than a mass
 _LEAST_RATE = 1e-3  # of (mass left)/t: a smaller rate moves too little mass to need its own digits
 _UNSTABLE = 1.1  # a mass left that ripples can't explain
@@ -40,11 +51,52 @@ _LONGEST = 1e9  # in units of the fastest time scale; rounding then rivals the r
 _RESOLVED = 0.3  # a spacing at which too few responses are no longer blamed on the lattice
 _STEADY_SHARE = 3  # of the steps' tolerance: so little mass may be left out of the slow mode
 
-_FASTEST_ORDER = 3  # that the differences are trusted to fall at
+# That the differences are trusted to fall at; and where random points may make three agree.
+_FASTEST_ORDER, _NOISY_ORDER = 3, 2
 _ORDER = 1.5  # of the error at one time: between that of cut cells and that of smooth ones
 _COMMON = 0.03  # the moments of an outcome this probable are part of the error estimate
 _ESSENTIAL = 3  # outcomes: any, correct and error. A single choice may hinge on a sharp feature
 _MISFIT_SHARE = 1 / 3  # empirical: a misfit of the cdf is local, and moves the moments less
+
+
+@dataclass(frozen=True)
+class _Question:
+    """The outcomes are the rows of `masks`. Moments and densities count by 1/`slack`."""
+
+    equation: StateEquation
+    deadline: float
+    tol: float
+    slack: float
+    masks: Array
+
+    def refined(
+        self, plan: Plan, on_level: Callable[[Level], Answer], spacing: float, **settings: Any
+    ) -> Answer:
+        differences = partial(_differences, self.masks, self.tol, self.slack)
+        settings = {"order": _FASTEST_ORDER} | settings
+        return LatticeRefinement(plan, on_level, differences, **settings).run(spacing)
+
+    @property
+    def longest(self) -> float:
+        return self.equation.last_switch + _LONGEST / self.equation.dynamics.fastest
+
+    def answer(self, curve: Curve, h: float) -> Answer:
+        """From the outputs and their integrals, which ripple as on a lattice of spacing `h`."""
+        equation, deadline = self.equation, self.deadline
+        t, at_ends = curve.edges[-1], curve.values[:, -1, 0]
+        decay, cutoff = (0.0, 0.0) if t == deadline else tail(equation, curve, self.tol)
+        law = tabulate(curve, decay, deadline, h, equation.first_switch)
+        undecided = at_ends[-1, LEFT] * (np.exp(-decay * (deadline - t)) if decay else 1)
+        lost = abs(law.mass.sum() + undecided - 1)
+        sizes = self.counted(repairs(law, curve, self.masks, peak(law)))
+        law = replace(law, undecided=min(max(0.0, float(undecided)), 1.0))
+        return LatticeAnswer(law, np.abs(at_ends[1:, EDGE]).max(initial=0) + lost, cutoff, sizes)
+
+    def counted(self, sizes: Array) -> Array:
+        """What repairs of these `sizes`, to the cdf and the pdf, add to each of `_differences`."""
+        in_cdf, in_pdf = sizes
+        whole, essentials = max(in_cdf, in_pdf / self.slack), _MISFIT_SHARE * in_cdf / self.slack
+        return np.pad([whole, essentials], (0, len(self.masks)))
 
 
 def solve(
@@ -55,21 +107,14 @@ def solve(
     Moments and densities count in the error by 1/`slack` of theirs.
     """
     equation, outcomes = StateEquation(dynamics, threshold), state_outcomes(dynamics.size)
-    masks = np.array(list(outcomes.values()), bool)
-    plan: Plan
+    question = _Question(equation, deadline, tol, slack, np.array(list(outcomes.values()), bool))
     if line := Line.of(equation):
-        plan, on_level = LinePlan(tol), partial(_on_line, line, deadline, masks, slack)
-        spacing, ratio, steady = _SPACING_IN_A_PLANE, RATIOS[1], False
+        answer = _along_line(question, line)
+    elif equation.symmetric and equation.loading.size:
+        methods = _by_polynomials, _on_lattice
+        answer = _best_of(question, *methods[:: -1 if Race.of(equation).is_brief(deadline) else 1])
     else:
-        plan, end = plan_passage(equation, deadline, tol)
-        on_level = partial(_on_level, plan, end, deadline, masks, slack)
-        # Sorted beliefs meet the threshold in so many ways that the cut cells' errors average out.
-        (spacing, ratio), steady = _spacing(plan), plan.ordered
-        if plan.ordered and deadline == np.inf:
-            spacing = plan.resolving_exit(spacing)
-    differences = partial(_differences, masks, tol, slack)
-    refinement = LatticeRefinement(plan, on_level, differences, _FASTEST_ORDER, ratio, steady)
-    answer = refinement.run(spacing)
+        answer = _on_lattice(question)
     whole, _, *relative = map(float, answer.errors)
     law, coarser = answer.value, answer.before or answer.value
     factor, least = 1 / (answer.ratio**_ORDER - 1), NONE_LEFT if line else 0.0
@@ -81,47 +126,71 @@ def solve(
     return law, answer.error, doubts
 
 
-def _spacing(plan: LatticePlan) -> tuple[float, float]:
-    """The first spacing, and its ratio."""
-    if plan.dimensions <= 2:
-        return _SPACING_IN_A_PLANE, RATIOS[2]
-    return _SPACING_IF_ORDERED if plan.ordered else _SPACING_OTHERWISE, RATIOS[3]
+def _best_of(question: _Question, *methods: Callable[[_Question], Answer]) -> Answer:
+    """The first answer that meets the tolerance; or the best, with its warnings; or a refusal."""
+    found = []
+    for method in methods:
+        try:
+            with collected_warnings() as messages:
+                found.append((method(question), messages))
+        except WorkLimitError:
+            if method is methods[-1] and not found:
+                raise
+        if found and found[-1][0].error <= question.tol:
+            break
+    answer, messages = min(found, key=lambda each: each[0].error)
+    for message in messages:
+        warn_tolerance(message)
+    return answer
 
 
-def _on_level(
-    plan: LatticePlan, end: float, deadline: float, masks: Array, slack: float, level: Level
-) -> LatticeAnswer[TabulatedLaw]:
-    evolution = LatticeEvolution(plan, level)
-    curve = _responses(evolution, end)
-    t, at_ends = curve.edges[-1], curve.values[:, -1, 0]
-    decay, cutoff = (0.0, 0.0) if t == deadline else tail(plan, curve)
-    law = tabulate(curve, decay, deadline, level.h, plan.equation.first_switch)
-    undecided = at_ends[-1, LEFT] * (np.exp(-decay * (deadline - t)) if decay else 1)
-    lost = abs(law.mass.sum() + undecided - 1)
-    sizes = _counted(repairs(law, curve, masks, peak(law)), masks, slack)
-    law = replace(law, undecided=float(np.clip(undecided, 0, 1)))
-    return LatticeAnswer(law, np.abs(at_ends[1:, EDGE]).max() + lost, cutoff, sizes)
+def _by_polynomials(question: _Question) -> Answer:
+    race, end = Race.of(question.equation), min(question.deadline, question.longest)
+    if race.is_out_of_reach and question.deadline == np.inf:
+        raise too_rare(question.equation)
+
+    def on_level(level: Level) -> Answer:
+        modes = Modes.of(race, round(1 / level.h), level.budget)
+        curve = modes.curve(race, end, UNDECIDED_SHARE * question.tol)
+        return question.answer(curve, SMOOTH * level.h)
+
+    plan = PolynomialPlan(question.tol, _LIKE_POLYNOMIALS)
+    settings = {"order": _NOISY_ORDER, "ratio": _DEGREE_RATIO, "steady": False}
+    return question.refined(plan, on_level, 1 / _FIRST_DEGREE, **settings)
 
 
-def _on_line(
-    line: Line, deadline: float, masks: Array, slack: float, level: Level
-) -> LatticeAnswer[TabulatedLaw]:
-    law, sizes = line_law(line, deadline, masks, level)
-    lost = abs(law.mass.sum() + law.undecided - 1)
-    return LatticeAnswer(law, lost, 0.0, _counted(sizes, masks, slack))
+def _along_line(question: _Question, line: Line) -> Answer:
+    def on_level(level: Level) -> Answer:
+        law, sizes = line_law(line, question.deadline, question.masks, level)
+        lost = abs(law.mass.sum() + law.undecided - 1)
+        return LatticeAnswer(law, lost, 0.0, question.counted(sizes))
+
+    plan = PolynomialPlan(question.tol, 1)
+    return question.refined(plan, on_level, _SPACING_IN_A_PLANE, steady=False)
 
 
-def _counted(sizes: Array, masks: Array, slack: float) -> Array:
-    """What repairs of these `sizes`, to the cdf and the pdf, add to each of the `_differences`."""
-    in_cdf, in_pdf = sizes
-    whole, essentials = max(in_cdf, in_pdf / slack), _MISFIT_SHARE * in_cdf / slack
-    return np.pad([whole, essentials], (0, len(masks)))
+def _on_lattice(question: _Question) -> Answer:
+    plan, end = plan_passage(question.equation, question.deadline, question.tol)
+
+    def on_level(level: Level) -> Answer:
+        curve = _responses(LatticeEvolution(plan, level), end, min(end, question.longest))
+        return question.answer(curve, level.h)
+
+    spacing, ratio = _SPACING_IN_A_PLANE, RATIOS[2]
+    if plan.dimensions > 2:
+        spacing, ratio = _SPACING_IF_ORDERED if plan.ordered else _SPACING_OTHERWISE, RATIOS[3]
+    if plan.ordered and question.deadline == np.inf:
+        spacing = plan.resolving_exit(spacing)
+    # Sorted beliefs meet the threshold in so many ways that the cut cells' errors average out.
+    return question.refined(plan, on_level, spacing, ratio=ratio, steady=plan.ordered)
 
 
-def _responses(evolution: LatticeEvolution, end: float) -> Curve:
-    """The outputs and their integrals from time 0, until `end` or until hardly a trial is left."""
+def _responses(evolution: LatticeEvolution, end: float, stop: float) -> Curve:
+    """The outputs and their integrals from time 0, until `end` or until hardly a trial is left.
+
+    If they have not become steady by the time `stop`, the threshold is too rare.
+    """
     plan, level, equation = evolution.plan, evolution.level, evolution.plan.equation
-    stop = min(end, equation.last_switch + _LONGEST / equation.dynamics.fastest)
     curves: list[Curve] = []
     for curve, _ in evolution.run(stop, partial(_observed, plan), partial(_allowed, level.time)):
         values = curve.values.copy()
@@ -131,7 +200,8 @@ def _responses(evolution: LatticeEvolution, end: float) -> Curve:
         left = values[-1, -1, 0, LEFT]
         if left > _UNSTABLE:
             raise BreakdownError("the differences were unstable")
-        if left < UNDECIDED_SHARE * plan.tol or unsteady(plan, curve) < _STEADY_SHARE * level.time:
+        is_steady = unsteady(equation, curve) < _STEADY_SHARE * level.time
+        if left < UNDECIDED_SHARE * plan.tol or is_steady:
             return Curve.join(curves)
     if stop == end:
         return Curve.join(curves)

@@ -52,6 +52,18 @@ class Plan(Protocol):
 
 
 @dataclass(frozen=True)
+class PolynomialPlan:
+    """For polynomials, which need no planning. Their work grows as a lattice's of `dimensions`."""
+
+    tol: float
+    dimensions: int
+    margin: float = 0.0
+
+    def coarsest(self, usual: float) -> float:
+        return usual
+
+
+@dataclass(frozen=True)
 class Level:
     """The settings of one lattice. Every source of error shrinks from one level to the next.
 
@@ -137,6 +149,7 @@ class LatticeRefinement(Refinable[Level, LatticeAnswer[T]]):
         errors = _remaining(earlier[-1].change, change, spacings[:-1] / spacings[1:], self.order)
         errors += settings.time + answer.repairs
         errors[:2] += answer.edge + answer.cutoff
+        errors[0] = errors[:2].max()  # the essentials may fall more slowly than the rest
         self._error, essentials = errors[0], errors[:2].min()
         settled = errors[0] > self.plan.tol and (self.apart or essentials <= self.plan.tol)
         error = essentials if settled else errors[0]

@@ -15,6 +15,9 @@ from ...results.tails import AbsoluteErrors
 #: A curve's outputs: each channel's rate, the mass left, and the mass at the lattice's edge.
 RATES, LEFT, EDGE = slice(-2), -2, -1
 
+#: Polynomials ripple as little as a lattice of this share of their spacing.
+SMOOTH = 0.01
+
 _FLOOR = 1e-10  # of the total rate: stands for a rate that is lost in the error
 # Empirical: ripples stay below this × h^power of a rate's peak, and below the cap. More would hand
 # too much of the law to the onset's formula, and less would let them through.

@@ -8,7 +8,7 @@ import numpy as np
 from ...model.state_dynamics import StateDynamics
 from ...numerics.time.curve import Curve
 from ...numerics.time.markov import generator
-from .plan import LatticePlan
+from .equation import StateEquation
 from .response_times import LEFT, RATES
 
 _FEW_LEFT = 0.1  # of tol: any tail will do for so few
@@ -17,13 +17,13 @@ _STEADY_PROBES = 5  # times at which the rates are compared, lest two agree by c
 _NO_DECAY = 1e-9  # over the whole time so far: rounding
 
 
-def unsteady(plan: LatticePlan, curve: Curve) -> float:
+def unsteady(equation: StateEquation, curve: Curve) -> float:
     """How much of the mass left at the curve's end may not respond as one slow mode.
 
     A confined belief forgets within its memory. So what the rates, per unit of mass left, changed
     over the last part of the curve bounds what they will still change.
     """
-    equation, t = plan.equation, curve.edges[-1]
+    t = curve.edges[-1]
     dynamics, since = equation.dynamics, max(curve.edges[0], t / 2)
     if not dynamics.confined or _has_classes(dynamics) or since <= equation.last_switch:
         return np.inf
@@ -41,14 +41,14 @@ def _has_classes(dynamics: StateDynamics) -> bool:
     return bool(classes > 1 and dynamics.given is None)
 
 
-def tail(plan: LatticePlan, curve: Curve) -> tuple[float, float]:
+def tail(equation: StateEquation, curve: Curve, tol: float) -> tuple[float, float]:
     """The rate at which those left at the curve's end respond, and the error in assuming it."""
-    t, dynamics = curve.edges[-1], plan.equation.dynamics
+    t, dynamics = curve.edges[-1], equation.dynamics
     earlier, last = curve(np.array([t / 2, t]))[:, 0]
     left, flux = last[LEFT], last[RATES].sum()
-    if left < _FEW_LEFT * plan.tol:
+    if left < _FEW_LEFT * tol:
         return (max(flux / left, 1 / t) if left > 0 else 1 / t), 0.0
-    if (doubt := unsteady(plan, curve)) < _FEW_LEFT * plan.tol:
+    if (doubt := unsteady(equation, curve)) < _FEW_LEFT * tol:
         return flux / left, doubt
     decay, before = flux / left, earlier[RATES].sum() / earlier[LEFT]
     if decay * t < _NO_DECAY or not 1 / _STEADY < before / decay < _STEADY:
