@@ -13,7 +13,6 @@ _RANK = STEPS[1, :, None]
 DRIFT_DOMINATES = 3  # a cell's Péclet number, beyond which a boundary layer is not resolved
 # Distinct stand-ins for absent points, so far off that their factors in Lagrange's basis are 1.
 _FAR = 1e40 * STEPS.reshape(-1, 1)
-_SELF = np.eye(2 * REACH, dtype=bool)[..., None]
 
 
 def line_rates(
@@ -94,7 +93,9 @@ def _slopes(distances: Array, used: Array) -> Array:
     # Long runs of nodes have the same stencil, whose weights are found once.
     new = np.append(True, (points[:, 1:] != points[:, :-1]).any(axis=0))
     points = points[:, new]
-    factors = points / (points - points[:, None] + _SELF)  # of Lagrange's basis at 0
-    factors[_SELF[..., 0]] = 1
-    basis = factors.prod(axis=1).take(new.cumsum() - 1, axis=1)
+    basis = np.ones(points.shape)  # Lagrange's, at 0
+    for k, point in enumerate(points):
+        for others in (slice(k), slice(k + 1, None)):
+            basis[others] *= point / (point - points[others])
+    basis = basis.take(new.cumsum() - 1, axis=1)
     return np.asarray(basis.reshape(used.shape) * used / distances)

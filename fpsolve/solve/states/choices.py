@@ -4,7 +4,7 @@ The choice jumps across planes that cut the cells anyhow, so its values at the n
 to first order only. It is averaged instead against the kernel that interpolates the density.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from itertools import combinations, product
 
 import numpy as np
@@ -33,8 +33,7 @@ def smoothed_choices(axes: Axes, h: float, ranges: list[Array]) -> Array:
     kernels, points, segments = [], [], []
     for axis, cells, along in zip(axes.each, ranges, _oblique(axes), strict=True):
         finer = np.arange(cells[0] * parts, cells[-1] * parts + 1) / parts
-        kernel = _interpolation(cells, finer)
-        kernels.append(kernel / kernel.sum(axis=1, keepdims=True))
+        kernels.append(_averaging(len(cells), parts))
         points.append(axis.distance(h * finer))
         segments.append(along * h / parts * axis.spacing(points[-1]))
     slabs, count = [], 1 + int(np.prod([len(along) for along in points])) // _SLAB
@@ -83,8 +82,8 @@ def _choices(axes: Axes, points: list[Array], segments: list[Array]) -> Array:
             for bound, where, nearer in ((low, rises, np.maximum), (high, ~rises, np.minimum)):
                 if where.any():
                     nearer(bound[state], level, out=bound[state], where=where.all() or where)
-    np.minimum(low, _STEP_REACH, out=low)
-    chances = _soft_step(np.maximum(high, low)) - _soft_step(low)
+    chances, leads = np.zeros(low.shape), high > low  # most states lead nowhere near most points
+    chances[leads] = _soft_step(high[leads]) - _soft_step(low[leads])
     return np.asarray(chances / ties.reshape(-1, *[1] * len(shape)) if ties.max() > 1 else chances)
 
 
@@ -94,12 +93,14 @@ def _linear(offset: float, slopes: Array, mesh: tuple[Array, ...], kind: type) -
     return np.asarray(np.asarray(sum(first, offset), kind) + last.astype(kind))
 
 
-def _interpolation(nodes: Array, points: Array) -> Array:
-    """The weight of each of some consecutive whole `nodes` in the value at each of the `points`."""
-    cells, within = np.divmod(points, 1)
-    rank = (nodes[:, None] - cells - _KERNEL[0]).astype(int)
+@lru_cache(64)
+def _averaging(nodes: int, parts: int) -> Array:
+    """For each node, its weights in the values at the ends of all the cells' parts, of sum 1."""
+    cells, within = np.divmod(np.arange((nodes - 1) * parts + 1) / parts, 1)
+    rank = (np.arange(nodes)[:, None] - cells - _KERNEL[0]).astype(int)
     weights = np.take_along_axis(lagrange(_KERNEL, within).T, rank % len(_KERNEL), axis=0)
-    return np.where((rank >= 0) & (rank < len(_KERNEL)), weights, 0)
+    weights = np.where((rank >= 0) & (rank < len(_KERNEL)), weights, 0)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
 def _soft_step(u: Array) -> Array:

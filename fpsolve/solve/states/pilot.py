@@ -143,7 +143,8 @@ class _PilotParticles:
     def step(self, dt: float) -> None:
         equation = self.equation
         if equation.dynamics.given is None:
-            chances, possible = equation.switching(dt), equation.dynamics.world.rates > 0
+            half, possible = equation.switching(dt / 2), equation.dynamics.world.rates > 0
+            chances = half @ half  # the ideal observer needs the half step anyway
             self.states = self._draw(chances, chances + _EXTRA_SWITCHING * possible, self.states)
         noise = self.noise_root.T @ self.rng.standard_normal((_PARTICLES, len(self.noise_root))).T
         change = (dt * equation.evidence.T.take(self.states, axis=1) + np.sqrt(dt) * noise).T

@@ -191,7 +191,7 @@ class LatticePlan:
 def too_rare(equation: StateEquation) -> ValueError:
     return ValueError(
         f"threshold = {equation.threshold:g} is reached too rarely to resolve, or never; "
-        "lower it, set a deadline, or try fp.sample.free_response"
+        "lower it, or set a deadline, which fp.sample.free_response would need too"
     )
 
 
