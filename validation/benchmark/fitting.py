@@ -14,6 +14,7 @@ from .timing import ratio
 PLAIN = {"k": (0, 20), "b": (0.4, 3), "t0": (0, 0.5)}
 LEAKY = {"k": (0, 20), "leak": (-5, 5), "b": (0.5, 10), "collapse": (0.1, 10), "t0": (0, 0.5)}
 OWN_SHARE = 0.15  # of the time, which gives each of fpsolve's fits a few turns or more
+LEAST_SECONDS = 20  # of PyDDM's, over which a short fit of its is repeated
 
 
 def plain(coh, k, b, t0):
@@ -69,7 +70,7 @@ def in_turns(model, trials, limits):
 
     A machine's speed drifts, so fpsolve's fit is repeated between PyDDM's generations.
     """
-    fits, seconds, start = [], [], time.perf_counter()
+    fits, seconds, runs, start = [], [], 0, time.perf_counter()
 
     def take_a_turn(*_):
         now = time.perf_counter()
@@ -77,8 +78,9 @@ def in_turns(model, trials, limits):
             fits.append(fp.fit(model, trials, limits, rt="rt", correct="correct"))
             seconds.append(time.perf_counter() - now)
 
-    theirs = pyddm_fit(model, trials, limits, take_a_turn)
-    return fits[0], np.mean(seconds), theirs, time.perf_counter() - start - sum(seconds)
+    while (peer := time.perf_counter() - start - sum(seconds)) < LEAST_SECONDS:
+        theirs, runs = pyddm_fit(model, trials, limits, take_a_turn), runs + 1
+    return fits[0], np.mean(seconds), theirs, peer / runs
 
 
 def run(options):
