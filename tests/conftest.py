@@ -21,8 +21,9 @@ def perfect(request):
 
 @pytest.fixture
 def lattice_only(monkeypatch):
-    """Keeps the choices among N states from their closed form."""
+    """Keeps the choices among N states from their closed form, and from Fourier's series."""
     monkeypatch.setattr(interrogation, "is_gaussian", lambda _: False)
+    monkeypatch.setattr(interrogation.Channel, "of", lambda *_: None)
 
 
 @pytest.fixture(autouse=True)

@@ -4,8 +4,10 @@ A *joint table* has the shape (…, true state, choice), and sums to 1. An answe
 needs none, as its accuracy, its `p_upper` and the chance of each true state fix all four entries.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,13 +21,41 @@ from .estimate import Estimate, proportion
 _ROW_TOLERANCE = 1e-2  # of a solved row of the confusion matrix: what moments and densities hold to
 
 
+class Table(NamedTuple):
+    """A solved joint table, the error in each row, and the largest in an entry or a choice."""
+
+    joint: Array
+    row_errors: Array
+    error: float
+
+
+@dataclass(frozen=True, eq=False)
+class LaterTable:
+    """One that is solved when it is first needed, as it may cost far more than the accuracy."""
+
+    solve: Callable[[], Table]
+
+    @cached_property
+    def table(self) -> Table:
+        return self.solve()
+
+    def after_lapses(self, rate: float) -> Table:
+        return self.table._replace(joint=joint_after_lapses(self.table.joint, rate))
+
+
+def mixed_table(tables: Sequence[LaterTable], weights: Array) -> Table:
+    parts = zip(*(each.table for each in tables), strict=True)
+    joint, row_errors, error = (np.tensordot(weights, part, 1) for part in parts)
+    return Table(joint, row_errors, float(error))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Choices(Answer):
     """The base of the answers that have an `accuracy`, or for given pulses only a `p_upper`."""
 
-    _joint: Array | None = field(default=None, kw_only=True)  # for more than two states
-    _joint_errors: Array | None = field(default=None, kw_only=True)  # of each row, if solved
-    _choice_error: float = field(default=0.0, kw_only=True)  # which may exceed the accuracy's
+    # For more than two states: the table if it is sampled, and if it is solved.
+    _joint: Array | None = field(default=None, kw_only=True)
+    _solved: LaterTable | None = field(default=None, kw_only=True)
 
     def probability(self, outcome: int | str) -> Any:
         """The probability of an outcome, in the shape of `accuracy`.
@@ -66,9 +96,10 @@ class Choices(Answer):
         return confusion
 
     def _warn_of_choices(self) -> bool:
-        if is_rough := self._choice_error > getattr(self, "error_estimate", np.inf):
+        error = self._solved.table.error if self._solved else 0.0
+        if is_rough := error > getattr(self, "error_estimate", np.inf):
             warn_tolerance(
-                f"each choice's probability may be off by {min(self._choice_error, 1):.1e}, as it "
+                f"each choice's probability may be off by {min(error, 1):.1e}, as it "
                 "may where two states are nearly alike; error_estimate holds for the accuracy "
                 "only. Use fp.sample for the choices"
             )
@@ -117,6 +148,8 @@ def joint_of(answer: Any) -> Array:
     """The joint table of the true state and the choice."""
     if len(answer.world.states) == 2:
         return _two_state_joint(answer)
+    if answer._solved:
+        return np.asarray(answer._solved.table.joint)
     if answer._joint is None:
         raise ValueError(
             "the choices were not kept, as states × states × times is too large; ask about fewer "
@@ -144,7 +177,7 @@ def confusion_of(answer: Any) -> tuple[Array, Array]:
 def row_errors(answer: Any) -> Array:
     """The absolute error in each row of a solved confusion matrix; 0 where there is no row."""
     occupancy = joint_of(answer).sum(axis=-1)
-    errors = answer.error_estimate if answer._joint_errors is None else answer._joint_errors
+    errors = answer._solved.table.row_errors if answer._solved else answer.error_estimate
     return np.asarray(np.where(occupancy > 0, errors / np.maximum(occupancy, TINY), 0))
 
 

@@ -13,6 +13,7 @@ from ..model import checks
 from ..model.pulses import has_pulses
 from ..model.readout import Readout
 from ..numerics.arrays import TINY, Array, log
+from .choices import LaterTable, mixed_table
 from .density import Density
 from .free_response import FreeResponse
 from .interrogation import AccuracyCurve, Interrogation
@@ -159,10 +160,9 @@ def mixed_interrogation(answers: Sequence[Any], weights: Array, density: Any) ->
         error = max(answer.error_estimate for answer in answers)
     name = "_accuracy" if isinstance(first, Interrogation) else "accuracy"
     changes = {name: accuracy, "_p_upper": p_upper, "error_estimate": error, "_density": density}
-    if first._joint is not None:
-        changes["_choice_error"] = float(weights @ [answer._choice_error for answer in answers])
-        for table in ("_joint", "_joint_errors"):
-            changes[table] = np.tensordot(weights, [getattr(each, table) for each in answers], 1)
+    if first._solved:
+        tables = [answer._solved for answer in answers]
+        changes["_solved"] = LaterTable(partial(mixed_table, tables, weights))
     if isinstance(first, TrialInterrogation):
         changes["_errors"] = weights @ [answer._errors for answer in answers]
     return replace(first, **changes)

@@ -11,7 +11,9 @@ from scipy.special import ndtr
 
 import fpsolve as fp
 from fpsolve.sample.states import sampler
+from fpsolve.solve.states import questions, resolution
 from fpsolve.solve.states.equation import StateEquation
+from fpsolve.solve.states.fourier import Channel
 from validation.state_models import CYCLE, LINE, random_world, static_accuracy, static_line_accuracy
 from validation.state_truths import leaky_joint, occupancy, product_world, static_joint
 
@@ -155,10 +157,56 @@ def test_mixtures_and_lapses_carry_the_table(lattice_only):
     assert {"P(2), t = 0.3", "P(0 | state 1), t = 0.3"} <= set(check.to_frame().quantity)
 
 
+@pytest.mark.parametrize("leak", [0, 0.7, 30])
+def test_a_leak_on_one_channel_lumps_to_two_states(leak):
+    rates, times = [[0, 3, 0.5], [1, 0, 0.5], [0.8, 1.2, 0]], [1e-4, 0.01, 0.3, 2, 20]
+    found = fp.interrogate(fp.MultiState([0, 0, 3], rates), times, observer=fp.Leaky(leak))
+    pair = fp.TwoState(4.5, (0.5, 2), prior=2 / 3)
+    truth = fp.interrogate(pair, times, observer=fp.Leaky(leak, start=0), tol=1e-8)
+    assert found.error_estimate < 1e-6
+    assert found.confusion[:, 2, 2] == pytest.approx(truth.confusion[:, 1, 1], abs=2e-7)
+    assert found.probability(0) == pytest.approx(truth.p_upper / 2, abs=found.error_estimate + 1e-8)
+
+
+def test_fouriers_series_agrees_with_the_lattice(monkeypatch):
+    world = fp.MultiState([-2, 3, 0.5], CYCLE.rates, prior=[0.2, 0.5, 0.3])
+    found = fp.stationary(world, observer=fp.Leaky(2, gain=1.3))
+    monkeypatch.setattr(Channel, "of", lambda *_: None)
+    other = fp.stationary(world, observer=fp.Leaky(2, gain=1.3))
+    assert found.error_estimate < 1e-6 < other.error_estimate
+    assert_table(other, occupancy(world, 50)[:, None] * found.confusion, other.error_estimate)
+
+
+def test_a_dear_table_is_solved_only_when_it_is_asked_for(monkeypatch):
+    monkeypatch.setattr(resolution, "_CHEAP", 0)
+    monkeypatch.setattr(Channel, "of", lambda *_: None)
+    found = fp.interrogate(LINE, 1, observer=fp.Leaky(3))
+    mixed = fp.mixture([found, found.with_lapses(0.3)], [0.5, 0.5])
+    mixed = pickle.loads(pickle.dumps(mixed))
+    assert found.error_estimate == 1e-3
+    assert found._solved.solve.func is questions._in_full
+    assert "table" not in vars(found._solved)
+    assert mixed.probability(1) > 0
+    monkeypatch.undo()
+    truth = fp.interrogate(LINE, 1, observer=fp.Leaky(3)).with_lapses(0.15)
+    assert_table(mixed, truth.confusion / 3, mixed.error_estimate)
+
+
+def test_early_times_get_fine_cells_where_no_noise_spreads_the_belief():
+    """The middle state's region opens at the start, and at first the belief is close by."""
+    together = fp.interrogate(LINE, np.linspace(0, 1.5, 31))
+    assert together._solved.solve.func is not questions._in_full
+    alone = fp.interrogate(LINE, 0.05, tol=1e-4)
+    assert together.probability(1)[1] == pytest.approx(
+        alone.probability(1), abs=together.error_estimate + alone.error_estimate
+    )
+
+
 def test_a_cross_check_sees_swapped_errors():
     found = fp.stationary(CYCLE)
     assert fp.cross_check(found, trials=4000).passed
-    vars(found)["_joint"] = found._joint.T
+    table = found._solved.table
+    vars(found._solved)["table"] = table._replace(joint=table.joint.T)
     assert not fp.cross_check(found, trials=4000).passed
 
 

@@ -8,7 +8,7 @@ Evolve     `lattice` (`rotated` or `ordered`) has the nodes, `generator` the rat
 Read off   `interrogation` (with `choices`), `densities` (with `negatives`), and `passage` (with
            `response_times` and `slow_mode`)
 
-Four problems need no lattice. `gaussian` has the choices of a linear observer, `line` (with
-`corridors` and `corridor_law`) the responses of a static belief on one channel, `symmetric` those
-of a symmetric world, and `single` follows one observer.
+Some problems need no lattice. `gaussian` and `fourier` have the choices of a linear observer,
+`line` (with `corridors` and `corridor_law`) the responses of a static belief on one channel,
+`symmetric` those of a symmetric world, and `single` follows one observer.
 """

@@ -24,6 +24,7 @@ _MAX_SCALES, _WIDEST_SCALE = 60, 1.5  # across the particles; and the widest tha
 _FINEST_SCALE = 1e-6  # near the start, beside that elsewhere
 _SHARP = 0.3  # of a scale: a peak that ends up narrower is not resolved
 _SHARP_FINER = 2  # its axis is so much finer, as its error is of first order beside a kink
+_EARLY_FINER = 12  # at most, near the start, where the choices' regions meet
 _PATH_WEIGHT = 100  # how much longer the particles are taken to lie along a path that is an axis
 _MAX_SKEW = 0.1  # the least determinant of their correlations which that may leave
 _WEAK_NOISE, _MAX_FINER = 0.1, 3  # an axis with less of the strongest noise is finer, up to this
@@ -73,6 +74,8 @@ class Axes:
     ----------
     scales, start_scales : (believed, believed)
         To be resolved in each x_i − x_j: everywhere, and near the `origin`.
+    earliest : Snapshot, optional
+        The belief when it is first read, which may still be narrow where no noise spreads it.
 
     Attributes
     ----------
@@ -86,6 +89,7 @@ class Axes:
         origin: Array,
         scales: Array,
         start_scales: Array,
+        earliest: Snapshot | None = None,
     ) -> None:
         self.equation, self.origin = equation, origin
         x = np.hstack([origin[:, None], *(snapshot.x.T for snapshot in snapshots)]).T - origin
@@ -104,7 +108,13 @@ class Axes:
         fine = np.clip(fine, _FINEST_SCALE * coarse, coarse)
         self.sharp = self.z[-len(snapshots[-1].x) :].std(axis=0) < _SHARP * coarse
         finer = self._for_fronts(coarse)
-        self.each = [Axis(*pair) for pair in zip(fine / finer, coarse / finer, strict=True)]
+        fine, coarse = fine / finer, coarse / finer
+        if earliest is not None:
+            width = np.maximum(
+                earliest.width_along(self.coordinates, origin), coarse / _EARLY_FINER
+            )
+            fine = np.where(self.diffusions > 0, fine, np.minimum(fine, width))
+        self.each = [Axis(*pair) for pair in zip(fine, coarse, strict=True)]
 
     def _along_axes(self, scales: Array) -> Array:
         """The distance along each axis in which some x_i − x_j changes by its scale."""

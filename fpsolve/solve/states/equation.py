@@ -69,6 +69,12 @@ class StateEquation:
         return whole and all(np.ptp(table) <= _ALIKE * table.max() for table in tables)
 
     @cached_property
+    def are_apart(self) -> Array:
+        """The mask of the pairs whose x_i − x_j has any noise. The others are twins."""
+        variances = ((self.loading[..., None] - self.loading[:, None]) ** 2).sum(axis=0)
+        return np.asarray(variances > _NO_NOISE * self.variances.max())
+
+    @cached_property
     def arriving(self) -> Array:
         """The mask of the states that start behind their walls, as those with a prior of 0 do."""
         start = np.exp(self.start)

@@ -14,7 +14,6 @@ from .equation import StateEquation
 _MOST_STATES = 4  # which have three log ratios each
 _ORDERS = 8, 12  # of two quadratures, whose difference is the error
 _ROUNDING = 1e-8  # in a probability: the square root of that in a correlation of ±1
-_NO_NOISE = 1e-13  # of the largest variance: rounding
 _BLOCK = 200  # times at once, to bound memory
 
 
@@ -65,7 +64,7 @@ def _leading(equation: StateEquation, means: Array, choice: int) -> Array:
     """The (orders, times, true state) chance of one choice. It shares a tie with its twins."""
     leads, loading = means[..., [choice]] - means, equation.loading[:, [choice]] - equation.loading
     spreads = np.linalg.norm(loading, axis=0)
-    noisy = spreads**2 > _NO_NOISE * equation.variances.max()
+    noisy = equation.are_apart[choice]
     fixed = leads[..., ~noisy] / np.maximum(np.abs(means).max(axis=-1, keepdims=True), 1)
     share = (fixed >= -TIE).all(axis=-1) / (np.abs(fixed) <= TIE).sum(axis=-1)
     units, bounds = loading[:, noisy] / spreads[noisy], leads[..., noisy] / spreads[noisy]

@@ -1,15 +1,16 @@
 """The choices at set times, and in the long run."""
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from ...model.state_dynamics import TIE, StateDynamics
 from ...numerics.arrays import Array
 from ...numerics.refinement import collected_warnings, warn_if_missed, warn_tolerance
+from ...results.choices import Table
 from .equation import StateEquation
 from .evolution import LatticeEvolution
+from .fourier import Channel
 from .gaussian import gaussian_choices, is_gaussian
 from .plan import LatticePlan, plan_accuracy
 from .resolution import LatticeAnswer, LatticeRefinement, Level
@@ -24,21 +25,14 @@ _ROUNDING = 1e-13
 _EDGE_WATCHED = 1 / 4  # of the first time: earlier, the outputs of a point mass are not resolved
 
 
-class Table(NamedTuple):
-    """The (times, true state, choice) probabilities, and the error in each row.
+def choices(
+    dynamics: StateDynamics, times: Array, tol: float, hurried: bool
+) -> tuple[Table, float]:
+    """The (times, true state, choice) table at increasing `times`, and the error to report.
 
-    `choice_error` is the largest in an entry, a choice or the accuracy. So is `error`, unless that
-    misses the tolerance, as where near twins share a choice: then `error` is the accuracy's.
+    That is the table's, unless it misses the tolerance: then it is the accuracy's. A `hurried`
+    solve is content with the accuracy as soon as the table needs more than a moment.
     """
-
-    joint: Array
-    row_errors: Array
-    error: float
-    choice_error: float
-
-
-def choices(dynamics: StateDynamics, times: Array, tol: float) -> Table:
-    """At increasing `times`."""
     equation, size = StateEquation(dynamics), dynamics.size
     joint = np.empty((len(times), size, size))
     spreads = np.array([equation.spreads_by(t, tol) for t in times])
@@ -51,6 +45,9 @@ def choices(dynamics: StateDynamics, times: Array, tol: float) -> Table:
         joint[spreads], relative = gaussian_choices(equation, times[spreads])
         row_errors[spreads] = relative * joint[spreads].sum(axis=-1)
         error, spreads[:] = max(error, relative), False
+    elif spreads.any() and (channel := Channel.of(equation, times[-1])):
+        joint[spreads], row_errors[spreads] = found = channel.choices(times[spreads])
+        error, spreads[:] = max(error, found[1]), False
     with collected_warnings() as worst:
         warn_if_missed(error, tol, LatticeRefinement.remedy)
     choice_error = error
@@ -58,7 +55,7 @@ def choices(dynamics: StateDynamics, times: Array, tol: float) -> Table:
         order, safety = (_ORDER_IF_SHARP, _RINGING) if plan.sharp else (_ORDER, 1)
         difference = partial(_difference, np.array([dynamics.occupancy(t) for t in run]), safety)
         refinement = LatticeRefinement(
-            plan, partial(_on_level, plan, run), difference, order, apart=True
+            plan, partial(_on_level, plan, run), difference, order, apart=True, hurried=hurried
         )
         with collected_warnings() as messages:
             answer = refinement.run(_SPACING.get(plan.dimensions, _WIDEST_SPACING))
@@ -70,7 +67,7 @@ def choices(dynamics: StateDynamics, times: Array, tol: float) -> Table:
             error, worst = answer.error, messages
     for message in worst:  # one warning, however many runs missed the tolerance
         warn_tolerance(message)
-    return Table(joint.clip(0, 1), row_errors, float(error), float(choice_error))
+    return Table(joint.clip(0, 1), row_errors, float(choice_error)), float(error)
 
 
 def _without_noise(equation: StateEquation, t: float) -> Array:

@@ -52,6 +52,11 @@ class Snapshot:
             widths.append(gaps.std(axis=2) + _OFFSET_SHARE * np.abs(gaps.mean(axis=2)))
         return np.asarray(np.min(widths, axis=0))
 
+    def width_along(self, coordinates: Array, origin: Array) -> Array:
+        """The same along the rows of `coordinates`, for a boundary through the `origin`."""
+        z = (self.x[_EXPLORERS:] - origin) @ coordinates.T
+        return np.asarray(z.std(axis=0) + _OFFSET_SHARE * np.abs(z.mean(axis=0)))
+
     @cached_property
     def extents(self) -> Array:
         """How far the particles have come from the start, in each of their principal directions."""

@@ -54,7 +54,6 @@ _NONE_LEFT = 1e-12  # undecided trials, whose density would be lost in rounding
 # Hardly a trial responds before these shares of the time to diffuse or to drift to the threshold.
 _DIFFUSION_SHARE, _DRIFT_SHARE = 1 / 30, 1 / 10
 _DEADLINE_SHARE = 1 / 30  # nor is the first time later than this
-_NO_NOISE = 1e-12  # of the largest variance: rounding
 _TWINS = 1e-3  # of the largest variance
 _TELLING = 8  # over its variance: the time in which a pair's log odds drift to 4
 _HORIZON, _TYPICAL_RESPONSE = 60, 300  # slowest time scales; and the least such, in first times
@@ -75,6 +74,7 @@ class LatticePlan:
     first : the earliest time at which the solution is wanted
     ordered : whether to keep sorted beliefs only
     margin : that of the first lattice
+    earliest : the snapshot at about the `first` time, if the choices are read then
     """
 
     equation: StateEquation
@@ -85,6 +85,7 @@ class LatticePlan:
     ordered: bool
     tol: float
     margin: float = _MARGIN
+    earliest: Snapshot | None = None
 
     @property
     def dimensions(self) -> int:
@@ -114,7 +115,8 @@ class LatticePlan:
 
     def _axes_from(self, x: Array, masses: Array) -> Axes:
         origin = masses.sum(axis=0) @ x
-        return Axes(self.equation, self.snapshots, origin, self.scales, self.start_scales)
+        scales = self.scales, self.start_scales
+        return Axes(self.equation, self.snapshots, origin, *scales, self.earliest)
 
     @cached_property
     def _first_axes(self) -> Axes:
@@ -220,11 +222,9 @@ def plan_accuracy(
         scales, count = _last_run(snapshots, after)
         within = snapshots[: after[-1] + 1]
         near, run = _start_scales(within, scales), times[-count:]
-        margin = _margin(equation, tol)
-        yield (
-            LatticePlan(equation, within, scales, near, run[0], equation.symmetric, tol, margin),
-            run,
-        )
+        earliest = min(within, key=lambda snapshot: abs(np.log(snapshot.time / run[0])))
+        settings = equation.symmetric, tol, _margin(equation, tol), earliest
+        yield LatticePlan(equation, within, scales, near, run[0], *settings), run
         times, after = times[:-count], after[:-count]
 
 
@@ -292,7 +292,7 @@ def _horizon(equation: StateEquation, first: float) -> float:
     """A time by which the trials have responded, or have shown where they go instead."""
     slowest = max(equation.dynamics.memory, _TYPICAL_RESPONSE * first)
     if not equation.dynamics.confined:
-        variances = equation.variances[equation.variances > _NO_NOISE * equation.variances.max()]
+        variances = equation.variances[equation.are_apart]
         slowest = max(slowest, _TELLING / variances.min())
     return equation.last_switch + _HORIZON * slowest
 

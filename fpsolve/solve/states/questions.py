@@ -1,5 +1,6 @@
 """The three main questions about three states or more: what can be solved, and how well."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,9 @@ from ...model.multi_state import MultiState
 from ...model.state_dynamics import StateDynamics
 from ...model.thresholds import check_deadline
 from ...model.tolerance import tolerance
-from ...results.choices import accuracy_of
+from ...numerics.arrays import Array
+from ...numerics.refinement import collected_warnings
+from ...results.choices import LaterTable, Table, accuracy_of
 from ...results.free_response import FreeResponse
 from ...results.interrogation import Interrogation
 from ...results.labels import state_outcomes
@@ -37,15 +40,10 @@ def interrogate(
     dynamics = StateDynamics.of(world, observer, given)
     t = checks.times("times", times)
     tol, slack = _tolerance(dynamics, "interrogate", tol, t.max())
-    unique, inverse = np.unique(t, return_inverse=True)
-    split = _near_twins(dynamics, "interrogate", t.max(), tol)
-    joint, row_errors, error, choice_error = choices(dynamics, unique, tol)
-    inverse = inverse.reshape(t.shape)
-    tables: Any = {"_joint": joint[inverse], "_joint_errors": row_errors[inverse]}
-    tables["_choice_error"] = max(choice_error, split)
-    asked = world, dynamics.observer, given, t
+    accuracy, error, table = _choices(dynamics, "interrogate", t, tol)
     later = partial(density, dynamics, None, slack * tol)
-    return Interrogation(*asked, accuracy_of(joint)[inverse], None, error, later, **tables)
+    asked = world, dynamics.observer, given, t
+    return Interrogation(*asked, accuracy, None, error, later, _solved=table)
 
 
 def free_response(
@@ -67,13 +65,39 @@ def stationary(world: MultiState, observer: Any, given: Any, tol: float | None) 
     settled = dynamics.long_run()
     tol, slack = _tolerance(settled, "stationary", tol, 0.0)
     for_ever = _FOR_EVER * settling_time(settled)
-    split = _near_twins(settled, "stationary", for_ever, tol)
-    (joint,), (row_errors,), error, choice_error = choices(settled, np.array([for_ever]), tol)
+    accuracy, error, table = _choices(settled, "stationary", np.array(for_ever), tol)
     later = partial(density, settled, None, slack * tol, for_ever)
-    found = world, dynamics.observer, given, float(accuracy_of(joint)), None, later, error
-    return Stationary(
-        *found, _joint=joint, _joint_errors=row_errors, _choice_error=max(choice_error, split)
+    asked = world, dynamics.observer, given
+    return Stationary(*asked, float(accuracy), None, later, error, _solved=table)
+
+
+def _choices(
+    dynamics: StateDynamics, question: str, t: Array, tol: float
+) -> tuple[Array, float, LaterTable]:
+    """The accuracy at times of any shape, the error, and the table of all the choices.
+
+    A dear table is left until it is asked for. It is then held to `tol`, so that is the error.
+    """
+    unique, inverse = np.unique(t, return_inverse=True)
+    arranged = partial(
+        _arranged, inverse.reshape(t.shape), _near_twins(dynamics, question, t.max(), tol)
     )
+    table, error = choices(dynamics, unique, tol, hurried=True)
+    accuracy = accuracy_of(arranged(table).joint)
+    if error <= tol < table.error:
+        return accuracy, tol, LaterTable(partial(_in_full, arranged, dynamics, unique, tol))
+    return accuracy, error, LaterTable(partial(arranged, table))
+
+
+def _in_full(
+    arranged: Callable[[Table], Table], dynamics: StateDynamics, times: Array, tol: float
+) -> Table:
+    with collected_warnings():  # the table's own error is warned of wherever it is used
+        return arranged(choices(dynamics, times, tol, hurried=False)[0])
+
+
+def _arranged(rows: Array, least_error: float, table: Table) -> Table:
+    return Table(table.joint[rows], table.row_errors[rows], max(table.error, least_error))
 
 
 def _near_twins(dynamics: StateDynamics, question: str, end: float, tol: float) -> float:

@@ -24,7 +24,7 @@ _COSTLY = 0.1  # of that: from here the essentials are settled for, unless the r
 _PATIENCE = 4  # levels, after which they are also if the rest falls slower than h
 _IN_REACH = 4  # powers of the ratio: two more levels of second order
 _MAX_BREAKDOWNS = 3  # a coarse lattice may be unstable by chance, but not so many
-_CHEAP = 0.01  # of the work allowed: until then, breakdowns are not counted
+_CHEAP = 0.01  # of the work allowed: a moment, within which breakdowns are not counted
 
 # The steps' tolerance is a small share of tol, so that their error does not pass for the lattice's.
 _TIME_SHARE, _LOOSEST, _TIGHTEST = 1 / 60, 3e-3, 1e-10  # the last is the rounding of sparse solves
@@ -111,7 +111,8 @@ class LatticeRefinement(Refinable[Level, LatticeAnswer[T]]):
     tolerance. A second is that of the essentials, which are settled for if the first is out of easy
     reach. Any others are only estimated. They are trusted to fall no faster than h^`order`.
     If they are `steady`, a last level may be only a little finer. If the essentials stand `apart`,
-    their error is the one reported whenever the first is missed.
+    their error is the one reported whenever the first is missed. If it is `hurried`, they are
+    settled for as soon as a level is not cheap.
     """
 
     plan: Plan
@@ -122,6 +123,7 @@ class LatticeRefinement(Refinable[Level, LatticeAnswer[T]]):
     steady: bool = True
     subject: str = Refinable.subject
     apart: bool = False
+    hurried: bool = False
 
     remedy = "Accept it with a larger tol, or use fp.sample"
     max_attempts = 14  # the limit on work nearly always comes first
@@ -187,7 +189,8 @@ class LatticeRefinement(Refinable[Level, LatticeAnswer[T]]):
         if self.steady and len(attempts) > 2:  # go no further than is likely to do
             enough = (_AIM * last.errors[0] / tol) ** (1 / self.order)
             ratio = float(np.clip(enough, _LAST_RATIO, ratio))
-        if last.work * ratio ** (self.plan.dimensions + 1) > budget.limit - budget.spent:
+        allowed = _CHEAP if self.hurried and len(attempts) > 2 and last.error <= tol else 1
+        if budget.spent + last.work * ratio ** (self.plan.dimensions + 1) > allowed * budget.limit:
             raise WorkLimitError("a finer lattice would take too long")
         felt = last.edge >= _EDGE_SHARE * tol and (len(attempts) > 1 or self._breakdowns)
         return _next(settings, ratio, _MUCH_WIDER if felt else _WIDER)
