@@ -72,16 +72,20 @@ def recent_runs() -> dict[bytes, Any]:
     return {} if search is None else search.runs
 
 
-def is_loosened(tol: float) -> bool:
-    """Whether a question that is asked at `tol` is a search's own, which no user will see."""
-    search = _SEARCH.get()
-    return search is not None and tol >= search.tol > DEFAULT
+def searching_loosely(tol: float) -> bool:
+    """Whether `tol` serves a search on its way, and not its last pass at the usual tolerance."""
+    return _search_tolerance(tol) > DEFAULT
 
 
 def searching_roughly(tol: float) -> bool:
-    """Whether a question that is asked at `tol` has been loosened so far by a search."""
+    """The same, for a search that is still far from the top."""
+    return _search_tolerance(tol) >= ROUGH
+
+
+def _search_tolerance(tol: float) -> float:
+    """That of the search under way, unless the user's own `tol` is tighter."""
     search = _SEARCH.get()
-    return search is not None and tol >= search.tol >= ROUGH
+    return search.tol if search is not None and tol >= search.tol else 0.0
 
 
 def scoring_tolerance() -> float:

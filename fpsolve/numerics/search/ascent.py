@@ -17,6 +17,7 @@ _MAX_NEWTON_STEPS = 8
 # The gains, in log-likelihood, at which a search ends: the first climb, within half a standard
 # error; the fine one, within a fifteenth; and a climb that is stuck, which still counts as near.
 _ROUGH_GAIN, _FINE_GAIN, _STUCK_GAIN = 0.1, 0.002, 1.0
+_LAST_GAIN = 0.03  # promised by a fine step, after which the Hessian's own gradient shows the rest
 # The slope along a Newton step at which it is the last: if it was taken, and if it gained nothing.
 _LAST_TAKEN, _LAST_REFUSED = 0.03, 0.005
 # A step is at most so many times as long as the last, as a valley that bent will bend again.
@@ -87,7 +88,7 @@ def climb(
             secants = []
         trust = float(np.clip(_BOLDER * np.abs(found[0] - point).max(), _LEAST_TRUST, TRUST))
         point, here = found
-        if fine and gain < _LAST_TAKEN:  # the Hessian's own gradient will show what is left
+        if fine and gain < _LAST_GAIN and _free(point).all():
             return Maximum(point, here, curvature, True)
         for top in known:
             if top.is_above(here):

@@ -16,7 +16,7 @@ _LATER = 3.0  # the trials that are left respond later still, and so weigh more 
 
 @dataclass(frozen=True, eq=False)
 class Errors:
-    """Of the rougher run, which the finer one's are well under.
+    """Of the rougher of two runs. A run that is compared with itself shows only a part of them.
 
     Attributes
     ----------

@@ -56,9 +56,10 @@ def recalled(problem: Problem, plan: SpectralPlan, system: GalerkinSystem) -> Sp
 
 def remember(key: bytes, run: SpectralRun) -> None:
     runs = recent_runs()
+    runs.pop(key, None)  # so that it becomes the latest
     runs[key] = run
-    if len(runs) > _RUNS_KEPT:
-        del runs[next(iter(runs))]
+    for old in list(runs)[:-_RUNS_KEPT]:
+        runs.pop(old, None)  # unless another thread has
 
 
 def _kind(problem: Problem) -> tuple[float, ...]:

@@ -68,6 +68,11 @@ def _as_before(problem: Problem) -> tuple[SpectralPlan, SpectralRun, Errors] | N
     if (found := nearby_plan(problem, nearby_plans() or [])) is None:
         return None
     kept, sampled = found
+    if problem.equation.varies and not searching_roughly(problem.tol):
+        try:  # the models are close at the nodes, which says nothing of what lies between
+            check_smooth(problem, kept.plan)
+        except NotSmoothError:
+            return None
     system = GalerkinSystem(problem, sampled, kept.plan.degrees[0])
     return kept.plan, recalled(problem, kept.plan, system), kept.errors
 
@@ -78,14 +83,14 @@ def _afresh(problem: Problem) -> tuple[SpectralPlan, SpectralRun, Errors]:
         system = _system(problem, plan, _MAX_WORK)
         rough = evolve(problem, plan, system, whole=False)
         used = plan.first(len(rough.curve.values))
-        fine, errors = _checked(problem, used, rough)
+        best, errors = _checked(problem, used, rough)
         if errors.total > problem.tol:
-            plan = _mended(problem, plan, errors, fine)
+            plan = _mended(problem, plan, errors, best)
             continue
         if problem.equation.varies:
             check_smooth(problem, used)
         if (kept := nearby_plans()) is None:
-            return used, fine, errors
+            return used, best, errors
         kept.append(KeptPlan.of(problem, used, errors))
         remember(system.digest(used), rough)
         return used, rough, errors  # as the next models get, so that differences are smooth
@@ -95,11 +100,11 @@ def _afresh(problem: Problem) -> tuple[SpectralPlan, SpectralRun, Errors]:
 def _checked(
     problem: Problem, plan: SpectralPlan, rough: SpectralRun
 ) -> tuple[SpectralRun, Errors]:
-    """A finer run, and the errors of the `rough` one.
+    """The best run that is made to check the `rough` one, and the latter's errors.
 
     A run shows most of its errors by itself: in its last terms in time, in a flux that is negative
-    or comes too early, and in its mass. Of a thousand random runs that passed so, 98% met tol and
-    the worst missed it ninefold, which will do for the climb of a search.
+    or comes too early, and in its mass. One that passes so rarely misses tol, and then not by far,
+    so a rough search makes no other.
     """
     may_skip = problem.equation.varies and searching_roughly(problem.tol)
     if may_skip and (errors := Errors.between(problem, rough, rough)).total <= problem.tol:

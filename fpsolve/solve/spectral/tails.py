@@ -103,6 +103,7 @@ class SpectralTails:
 
     @property
     def largest_error(self) -> float:
+        """The worst panel's, and the last flux, which is all that is known after the panels."""
         flux = self.flux
         return float((flux.errors.densities.max(axis=0) + np.abs(flux.curve.values[-1, -1])).sum())
 
