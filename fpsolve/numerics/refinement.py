@@ -23,6 +23,10 @@ class WorkLimitError(ValueError):
     excess = np.inf  # the factor by which the cells are too many, where that is the cause
 
 
+class TooRareError(ValueError):
+    """Responses come so rarely, if ever, that no finer solve would find their rate."""
+
+
 class Budget:
     """Counts multiplications by a matrix entry, so that a limit is the same on every machine."""
 

@@ -23,6 +23,7 @@ from ..model.two_state import log_odds
 from ..model.variability import check_start, start_law, typical
 from ..model.world import Belief, belief_kind
 from ..numerics.arrays import TINY
+from ..numerics.refinement import TooRareError, collected_warnings
 from ..numerics.search.maximum import NoMaximumError, maximise
 from ..results.optimum import Optimum, SpeedAccuracy
 from ..solve.ensembles.resolution import ROUGH_TOLERANCE, default_tolerance
@@ -247,7 +248,11 @@ def _optimum(
 
     @cache
     def value(u: float) -> float:
-        tried[parameter(u)] = float(objective(solve(parameter(u))))
+        try:
+            with collected_warnings():  # the best is solved again, and warns then
+                tried[parameter(u)] = float(objective(solve(parameter(u))))
+        except TooRareError:  # a threshold that is never reached earns nothing
+            tried[parameter(u)] = 0.0
         return tried[parameter(u)]
 
     try:

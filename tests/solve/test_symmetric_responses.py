@@ -1,5 +1,7 @@
 """The responses of a symmetric world, by symmetric polynomials."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +10,8 @@ from hypothesis import strategies as st
 import fpsolve as fp
 from fpsolve.numerics.refinement import Budget
 from fpsolve.solve.states import passage
+from fpsolve.solve.states.plan import too_rare
+from fpsolve.solve.states.symmetric import modes
 from fpsolve.solve.states.symmetric.basis import basis
 from fpsolve.solve.states.symmetric.modes import Modes
 from fpsolve.solve.states.symmetric.race import Race
@@ -15,8 +19,8 @@ from fpsolve.solve.states.symmetric.race import Race
 symmetric = fp.MultiState.symmetric
 
 
-def survival(modes, t):
-    return (np.exp(-np.outer(t, modes.rates)) @ modes.weights).real
+def survival(found, t):
+    return (np.exp(-np.outer(t, found.rates)) @ found.weights).real
 
 
 @pytest.mark.parametrize(("drift", "hazard", "threshold"), [(5, 1, 2), (5, 0, 3), (2, 1, 3)])
@@ -62,9 +66,51 @@ def test_many_states_reach_odds_of_nine_as_sampled(n, hazard, deadline):
     assert fp.cross_check(found, trials=4000).passed
 
 
-def test_a_rare_threshold_keeps_its_digits():
-    """The general lattice, at its default tolerance, gives 113,422 ± 500."""
-    assert fp.free_response(symmetric(3, 5), 3.5).mean() == pytest.approx(113_422, rel=4e-3)
+@pytest.mark.parametrize(
+    ("drift", "hazard", "threshold", "mean"), [(5, 1, 3.5, 113_466), (1, 0.0022, 7.64, 1786.49)]
+)
+def test_a_rare_threshold_keeps_its_digits(drift, hazard, threshold, mean):
+    """The means are from Chebyshev collocation on the plane of three states' beliefs."""
+    found = fp.free_response(symmetric(3, drift, hazard), threshold)
+    assert found.mean() == pytest.approx(mean, rel=found.error_estimate)
+
+
+def test_a_low_threshold_has_no_early_spike():
+    found = fp.free_response(symmetric(6, 20, 0), -0.588)
+    assert found.cdf(1e-3) < 1e-5
+    assert fp.cross_check(found, trials=4000).passed
+
+
+def test_an_early_deadline_is_left_to_the_lattice():
+    found = fp.free_response(symmetric(4, 20), np.log(9), deadline=1e-3)
+    assert found._law.mass.sum() < 1e-20
+
+
+def test_the_lattice_takes_over_from_unstable_polynomials(monkeypatch):
+    truth = fp.free_response(symmetric(3, 20), 1)
+    solve = Modes.of
+    monkeypatch.setattr(Modes, "of", lambda *a: replace(m := solve(*a), rates=-m.rates))
+    monkeypatch.setattr(modes, "_MAX_ENTRIES", 500_000)
+    found = fp.free_response(symmetric(3, 20), 1)
+    assert found.mean() == pytest.approx(truth.mean(), rel=10 * found.error_estimate)
+    assert found.mean() != truth.mean()
+
+
+def test_polynomials_that_miss_the_tolerance_warn_if_no_lattice_can_do_better(monkeypatch):
+    def refuse(question):
+        raise too_rare(question.equation)
+
+    monkeypatch.setattr(passage, "_on_lattice", refuse)
+    monkeypatch.setattr(modes, "_MAX_ENTRIES", 1_000_000)
+    with pytest.warns(fp.ToleranceWarning, match="a finer solve would not fit"):
+        found = fp.free_response(symmetric(4, 20), np.log(4), tol=1e-8)
+    assert found.mean() == pytest.approx(0.1651, abs=4e-4)
+
+
+def test_the_best_threshold_is_found_past_one_that_is_never_reached():
+    best = fp.best_threshold(symmetric(3, 20), delay=1)
+    rates = [fp.free_response(symmetric(3, 20), best + d).reward_rate(1) for d in (-0.2, 0, 0.2)]
+    assert np.argmax(rates) == 1
 
 
 def test_a_threshold_out_of_reach_needs_a_deadline():

@@ -22,7 +22,7 @@ _LONGEST_CELL = 1e9  # stands for that of a line of one node, which is infinite
 
 def check_fits(size: float, limit: float) -> None:
     if size > limit:
-        raise WorkLimitError("a finer lattice would not fit in memory")
+        raise WorkLimitError("a finer solve would not fit in memory")
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from ...model.state_dynamics import StateDynamics
 from ...numerics.arrays import SMALL, Array
 from ...numerics.linear.sparse import BreakdownError
-from ...numerics.refinement import WorkLimitError, collected_warnings, warn_tolerance
+from ...numerics.refinement import TooRareError, WorkLimitError, collected_warnings, warn_tolerance
 from ...numerics.time.curve import Curve
 from ...results.labels import state_outcomes
 from ...results.law import Law, Outcome, TabulatedLaw, pool
@@ -34,16 +34,16 @@ from .response_times import (
     with_errors,
 )
 from .slow_mode import tail, unsteady
-from .symmetric.modes import Modes
+from .symmetric.modes import FIRST_DEGREE, Modes
 from .symmetric.race import Race
 
 Answer = LatticeAnswer[TabulatedLaw]
+Method = Callable[["_Question"], Answer]
 
 # The first spacing. Empirical: the third level then usually meets the default tol.
 _SPACING_IN_A_PLANE, _SPACING_IF_ORDERED, _SPACING_OTHERWISE = 0.5, 0.8, 0.77
-# Symmetric polynomials: the first degree, its ratio, and the dimensions of a lattice whose work
-# grows as fast.
-_FIRST_DEGREE, _DEGREE_RATIO, _LIKE_POLYNOMIALS = 14, 1.19, 7
+_DEGREE_RATIO = 1.17  # of symmetric polynomials, whose work then grows fourfold at each level
+_LIKE_POLYNOMIALS = 8  # dimensions, in which a lattice's work grows as fast
 _RATE_SHARE = 5  # of the steps' tolerance, for a rate, which is held less tightly than a mass
 _LEAST_RATE = 1e-3  # of (mass left)/t: a smaller rate moves too little mass to need its own digits
 _UNSTABLE = 1.1  # a mass left that ripples can't explain
@@ -51,12 +51,19 @@ _LONGEST = 1e9  # in units of the fastest time scale; rounding then rivals the r
 _RESOLVED = 0.3  # a spacing at which too few responses are no longer blamed on the lattice
 _STEADY_SHARE = 3  # of the steps' tolerance: so little mass may be left out of the slow mode
 
-# That the differences are trusted to fall at; and where random points may make three agree.
-_FASTEST_ORDER, _NOISY_ORDER = 3, 2
+_FASTEST_ORDER = 3  # that the differences are trusted to fall at
+_NOISY_ORDER = 2  # the same for polynomials on random points, of which three may agree by chance
 _ORDER = 1.5  # of the error at one time: between that of cut cells and that of smooth ones
 _COMMON = 0.03  # the moments of an outcome this probable are part of the error estimate
 _ESSENTIAL = 3  # outcomes: any, correct and error. A single choice may hinge on a sharp feature
 _MISFIT_SHARE = 1 / 3  # empirical: a misfit of the cdf is local, and moves the moments less
+
+# Which method suits a symmetric world. Distances are in log odds from the start to the threshold.
+_NEAREST = 0.6  # nearer, all the states race at once, which takes products of very many sums
+_FARTHEST = 35  # farther, the belief is too narrow a wave for polynomials
+_BRIEF = 10  # squared deviations: by then too few trials respond to outweigh the polynomials' error
+_FEW_STATES, _NEAR = 5, 2.0  # with more states and a farther threshold, no lattice is fine enough
+_RARE, _RAREST = 10, 30  # e-folds of rarity that are too many for a lattice, and for rounding
 
 
 @dataclass(frozen=True)
@@ -111,8 +118,7 @@ def solve(
     if line := Line.of(equation):
         answer = _along_line(question, line)
     elif equation.symmetric and equation.loading.size:
-        methods = _by_polynomials, _on_lattice
-        answer = _best_of(question, *methods[:: -1 if Race.of(equation).is_brief(deadline) else 1])
+        answer = _best_of(question, _symmetric_methods(question))
     else:
         answer = _on_lattice(question)
     whole, _, *relative = map(float, answer.errors)
@@ -126,37 +132,52 @@ def solve(
     return law, answer.error, doubts
 
 
-def _best_of(question: _Question, *methods: Callable[[_Question], Answer]) -> Answer:
+def _symmetric_methods(question: _Question) -> list[Method]:
+    """Those that may serve a symmetric world, in the order in which to try them."""
+    race = Race.of(question.equation)
+    if race.gap > _FARTHEST:
+        return [_on_lattice]
+    if race.rarity > _RAREST and question.deadline > question.longest:
+        raise too_rare(question.equation)
+    if race.gap < _NEAREST or question.deadline < race.onset(_BRIEF):
+        return [_on_lattice, _by_polynomials]
+    fits = race.size <= _FEW_STATES or race.gap < _NEAR
+    return [_by_polynomials, _on_lattice] if fits and race.rarity < _RARE else [_by_polynomials]
+
+
+def _best_of(question: _Question, methods: list[Method]) -> Answer:
     """The first answer that meets the tolerance; or the best, with its warnings; or a refusal."""
-    found = []
+    found: list[tuple[Answer, list[str]]] = []
     for method in methods:
         try:
             with collected_warnings() as messages:
-                found.append((method(question), messages))
-        except WorkLimitError:
+                answer = method(question)
+        except (WorkLimitError, TooRareError):
             if method is methods[-1] and not found:
                 raise
-        if found and found[-1][0].error <= question.tol:
+            continue
+        found.append((answer, messages))
+        # Where a lattice is tried first, polynomials would not have the better curves.
+        if (answer.error if method is _on_lattice else answer.errors[0]) <= question.tol:
             break
-    answer, messages = min(found, key=lambda each: each[0].error)
+    answer, messages = min(found, key=lambda each: (bool(each[1]), each[0].errors[0]))
     for message in messages:
         warn_tolerance(message)
     return answer
 
 
 def _by_polynomials(question: _Question) -> Answer:
-    race, end = Race.of(question.equation), min(question.deadline, question.longest)
-    if race.is_out_of_reach and question.deadline == np.inf:
-        raise too_rare(question.equation)
+    race = Race.of(question.equation)
 
     def on_level(level: Level) -> Answer:
         modes = Modes.of(race, round(1 / level.h), level.budget)
-        curve = modes.curve(race, end, UNDECIDED_SHARE * question.tol)
-        return question.answer(curve, SMOOTH * level.h)
+        return question.answer(
+            modes.curve(question.deadline, question.longest, question.tol), SMOOTH * level.h
+        )
 
     plan = PolynomialPlan(question.tol, _LIKE_POLYNOMIALS)
     settings = {"order": _NOISY_ORDER, "ratio": _DEGREE_RATIO, "steady": False}
-    return question.refined(plan, on_level, 1 / _FIRST_DEGREE, **settings)
+    return question.refined(plan, on_level, 1 / FIRST_DEGREE, **settings)
 
 
 def _along_line(question: _Question, line: Line) -> Answer:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...model.state_dynamics import StateDynamics
 from ...numerics.arrays import Array
-from ...numerics.refinement import WorkLimitError
+from ...numerics.refinement import TooRareError, WorkLimitError
 from .axes import Axes
 from .equation import StateEquation
 from .lattice import Lattice
@@ -190,10 +190,10 @@ class LatticePlan:
         return OrderedLattice(equation, h * scale, min(gaps.max() + beyond, negligible), most)
 
 
-def too_rare(equation: StateEquation) -> ValueError:
-    return ValueError(
+def too_rare(equation: StateEquation) -> TooRareError:
+    return TooRareError(
         f"threshold = {equation.threshold:g} is reached too rarely to resolve, or never; "
-        "lower it, or set a deadline, which fp.sample.free_response would need too"
+        "lower it, or set a short deadline, which fp.sample.free_response would need too"
     )
 
 

@@ -191,7 +191,7 @@ class LatticeRefinement(Refinable[Level, LatticeAnswer[T]]):
             ratio = float(np.clip(enough, _LAST_RATIO, ratio))
         allowed = _CHEAP if self.hurried and len(attempts) > 2 and last.error <= tol else 1
         if budget.spent + last.work * ratio ** (self.plan.dimensions + 1) > allowed * budget.limit:
-            raise WorkLimitError("a finer lattice would take too long")
+            raise WorkLimitError("a finer solve would take too long")
         felt = last.edge >= _EDGE_SHARE * tol and (len(attempts) > 1 or self._breakdowns)
         return _next(settings, ratio, _MUCH_WIDER if felt else _WIDER)
 

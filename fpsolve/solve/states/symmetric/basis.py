@@ -16,7 +16,8 @@ from .race import Race
 _LESSER_COST = 2.5  # of the degree: what each degree of the lesser sums takes, and one more each
 # z = ln(odds + ε) + c·odds. Odds below ε, in units of the rivals' share at the threshold, hardly
 # matter; and c, as a share of the steepness, widens the layer before a rare threshold. Empirical.
-_SLIGHT_ODDS, _STRETCH = 0.8, 0.5
+_SLIGHT_ODDS, _STRETCH = 0.6, 0.5
+_NEAR = 2.0  # a threshold nearer to the start leaves a state that falls behind no time to return
 
 #: A function of one state's log odds, and its first two derivatives, as (states, points) arrays.
 Term = tuple[Array, Array, Array]
@@ -75,7 +76,7 @@ def basis(race: Race, posterior: Array, degree: int) -> Array:
 
 
 def _log_vanishing(race: Race, y: Array) -> Term:
-    """ln(1 − exp(−κ·(e^θ − eʸ)))/κ, which is the shape of the layer before a rare threshold."""
+    """ln[(1 − exp(−κ·(e^θ − eʸ)))/κ], which is the shape of the layer before a rare threshold."""
     odds, short = np.exp(y), -np.exp(race.threshold) * np.expm1(y - race.threshold)
     slope = -odds / (short * exprel(race.steepness * short))
     bend = slope * (1 + race.steepness * odds - slope)
@@ -84,7 +85,8 @@ def _log_vanishing(race: Race, y: Array) -> Term:
 
 def _mapped(race: Race, y: Array) -> Term:
     """z(y), scaled to [−1, 1]."""
-    odds, slight = np.exp(y), _SLIGHT_ODDS * expit(-race.threshold)
+    odds = np.exp(y)
+    slight = _SLIGHT_ODDS * expit(-race.threshold) * (1 + (_NEAR / race.gap) ** 2)
     felt, stretched = odds / (odds + slight), _STRETCH * race.steepness * odds
     z = np.log(odds + slight) + stretched
     half = np.ptp(z) / 2

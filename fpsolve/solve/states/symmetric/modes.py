@@ -12,33 +12,40 @@ from ....numerics.refinement import Budget
 from ....numerics.time.curve import Curve, interpolation_error, sample_times
 from ....numerics.time.sparse_flow import panel_edges
 from ..lattice import check_fits
+from ..plan import UNDECIDED_SHARE
+from ..response_times import EDGE, LEFT, RATES
 from .basis import basis, products
 from .points import weighted_beliefs
 from .race import Race
 
-_MORE_LEADS = 4  # Gauss points than the degree
-_OVERSAMPLING = 50  # points for each function; with fewer, their noise outweighs the truncation
-_MAX_ENTRIES = 15_000_000  # functions × points, which take about 400 MB
+#: Below this, too little is resolved for the changes to show the error.
+FIRST_DEGREE = 14
+
+_LEADS = 1.7  # Gauss points for each degree; fewer alias, as the polynomials are not even in y
+_OVERSAMPLING = 64  # points for each function; with fewer, their noise outweighs the truncation
+_MAX_ENTRIES = 11_000_000  # functions × points, which take about 250 MB
 _BLOCKS = 8  # of the points, so that no copy of them all is made
-_WORK = 1.0  # for each functions² × points, in the budget's multiplications
 _INDEPENDENT = 1e-13  # a singular value just above rounding; the layer of a rare threshold is small
-_GROWTH = 0.1  # e-folds of a mode, up to which it may be a slow one that the error has tipped over
+_ONSET_SHARE = 0.03  # of tol, for the responses before the onset, which polynomials cannot resolve
+_EARLIER = 0.4  # squared deviations for each degree, so that the onset is refined with the rest
+_GROWTH = 0.1  # e-folds: a mode that grows less may be a slow one, which its error has tipped over
 
 
 @dataclass(frozen=True)
 class Modes:
-    """From the `onset`, the chance of no response yet is Σ weights·exp(−rates·t), a real sum."""
+    """The chance of no response by t is Σ weights·exp(−rates·t), a real sum, unless t is tiny."""
 
     rates: Array
     weights: Array
-    onset: float
+    race: Race
+    degree: int
 
     @classmethod
     def of(cls, race: Race, degree: int, budget: Budget) -> "Modes":
-        size, leads = sum(1 for _ in products(degree)), degree + _MORE_LEADS
+        size, leads = sum(1 for _ in products(degree)), math.ceil(_LEADS * degree)
         shares = math.ceil(_OVERSAMPLING * size / leads)
         check_fits(size * leads * shares, _MAX_ENTRIES)
-        budget.spend(_WORK * size**2 * leads * shares)
+        budget.spend(size**2 * leads * shares)
         posterior, weights = weighted_beliefs(race, leads, shares, seed=degree)
         start, roots = np.full(race.size, 1 / race.size), np.sqrt(weights)
         found = basis(race, np.column_stack([start, posterior]), degree)
@@ -54,15 +61,21 @@ class Modes:
             ones += tests @ root
         rates, vectors = np.linalg.eig(-np.linalg.solve(gram, generator @ change.T))
         amounts = np.linalg.solve(gram @ vectors, ones)  # of the modes, in the function 1
-        return cls(rates / race.unit, change @ at_start @ vectors * amounts, race.onset(degree))
+        return cls(rates / race.unit, change @ at_start @ vectors * amounts, race, degree)
 
-    def curve(self, race: Race, end: float, enough: float) -> Curve:
-        """As a lattice gives it: up to `end`, or until less than `enough` is left."""
-        spurious = -self.rates.real * end > _GROWTH
-        if np.abs(self.weights[spurious]).sum() > enough:
+    def curve(self, deadline: float, longest: float, tol: float) -> Curve:
+        """As of a lattice: until the `deadline`, the `longest` time, or hardly a trial is left.
+
+        In place of the mass at the edge, it has that which is not accounted for.
+        """
+        race, enough = self.race, UNDECIDED_SHARE * tol
+        spurious = -self.rates.real * deadline > _GROWTH
+        if (dropped := np.abs(self.weights[spurious]).sum()) > enough:
             raise BreakdownError("the polynomials were unstable")
-        edges = panel_edges(self.onset, end, rough=True, at_start=True)
-        t = sample_times(edges).clip(self.onset)  # the first panel is not resolved
+        e_folds = math.log(race.size / (_ONSET_SHARE * tol))
+        onset = race.onset(2 * e_folds + _EARLIER * (self.degree - FIRST_DEGREE))
+        edges = panel_edges(onset, min(deadline, longest), rough=True, at_start=True)
+        t = sample_times(edges).clip(onset)  # the first panel is not resolved
         rates, weights = self.rates[~spurious], self.weights[~spurious]
         terms = weights * np.exp(-t[..., None] * rates)
         left, rate = terms.sum(axis=-1).real, (terms @ rates).real
@@ -70,8 +83,8 @@ class Modes:
         # On the threshold the leader's posterior is known, and each state leads equally often.
         channels = np.tile(expit([race.threshold, -race.threshold]), race.size) / race.size
         values = np.zeros((count, t.shape[1], 2, len(channels) + 2))
-        values[..., :-2] = np.stack([rate, 1 - left], axis=-1)[:count, ..., None] * channels
-        values[..., 0, -2] = left[:count]
+        values[..., RATES] = np.stack([rate, 1 - left], axis=-1)[:count, ..., None] * channels
+        values[..., 0, LEFT], values[..., 0, EDGE] = left[:count], dropped + abs(1 - left[0, -1])
         return Curve(edges[: count + 1], values, interpolation_error(values.swapaxes(0, 1)))
 
 

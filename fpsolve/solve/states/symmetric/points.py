@@ -18,7 +18,7 @@ _FAR = 12.0  # a threshold that is nearer to the start shrinks the distances bel
 _BEHIND = 0.6  # of the start, where the leader's log odds begin
 # The variance of the rivals' logarithms: at first, and for each step that the leader has gained.
 _FIRST_VARIANCE, _VARIANCE_PER_GAIN = 0.1, 3.0
-_UNEVEN = 0.35  # the spread of the logarithm of their spread, which varies with the time taken
+_UNEVEN = 0.5  # the spread of the logarithm of their spread, which varies with the time taken
 _TEMPERING = 1.7  # the power of the long-run density: a rare threshold needs the bulk very exactly
 
 
@@ -36,8 +36,8 @@ def weighted_beliefs(race: Race, leads: int, shares: int, seed: int) -> tuple[Ar
     x = np.concatenate([np.broadcast_to(y[:, None], (1, leads, shares)), rivals])
 
     # A density that grows towards the threshold is never built up, as the trials end there.
-    falling = np.minimum.accumulate(race.log_density(y))
-    weights = rule.weights * np.exp(_TEMPERING * (falling - falling[0]))
+    falls = np.diff(race.log_density(y)).clip(max=0)
+    weights = rule.weights * np.exp(_TEMPERING * np.append(0, falls.cumsum()))
     weights = weights[:, None] * softmax(x / scale, axis=0)[0]  # as far as it is the leader
     posterior = softmax(x, axis=0)
     inside = posterior[1:].max(axis=0) < expit(race.threshold)

@@ -13,13 +13,7 @@ import numpy as np
 from ....numerics.arrays import Array
 from ..equation import StateEquation
 
-# For each degree, at the onset: the squared deviations from the start to the threshold; and how
-# many times too short the time is for the drift to get there.
-_DIFFUSED, _DRIFTED = 1.3, 0.3
-# A threshold this near is raced for by all the states at once, which takes products of many sums.
-# By the onset for this degree, too few trials respond to outweigh the polynomials' error.
-_NEAR, _BRIEF = 0.6, 8
-_RAREST = 30  # e-folds of the long-run density, by which the threshold may lie below the start
+_DRIFT_PER_DEVIATION = 0.23  # empirical: drift then brings no more trials than diffusion does
 
 
 @dataclass(frozen=True)
@@ -50,23 +44,16 @@ class Race:
         """κ, with which discounting makes the density of large log odds fall as exp(−κ·eʸ)."""
         return 2 * self.hazard * (self.size - 1) ** 2 / self.size
 
-    def onset(self, degree: int) -> float:
-        """The time from which a `degree` resolves the responses, in the world's own unit.
-
-        It is earlier for a higher one, so that refinement shows what is missed before it.
-        """
+    def onset(self, squared_deviations: float) -> float:
+        """When the threshold is still so far from the belief, in the world's own unit of time."""
         diffusing = self.gap**2 * (self.size - 1) / self.size
-        return self.unit * min(diffusing / _DIFFUSED, self.gap / _DRIFTED) / degree
-
-    def is_brief(self, deadline: float) -> bool:
-        """Whether all is over while the belief is near its start, which suits a lattice better."""
-        return self.gap < _NEAR or deadline < self.onset(_BRIEF)
+        return self.unit * min(diffusing, self.gap / _DRIFT_PER_DEVIATION) / squared_deviations
 
     @property
-    def is_out_of_reach(self) -> bool:
-        """Whether responses are so rare that their rate would be lost in rounding."""
+    def rarity(self) -> float:
+        """The e-folds by which the long-run density falls from the start to the threshold."""
         at_start, at_threshold = self.log_density(np.array([self.start, self.threshold]))
-        return bool(at_start - at_threshold > _RAREST)
+        return float(at_start - at_threshold)
 
     def log_density(self, y: Array) -> Array:
         """Of one state's log odds in the long run, but for a constant, if its rivals were level."""
