@@ -14,6 +14,7 @@ from scipy.special import expit
 
 import fpsolve as fp
 from fpsolve.numerics.refinement import WorkLimitError
+from fpsolve.results.choices import joint_of
 
 from . import state_truths as truths
 from .checks import Check
@@ -52,7 +53,9 @@ def _summary(joint):
 
 
 def _of_choices(answer, truth, doubt=CLOSED_FORM):
-    return _worst(answer.error_estimate, _summary(answer._joint) - truth, doubt)
+    found = _summary(joint_of(answer))
+    found[..., -1] = answer.accuracy  # which need not come from the same solve
+    return _worst(answer.error_estimate, found - truth, doubt)
 
 
 def _slack(world):

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import expm, lapack
+from scipy.linalg import expm
 
 from ...numerics.arrays import Array
 from ...numerics.space.elements import Elements, elements
+from ...numerics.time.collocation import collocate
 from ...numerics.time.curve import DEGREE, DERIVATIVE, Curve, interpolation_error, sample_times
 from ...numerics.time.markov import generator
 from ..scalar.equation import Coefficients, Equation, Motion
@@ -169,7 +170,7 @@ def _constant(system: GalerkinSystem, plan: SpectralPlan) -> SpectralRun:
 
 def _by_steps(system: GalerkinSystem, plan: SpectralPlan) -> Iterator[tuple[Array, Array]]:
     """By Radau's collocation: each panel's fluxes, and the state after it."""
-    before, diagonal = plan.warm_up or 1, np.arange(DEGREE)
+    before = plan.warm_up or 1
     sizes = [int(plan.degrees[0]) - 1] * before + (plan.degrees - 1).tolist()
     state = system.first(sizes[0])
     if not plan.warm_up:
@@ -177,30 +178,17 @@ def _by_steps(system: GalerkinSystem, plan: SpectralPlan) -> Iterator[tuple[Arra
         state = (state.ravel() @ expm(system.widths[0] * held)).reshape(state.shape)
     for panel in range(not plan.warm_up, len(sizes)):
         square, fluxes = system.matrices(panel, sizes[panel])
-        stages = np.empty((DEGREE + 1, system.components, sizes[panel]))
-        stages[0] = state @ _lowering(system.basis, state.shape[1], sizes[panel])
-        flat = stages.reshape(DEGREE + 1, -1)
-        matrix = _coupling(flat.shape[1]).copy()
-        matrix[diagonal, :, diagonal] -= system.widths[panel] * square[1:]
-        known = (-DERIVATIVE[1:, :1] * flat[0]).ravel()
-        # The transpose is in Fortran's order, and acts on columns.
-        *_, solution, info = lapack.dgesv(matrix.reshape(len(known), -1).T, known, True)
-        if info:
-            raise NotSmoothError
-        flat[1:], state = solution.reshape(DEGREE, -1), stages[-1]
+        start = state @ _lowering(system.basis, state.shape[1], sizes[panel])
+        stages = collocate(system.widths[panel] * square, start.ravel())
+        state = stages[-1].reshape(start.shape)
         if panel >= before:
-            yield (flat[:, None] @ fluxes)[:, 0], state
+            yield (stages[:, None] @ fluxes)[:, 0], state
 
 
 @lru_cache(1024)
 def _lowering(basis: Elements, size: int, fewer: int) -> Array:
     """Ritz's projection onto `fewer` polynomials. Dropping the rest would jolt the fluxes."""
     return np.linalg.solve(basis.diffusion[:fewer, :fewer], basis.diffusion[:fewer, :size]).T
-
-
-@lru_cache(48)
-def _coupling(size: int) -> Array:
-    return np.kron(DERIVATIVE[1:, 1:].T, np.eye(size)).reshape(DEGREE, size, DEGREE, size)
 
 
 def _starts(problem: Problem, ends: Array, degree: int) -> tuple[Array, Array]:

@@ -15,6 +15,7 @@ from numpy.polynomial.legendre import legval
 from ...numerics.arrays import Array
 from ...numerics.linear.sparse import BreakdownError
 from ...numerics.polynomials import lobatto
+from ...numerics.time.collocation import collocate
 from ...numerics.time.curve import DEGREE, DERIVATIVE, POINTS, Curve, interpolation_error
 from .lattice import check_fits
 from .line import Line
@@ -153,21 +154,14 @@ class Corridor:
         speeds = (truth @ line.means - DERIVATIVE @ (xi - xi[0]) / size) / widths[:, None]
         gains = element.diffusion / widths[:, None, None] ** 2 + element.drift * speeds[:, None]
         gains = gains[:, :, 1:-1]  # the ends hold no mass
-        masses = self._collocate(size * gains[:, 1:-1])
+        self.level.budget.spend(_SOLVE_WORK * (DEGREE * len(self.masses)) ** 3 + _STEP_WORK)
+        masses = collocate(size * gains[:, 1:-1].swapaxes(1, 2), self.masses)
         rates = np.zeros((len(t), line.equation.dynamics.size, 2))
         for end, state in zip((0, -1), self.states, strict=True):
             outflow, name = (gains[:, end] * masses).sum(axis=1) * reached[end], line.names[state]
             right, wrong = truth[:, end, name], np.delete(truth[:, end], name, axis=1).sum(axis=1)
             rates[:, name] = outflow[:, None] * np.column_stack([right, wrong])
         return masses, rates.reshape(len(t), -1), ends[:, -1]
-
-    def _collocate(self, generators: Array) -> Array:
-        """The masses at the `POINTS` of a step of unit length, given the generator at each."""
-        count = DEGREE * len(self.masses)
-        self.level.budget.spend(_SOLVE_WORK * count**3 + _STEP_WORK)
-        coupling = np.einsum("ab,bij->aibj", _INTEGRALS, generators[1:]).reshape(count, count)
-        stages = np.linalg.solve(np.eye(count) - coupling, np.tile(self.masses, DEGREE))
-        return np.vstack([self.masses, stages.reshape(DEGREE, -1)])
 
     def first_step(self) -> float:
         return float(_FIRST_AFTER_CUT * (self.level.h * np.ptp(self.ends)) ** 2)
