@@ -169,6 +169,23 @@ def line_responses(rng, n):
     return _worst(found.error_estimate, cdfs - (2 * fine - coarse), doubt)
 
 
+def lumped_choices(rng, n):
+    """Twins share the choices of one state of a pair. The observer has a leak."""
+    drift, (leaving, back), leak = (
+        _decades(rng, 0, 1.3),
+        _decades(rng, -1, 0.7, 2),
+        rng.uniform(0, 5),
+    )
+    rates = _decades(rng, -1, 0.5, (n, n))
+    rates[:-1, -1], rates[-1, :-1] = leaving, back * rng.dirichlet(np.ones(n - 1))
+    world, times = fp.MultiState(np.eye(n)[-1] * (2 * drift) ** 0.5, rates), _decades(rng, -2, 1, 4)
+    found = fp.interrogate(world, times, observer=fp.Leaky(leak))
+    pair = fp.TwoState(drift, (leaving, back), prior=1 - 1 / n)
+    truth = fp.interrogate(pair, times, observer=fp.Leaky(leak, start=0), tol=1e-8)
+    errors = found.probability(0) - truth.p_upper / (n - 1)
+    return _worst(found.error_estimate, errors, truth.error_estimate)
+
+
 def _switching_world(rng, n):
     if n > 4:
         return symmetric(n, _decades(rng, 0.8, 1.5), _decades(rng, -0.7, 0))
@@ -238,6 +255,7 @@ FAMILIES = {
     filtered_choices: ("switching: choices", "exact filter", [3, 4] * 8 + [5, 6, 7, 8]),
     filtered_responses: ("switching: responses", "exact filter", [3, 4] * 5 + [5, 6, 7, 8]),
     symmetric_responses: ("symmetric: responses", "exact filter", [3, 4, 5, 6, 7, 8, 7, 8]),
+    lumped_choices: ("leaky, lumped to a pair: choices", "two states", [3, 4] * 4),
 }
 
 

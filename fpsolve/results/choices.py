@@ -30,8 +30,8 @@ class Table(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class LaterTable:
-    """One that is solved when it is first needed, as it may cost far more than the accuracy."""
+class LazyTable:
+    """One that need not be solved until it is used, as it may cost far more than the accuracy."""
 
     solve: Callable[[], Table]
 
@@ -43,7 +43,7 @@ class LaterTable:
         return self.table._replace(joint=joint_after_lapses(self.table.joint, rate))
 
 
-def mixed_table(tables: Sequence[LaterTable], weights: Array) -> Table:
+def mixed_table(tables: Sequence[LazyTable], weights: Array) -> Table:
     parts = zip(*(each.table for each in tables), strict=True)
     joint, row_errors, error = (np.tensordot(weights, part, 1) for part in parts)
     return Table(joint, row_errors, float(error))
@@ -55,7 +55,7 @@ class Choices(Answer):
 
     # For more than two states: the table if it is sampled, and if it is solved.
     _joint: Array | None = field(default=None, kw_only=True)
-    _solved: LaterTable | None = field(default=None, kw_only=True)
+    _lazy: LazyTable | None = field(default=None, kw_only=True)
 
     def probability(self, outcome: int | str) -> Any:
         """The probability of an outcome, in the shape of `accuracy`.
@@ -96,11 +96,11 @@ class Choices(Answer):
         return confusion
 
     def _warn_of_choices(self) -> bool:
-        error = self._solved.table.error if self._solved else 0.0
+        error = self._lazy.table.error if self._lazy else 0.0
         if is_rough := error > getattr(self, "error_estimate", np.inf):
             warn_tolerance(
                 f"each choice's probability may be off by {min(error, 1):.1e}, as it "
-                "may where two states are nearly alike; error_estimate holds for the accuracy "
+                "may where states are nearly alike or level; error_estimate holds for the accuracy "
                 "only. Use fp.sample for the choices"
             )
         return is_rough
@@ -148,8 +148,8 @@ def joint_of(answer: Any) -> Array:
     """The joint table of the true state and the choice."""
     if len(answer.world.states) == 2:
         return _two_state_joint(answer)
-    if answer._solved:
-        return np.asarray(answer._solved.table.joint)
+    if answer._lazy:
+        return np.asarray(answer._lazy.table.joint)
     if answer._joint is None:
         raise ValueError(
             "the choices were not kept, as states × states × times is too large; ask about fewer "
@@ -177,7 +177,7 @@ def confusion_of(answer: Any) -> tuple[Array, Array]:
 def row_errors(answer: Any) -> Array:
     """The absolute error in each row of a solved confusion matrix; 0 where there is no row."""
     occupancy = joint_of(answer).sum(axis=-1)
-    errors = answer._solved.table.row_errors if answer._solved else answer.error_estimate
+    errors = answer._lazy.table.row_errors if answer._lazy else answer.error_estimate
     return np.asarray(np.where(occupancy > 0, errors / np.maximum(occupancy, TINY), 0))
 
 

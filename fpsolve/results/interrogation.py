@@ -9,7 +9,7 @@ from ..model import checks
 from ..model.readout import Readout, after_lapses, with_more_lapses
 from ..model.scope import computation
 from .answer import judged, two_states_only
-from .choices import Choices, LaterTable, accuracy_of, joint_after_lapses, joint_of
+from .choices import Choices, LazyTable, accuracy_of, joint_after_lapses, joint_of
 from .time_course import TimeCourse
 
 _ASKED = "world", "observer", "threshold", "_pinned"  # as the user gave them
@@ -43,10 +43,10 @@ class AccuracyCurve(TimeCourse, Choices):
         """Make a share `rate` of the choices fair guesses among all the states."""
         rate = checks.number("rate", rate, minimum=0, maximum=1)
         readout = with_more_lapses(self.readout, rate)
-        if self._solved:
+        if self._lazy:
             accuracy = (1 - rate) * self._accuracy + rate / len(self.world.states)
-            solved = LaterTable(partial(self._solved.after_lapses, rate))
-            return replace(self, _accuracy=accuracy, _solved=solved, readout=readout)
+            solved = LazyTable(partial(self._lazy.after_lapses, rate))
+            return replace(self, _accuracy=accuracy, _lazy=solved, readout=readout)
         if self._p_upper is None:
             joint = joint_after_lapses(joint_of(self), rate)
             return replace(self, _accuracy=accuracy_of(joint), _joint=joint, readout=readout)

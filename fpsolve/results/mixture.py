@@ -13,7 +13,7 @@ from ..model import checks
 from ..model.pulses import has_pulses
 from ..model.readout import Readout
 from ..numerics.arrays import TINY, Array, log
-from .choices import LaterTable, mixed_table
+from .choices import LazyTable, mixed_table
 from .density import Density
 from .free_response import FreeResponse
 from .interrogation import AccuracyCurve, Interrogation
@@ -160,9 +160,9 @@ def mixed_interrogation(answers: Sequence[Any], weights: Array, density: Any) ->
         error = max(answer.error_estimate for answer in answers)
     name = "_accuracy" if isinstance(first, Interrogation) else "accuracy"
     changes = {name: accuracy, "_p_upper": p_upper, "error_estimate": error, "_density": density}
-    if first._solved:
-        tables = [answer._solved for answer in answers]
-        changes["_solved"] = LaterTable(partial(mixed_table, tables, weights))
+    if first._lazy:
+        tables = [answer._lazy for answer in answers]
+        changes["_lazy"] = LazyTable(partial(mixed_table, tables, weights))
     if isinstance(first, TrialInterrogation):
         changes["_errors"] = weights @ [answer._errors for answer in answers]
     return replace(first, **changes)

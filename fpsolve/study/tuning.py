@@ -23,7 +23,7 @@ from ..model.two_state import log_odds
 from ..model.variability import check_start, start_law, typical
 from ..model.world import Belief, belief_kind
 from ..numerics.arrays import TINY
-from ..numerics.refinement import TooRareError, collected_warnings
+from ..numerics.refinement import TooRareError, collected_warnings, warn_tolerance
 from ..numerics.search.maximum import NoMaximumError, maximise
 from ..results.optimum import Optimum, SpeedAccuracy
 from ..solve.ensembles.resolution import ROUGH_TOLERANCE, default_tolerance
@@ -31,6 +31,7 @@ from ..solve.questions import free_response, interrogate, stationary
 
 _TIGHTER = 10  # than `tol`, for each solve, as the search takes differences of their answers
 _LEAST_TOL = 1e-10  # below which the solver warns
+_FELT = 0.5  # from the best, in the search's coordinate: a rough answer so near may have moved it
 _ERROR_SHARE = 0.1  # a tolerance is a bound; this share of it is taken for the actual noise
 _LATTICE_TOL = 1e-3  # the default for three states
 _MAX_THRESHOLDS = 10_000
@@ -245,11 +246,12 @@ def _optimum(
 ) -> Optimum:
     """Maximise `objective(solve(parameter(u)))` over a coordinate u in which features are wide."""
     tried: dict[float, float] = {}
+    doubts: dict[float, list[str]] = {}
 
     @cache
     def value(u: float) -> float:
         try:
-            with collected_warnings():  # the best is solved again, and warns then
+            with collected_warnings() as doubts[u]:
                 tried[parameter(u)] = float(objective(solve(parameter(u))))
         except TooRareError:  # a threshold that is never reached earns nothing
             tried[parameter(u)] = 0.0
@@ -264,6 +266,9 @@ def _optimum(
             f"there is no best {what}: between {min(tried):.3g} and {max(tried):.3g} the {goal} "
             f"{trend[error.direction]}"
         ) from None
+    near = (doubts[each] for each in doubts if abs(each - u) < _FELT and doubts[each])
+    for message in next(near, []):
+        warn_tolerance(message)
     best = parameter(u)
     result = solve(best)
     tried[best] = float(objective(result))

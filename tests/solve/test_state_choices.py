@@ -14,6 +14,7 @@ from fpsolve.sample.states import sampler
 from fpsolve.solve.states import questions, resolution
 from fpsolve.solve.states.equation import StateEquation
 from fpsolve.solve.states.fourier import Channel
+from validation import states_honesty
 from validation.state_models import CYCLE, LINE, random_world, static_accuracy, static_line_accuracy
 from validation.state_truths import leaky_joint, occupancy, product_world, static_joint
 
@@ -168,6 +169,57 @@ def test_a_leak_on_one_channel_lumps_to_two_states(leak):
     assert found.probability(0) == pytest.approx(truth.p_upper / 2, abs=found.error_estimate + 1e-8)
 
 
+@pytest.mark.parametrize(
+    ("means", "prior", "observer"),
+    [
+        ([-2, 0, 1, 4], [0.1, 0.4, 0.3, 0.2], fp.Bayesian(0)),
+        ([[1, 2], [-1, -2], [0.5, 1]], [0.7, 0, 0.3], fp.Leaky(1.5, gain=2, start=0)),
+    ],
+)
+def test_fouriers_series_agrees_with_the_sampler(means, prior, observer):
+    world = fp.MultiState(means, np.eye(len(prior), k=1) + 0.2, prior=prior)
+    found = fp.interrogate(world, [0.05, 0.8], observer=observer, tol=1e-8)
+    assert fp.cross_check(found, trials=10_000).passed
+
+
+def test_the_row_of_a_rare_state_keeps_its_digits():
+    """No state leads to the first, so whoever is in it has always been."""
+    world, leaky = fp.MultiState([-3, 0, 3], np.eye(3, k=1)), fp.Leaky(1)
+    truth = fp.interrogate(world, 20, observer=leaky, given=fp.Schedule([0]))
+    found = fp.interrogate(world, 20, observer=leaky)
+    assert found.confusion[0] == pytest.approx(truth.confusion[0], abs=1e-7)
+
+
+def test_only_times_that_are_too_much_work_go_to_the_lattice(monkeypatch):
+    truth = fp.interrogate(LINE, [0.2, 2], observer=fp.Leaky(3))
+    monkeypatch.setattr(Channel, "reaches", lambda _, t: t < 1)
+    found = fp.interrogate(LINE, [0.2, 2], observer=fp.Leaky(3))
+    early, late = np.abs(found.accuracy - truth.accuracy)
+    assert early < 1e-8 < late < found.error_estimate
+
+
+@pytest.mark.parametrize("world", [LINE, fp.MultiState(LINE.means, np.zeros((3, 3)))])
+def test_slight_noise_still_decides_between_level_states(world):
+    faint, usual = (fp.interrogate(world, 1, observer=fp.Leaky(1, gain=g)) for g in (1e-9, 1))
+    assert faint.confusion == pytest.approx(usual.confusion, abs=1e-7)
+    soon = fp.interrogate(world, 1e-20, observer=fp.Leaky(0))
+    assert [soon.probability(k) for k in range(3)] == pytest.approx([0.5, 0, 0.5], abs=1e-7)
+
+
+def test_slight_noise_that_no_lattice_resolves_is_warned_of():
+    weak = fp.interrogate(fp.MultiState([-1e-9, 0, 1e-9], LINE.rates), 1)
+    assert weak.accuracy == pytest.approx(1 / 3)
+    with pytest.warns(fp.ToleranceWarning, match="each choice"):
+        weak.probability(1)
+    with pytest.warns(fp.ToleranceWarning, match="above tol"):
+        fp.interrogate(LINE, 1, observer=fp.Bayesian(gain=1e-9))
+
+
+@pytest.mark.parametrize("family", ["static_choices", "lumped_choices"])
+def test_a_world_of_the_honesty_study(family):
+    assert getattr(states_honesty, family)(np.random.default_rng(0), 3).ratio <= 1
+
+
 def test_fouriers_series_agrees_with_the_lattice(monkeypatch):
     world = fp.MultiState([-2, 3, 0.5], CYCLE.rates, prior=[0.2, 0.5, 0.3])
     found = fp.stationary(world, observer=fp.Leaky(2, gain=1.3))
@@ -178,14 +230,14 @@ def test_fouriers_series_agrees_with_the_lattice(monkeypatch):
 
 
 def test_a_dear_table_is_solved_only_when_it_is_asked_for(monkeypatch):
-    monkeypatch.setattr(resolution, "_CHEAP", 0)
+    monkeypatch.setattr(resolution, "_HURRIED", 0)
     monkeypatch.setattr(Channel, "of", lambda *_: None)
     found = fp.interrogate(LINE, 1, observer=fp.Leaky(3))
     mixed = fp.mixture([found, found.with_lapses(0.3)], [0.5, 0.5])
     mixed = pickle.loads(pickle.dumps(mixed))
     assert found.error_estimate == 1e-3
-    assert found._solved.solve.func is questions._in_full
-    assert "table" not in vars(found._solved)
+    assert found._lazy.solve.func is questions._in_full
+    assert "table" not in vars(found._lazy)
     assert mixed.probability(1) > 0
     monkeypatch.undo()
     truth = fp.interrogate(LINE, 1, observer=fp.Leaky(3)).with_lapses(0.15)
@@ -195,7 +247,7 @@ def test_a_dear_table_is_solved_only_when_it_is_asked_for(monkeypatch):
 def test_early_times_get_fine_cells_where_no_noise_spreads_the_belief():
     """The middle state's region opens at the start, and at first the belief is close by."""
     together = fp.interrogate(LINE, np.linspace(0, 1.5, 31))
-    assert together._solved.solve.func is not questions._in_full
+    assert together._lazy.solve.func is not questions._in_full
     alone = fp.interrogate(LINE, 0.05, tol=1e-4)
     assert together.probability(1)[1] == pytest.approx(
         alone.probability(1), abs=together.error_estimate + alone.error_estimate
@@ -205,8 +257,8 @@ def test_early_times_get_fine_cells_where_no_noise_spreads_the_belief():
 def test_a_cross_check_sees_swapped_errors():
     found = fp.stationary(CYCLE)
     assert fp.cross_check(found, trials=4000).passed
-    table = found._solved.table
-    vars(found._solved)["table"] = table._replace(joint=table.joint.T)
+    table = found._lazy.table
+    vars(found._lazy)["table"] = table._replace(joint=table.joint.T)
     assert not fp.cross_check(found, trials=4000).passed
 
 

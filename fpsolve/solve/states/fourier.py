@@ -4,8 +4,9 @@ Its belief is ``loading·Z`` plus a known function of time, so each state is nam
 
     Z(t) = ∫ exp(−leak·(t − τ))·(m[state]·dτ + dW).
 
-Given the history Z is Gaussian. The transform of its mean, jointly with the state, is ``M·prior``,
-where ``dM/du = M·(Qᵀ + ik·exp(−leak·u)·diag m)`` in the lag u, which serves all times.
+Given the history Z is Gaussian. The transform of its mean, jointly with the state, is M(u) times
+the states' chances at t − u, for a lag u that goes back to the start or beyond all memory. M obeys
+``dM/du = M·(Qᵀ + ik·exp(−leak·u)·diag m)`` whatever t is, so one integration serves many times.
 """
 
 from collections.abc import Iterator
@@ -19,12 +20,15 @@ from ...numerics.arrays import Array
 from ...numerics.time.markov import generator
 from .equation import StateEquation
 
-_REACH = 6.5  # standard deviations, and their inverses: either tail is then below 1e-9
-_FORGOTTEN = 25.0  # e-folds of the leak
-_STEP_ERROR, _LEAST_ERROR = 1e-10, 1e-8  # of each step in the lag; and from the tails and rounding
+_REACH = 7.2  # standard deviations, and their inverses: either tail is then below 1e-11
+_FORGOTTEN = 27.0  # e-folds of the leak, likewise
+_LEAST_ERROR = 1e-10  # from those tails, and from rounding
+_STEP_SHARE, _STEP_ERRORS = 1e-4, (1e-13, 1e-10)  # of tol for each step in the lag, within these
+_RAREST = 1e-60  # chance of a true state, down to which its row keeps its digits
 _SHARED = 4  # times share their wave numbers if their weights are within this factor
-# Radians and switches in the longest lag, which set the number of steps: a few seconds' worth.
-_MOST_TURNS = 3000
+# The steps grow with the radians that the transform turns, and a quarter as fast with the switches.
+# Each costs as much as its wave numbers, which are about as many as the radians, and this overhead.
+_SWITCH_COST, _OVERHEAD, _MOST_WORK = 1 / 4, 200, 4e6  # the last takes about three seconds
 
 
 @dataclass(frozen=True)
@@ -36,8 +40,8 @@ class Channel:
     own: Array
 
     @classmethod
-    def of(cls, equation: StateEquation, end: float) -> "Channel | None":
-        """None unless the belief is such a scalar, and can be followed up to the time `end`."""
+    def of(cls, equation: StateEquation) -> "Channel | None":
+        """None unless the belief is such a scalar."""
         dynamics = equation.dynamics
         is_linear = not equation.assumed.any() and dynamics.leak >= 0
         if not is_linear or len(equation.loading) != 1 or dynamics.given is not None:
@@ -45,10 +49,14 @@ class Channel:
         (loading,) = equation.loading
         m = equation.evidence @ loading / (loading @ loading)
         m -= (m.max() + m.min()) / 2
-        found = cls(equation, m, equation.evidence[0] - m[0] * loading)
-        turns = _REACH * m.max() * found.weight(end) / found.spread(end)
-        switches = dynamics.world.rates.sum(axis=1).max() * found.lag(end)
-        return found if turns + switches < _MOST_TURNS else None
+        return cls(equation, m, equation.evidence[0] - m[0] * loading)
+
+    def reaches(self, t: Array) -> Array:
+        """The mask of the positive times that are not too much work."""
+        with np.errstate(all="ignore"):
+            turns = _REACH * self.m.max() * self.weight(t) / self.spread(t)
+            switches = self.equation.dynamics.world.rates.sum(axis=1).max() * self.lag(t)
+            return np.asarray((turns + _SWITCH_COST * switches) * (turns + _OVERHEAD) < _MOST_WORK)
 
     def weight(self, t: Array | float) -> Array:
         """Of all the evidence so far."""
@@ -62,25 +70,27 @@ class Channel:
         leak = self.equation.dynamics.leak
         return np.minimum(t, _FORGOTTEN / leak if leak else np.inf)
 
-    def choices(self, times: Array) -> tuple[Array, float]:
-        """The (times, true state, choice) probabilities at increasing `times`, and their error."""
-        size, error = self.equation.dynamics.size, _LEAST_ERROR
-        joint = np.zeros((len(times), size, size))
-        groups = np.floor(np.log(self.weight(times) / self.weight(times[-1]) * 2) / np.log(_SHARED))
+    def choices(self, times: Array, tol: float) -> tuple[Array, float]:
+        """The (times, true state, choice) probabilities, and their error beside each row's sum."""
+        size, most_steps = self.equation.dynamics.size, 0
+        joint, each = np.zeros((len(times), size, size)), np.clip(_STEP_SHARE * tol, *_STEP_ERRORS)
+        groups = np.floor(np.log(self.weight(times[-1]) / self.weight(times)) / np.log(_SHARED))
         for group in np.unique(groups):
             rows = np.flatnonzero(groups == group)
+            # The series has the period 2π/spacing, which must exceed any |Z − an interval's end|.
             spacing = np.pi / self._bound(times[rows[-1]])
             k = spacing * np.arange(0.5, float(_REACH / self.spread(times[rows[0]])) / spacing + 1)
-            for row, (transform, steps) in zip(rows, self._transforms(k, times[rows]), strict=True):
+            transforms = self._transforms(k, times[rows], each)
+            for row, (transform, steps) in zip(rows, transforms, strict=True):
                 joint[row][:, self.equation.believed] = self._table(times[row], k, transform)
-                error = max(error, _LEAST_ERROR + steps * _STEP_ERROR)
-        return joint, error
+                most_steps = max(most_steps, steps)
+        return joint, float(_LEAST_ERROR + most_steps * each)
 
     def _bound(self, t: float) -> float:
         """On |Z|."""
         return float(self.m.max() * self.weight(t) + _REACH * self.spread(t))
 
-    def _transforms(self, k: Array, times: Array) -> Iterator[tuple[Array, int]]:
+    def _transforms(self, k: Array, times: Array, tol: float) -> Iterator[tuple[Array, int]]:
         """For each time, the (k, true state) transform of Z's mean, and the steps taken so far."""
         from scipy.integrate import DOP853
 
@@ -94,7 +104,9 @@ class Channel:
                 turned.ravel() + (flat.reshape(-1, dynamics.size) @ switching).ravel()
             )
 
-        stepper = DOP853(slope, 0, first.ravel(), lags[-1], rtol=_STEP_ERROR, atol=_STEP_ERROR)
+        rarest = np.min([dynamics.occupancy(t) for t in times], axis=0).clip(_RAREST)
+        least = np.broadcast_to(tol * rarest[:, None], first.shape).ravel()
+        stepper = DOP853(slope, 0, first.ravel(), lags[-1], rtol=tol, atol=least)
         steps, within = 0, None
         for t, lag in zip(times, lags, strict=True):
             while stepper.t < lag:
@@ -113,7 +125,7 @@ class Channel:
     def _intervals(self, t: float) -> tuple[Array, Array]:
         """The (2, believed) ends of each state's interval, and its share in that beside twins."""
         equation, (loading,) = self.equation, self.equation.loading
-        kept = equation.start * np.exp(-equation.dynamics.leak * t)
+        kept = (equation.start - equation.start.max()) * np.exp(-equation.dynamics.leak * t)
         offsets, slopes = self.own * self.weight(t) + kept, loading[:, None] - loading
         with np.errstate(divide="ignore", invalid="ignore"):
             crossings = (offsets - offsets[:, None]) / slopes

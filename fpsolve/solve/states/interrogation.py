@@ -1,11 +1,12 @@
 """The choices at set times, and in the long run."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from ...model.state_dynamics import TIE, StateDynamics
-from ...numerics.arrays import Array
+from ...numerics.arrays import TINY, Array
 from ...numerics.refinement import collected_warnings, warn_if_missed, warn_tolerance
 from ...results.choices import Table
 from .equation import StateEquation
@@ -22,6 +23,7 @@ _SPACING, _WIDEST_SPACING = {1: 0.7, 2: 0.7, 3: 1.3, 4: 1, 5: 1}, 1.25
 _ORDER, _ORDER_IF_SHARP = 3, 1
 _RINGING = 2  # the error rings as such a peak moves among the nodes, and may be this much more
 _ROUNDING = 1e-13
+_LEVEL = 10  # spreads of the belief, within which noise may decide between states
 _EDGE_WATCHED = 1 / 4  # of the first time: earlier, the outputs of a point mass are not resolved
 
 
@@ -34,24 +36,21 @@ def choices(
     solve is content with the accuracy as soon as the table needs more than a moment.
     """
     equation, size = StateEquation(dynamics), dynamics.size
-    joint = np.empty((len(times), size, size))
+    joint, row_errors = np.empty((len(times), size, size)), np.zeros((len(times), size))
     spreads = np.array([equation.spreads_by(t, tol) for t in times])
-    for k in np.flatnonzero(~spreads):
-        joint[k] = _without_noise(equation, times[k])
-    error = max(np.sqrt(equation.variances.max() * times[~spreads].max(initial=0)), _ROUNDING)
-    row_errors = np.zeros((len(times), size))
-    row_errors[~spreads] = error * joint[~spreads].sum(axis=-1)
-    if is_gaussian(equation) and spreads.any():
-        joint[spreads], relative = gaussian_choices(equation, times[spreads])
-        row_errors[spreads] = relative * joint[spreads].sum(axis=-1)
-        error, spreads[:] = max(error, relative), False
-    elif spreads.any() and (channel := Channel.of(equation, times[-1])):
-        joint[spreads], row_errors[spreads] = found = channel.choices(times[spreads])
-        error, spreads[:] = max(error, found[1]), False
+    direct, solve = _without_lattice(equation, times, tol)
+    error = choice_error = _ROUNDING
+    if direct.any():
+        joint[direct], relative = solve(times[direct])
+        row_errors[direct] = relative * joint[direct].sum(axis=-1)
+        error = choice_error = max(error, relative)
+    for k in np.flatnonzero(~spreads & ~direct):
+        joint[k], in_accuracy, in_choices = _without_noise(equation, times[k])
+        row_errors[k] = in_choices * joint[k].sum(axis=-1)
+        error, choice_error = max(error, in_accuracy), max(choice_error, in_choices)
     with collected_warnings() as worst:
         warn_if_missed(error, tol, LatticeRefinement.remedy)
-    choice_error = error
-    for plan, run in plan_accuracy(equation, times[spreads], tol):
+    for plan, run in plan_accuracy(equation, times[spreads & ~direct], tol):
         order, safety = (_ORDER_IF_SHARP, _RINGING) if plan.sharp else (_ORDER, 1)
         difference = partial(_difference, np.array([dynamics.occupancy(t) for t in run]), safety)
         refinement = LatticeRefinement(
@@ -70,10 +69,30 @@ def choices(
     return Table(joint.clip(0, 1), row_errors, float(choice_error)), float(error)
 
 
-def _without_noise(equation: StateEquation, t: float) -> Array:
-    (x,) = equation.forget(equation.start[None], t)
-    leads = np.isin(np.arange(equation.dynamics.size), equation.believed[x >= x.max() - TIE])
-    return np.outer(equation.dynamics.occupancy(t), leads / leads.sum())
+def _without_lattice(
+    equation: StateEquation, times: Array, tol: float
+) -> tuple[Array, Callable[[Array], tuple[Array, float]]]:
+    """The mask of the times that a linear observer's own method serves, and that method."""
+    noisy = times * equation.variances.max() > TINY
+    if not is_gaussian(equation) and (channel := Channel.of(equation)):
+        return noisy & channel.reaches(times), partial(channel.choices, tol=tol)
+    return noisy & is_gaussian(equation), partial(gaussian_choices, equation)
+
+
+def _without_noise(equation: StateEquation, t: float) -> tuple[Array, float, float]:
+    """The table, and the errors in the accuracy and in the choices.
+
+    However slight the noise is, it decides between states that are level. That hardly changes the
+    accuracy if they are as likely as each other, and the evidence is too weak to tell them apart.
+    """
+    dynamics, (x,) = equation.dynamics, equation.forget(equation.start[None], t)
+    occupancy, spread = dynamics.occupancy(t), float(np.sqrt(equation.variances.max() * t))
+    leads = np.isin(np.arange(dynamics.size), equation.believed[x >= x.max() - TIE])
+    table, level = np.outer(occupancy, leads / leads.sum()), x >= x.max() - TIE - _LEVEL * spread
+    if not (spread and equation.are_apart[np.ix_(level, level)].any()):
+        return table, spread, spread
+    telling = np.linalg.norm(np.ptp(dynamics.signals, axis=0)) * np.sqrt(t)
+    return table, min(telling + np.ptp(occupancy[equation.believed[level]]), 1), 1.0
 
 
 def _difference(occupancy: Array, safety: float, coarse: Array, fine: Array) -> Array:

@@ -14,7 +14,7 @@ from ...model.thresholds import check_deadline
 from ...model.tolerance import tolerance
 from ...numerics.arrays import Array
 from ...numerics.refinement import collected_warnings
-from ...results.choices import LaterTable, Table, accuracy_of
+from ...results.choices import LazyTable, Table, accuracy_of
 from ...results.free_response import FreeResponse
 from ...results.interrogation import Interrogation
 from ...results.labels import state_outcomes
@@ -43,7 +43,7 @@ def interrogate(
     accuracy, error, table = _choices(dynamics, "interrogate", t, tol)
     later = partial(density, dynamics, None, slack * tol)
     asked = world, dynamics.observer, given, t
-    return Interrogation(*asked, accuracy, None, error, later, _solved=table)
+    return Interrogation(*asked, accuracy, None, error, later, _lazy=table)
 
 
 def free_response(
@@ -68,15 +68,15 @@ def stationary(world: MultiState, observer: Any, given: Any, tol: float | None) 
     accuracy, error, table = _choices(settled, "stationary", np.array(for_ever), tol)
     later = partial(density, settled, None, slack * tol, for_ever)
     asked = world, dynamics.observer, given
-    return Stationary(*asked, float(accuracy), None, later, error, _solved=table)
+    return Stationary(*asked, float(accuracy), None, later, error, _lazy=table)
 
 
 def _choices(
     dynamics: StateDynamics, question: str, t: Array, tol: float
-) -> tuple[Array, float, LaterTable]:
+) -> tuple[Array, float, LazyTable]:
     """The accuracy at times of any shape, the error, and the table of all the choices.
 
-    A dear table is left until it is asked for. It is then held to `tol`, so that is the error.
+    A dear table is left until it is asked for. It then meets `tol` or warns, so the error is `tol`.
     """
     unique, inverse = np.unique(t, return_inverse=True)
     arranged = partial(
@@ -84,9 +84,13 @@ def _choices(
     )
     table, error = choices(dynamics, unique, tol, hurried=True)
     accuracy = accuracy_of(arranged(table).joint)
-    if error <= tol < table.error:
-        return accuracy, tol, LaterTable(partial(_in_full, arranged, dynamics, unique, tol))
-    return accuracy, error, LaterTable(partial(arranged, table))
+    if table.error > max(error, tol):
+        return (
+            accuracy,
+            max(error, tol),
+            LazyTable(partial(_in_full, arranged, dynamics, unique, tol)),
+        )
+    return accuracy, error, LazyTable(partial(arranged, table))
 
 
 def _in_full(

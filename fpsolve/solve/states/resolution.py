@@ -24,7 +24,8 @@ _COSTLY = 0.1  # of that: from here the essentials are settled for, unless the r
 _PATIENCE = 4  # levels, after which they are also if the rest falls slower than h
 _IN_REACH = 4  # powers of the ratio: two more levels of second order
 _MAX_BREAKDOWNS = 3  # a coarse lattice may be unstable by chance, but not so many
-_CHEAP = 0.01  # of the work allowed: a moment, within which breakdowns are not counted
+_CHEAP = 0.01  # of the work allowed: until then, breakdowns are not counted
+_HURRIED = 0.01  # of it too: a few tenths of a second
 
 # The steps' tolerance is a small share of tol, so that their error does not pass for the lattice's.
 _TIME_SHARE, _LOOSEST, _TIGHTEST = 1 / 60, 3e-3, 1e-10  # the last is the rounding of sparse solves
@@ -189,7 +190,7 @@ class LatticeRefinement(Refinable[Level, LatticeAnswer[T]]):
         if self.steady and len(attempts) > 2:  # go no further than is likely to do
             enough = (_AIM * last.errors[0] / tol) ** (1 / self.order)
             ratio = float(np.clip(enough, _LAST_RATIO, ratio))
-        allowed = _CHEAP if self.hurried and len(attempts) > 2 and last.error <= tol else 1
+        allowed = _HURRIED if self.hurried and len(attempts) > 2 and last.error <= tol else 1
         if budget.spent + last.work * ratio ** (self.plan.dimensions + 1) > allowed * budget.limit:
             raise WorkLimitError("a finer solve would take too long")
         felt = last.edge >= _EDGE_SHARE * tol and (len(attempts) > 1 or self._breakdowns)
