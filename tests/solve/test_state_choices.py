@@ -190,6 +190,14 @@ def test_the_row_of_a_rare_state_keeps_its_digits():
     assert found.confusion[0] == pytest.approx(truth.confusion[0], abs=1e-7)
 
 
+def test_times_within_the_steps_of_a_fast_world_keep_their_digits():
+    world = fp.MultiState([0.25, -0.38, -0.15], [[0, 0, 0], [0.01, 0, 29], [0, 0.014, 0]])
+    times = [5, 7.7, 11, 17.8]
+    together = fp.interrogate(world, times, observer=fp.Leaky(0))
+    alone = [fp.interrogate(world, t, observer=fp.Leaky(0)).confusion for t in times]
+    assert together.confusion == pytest.approx(np.array(alone), abs=together.error_estimate)
+
+
 def test_only_times_that_are_too_much_work_go_to_the_lattice(monkeypatch):
     truth = fp.interrogate(LINE, [0.2, 2], observer=fp.Leaky(3))
     monkeypatch.setattr(Channel, "reaches", lambda _, t: t < 1)

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import exprel
 
 from ...model.state_dynamics import TIE
-from ...numerics.arrays import Array
+from ...numerics.arrays import TINY, Array
 from ...numerics.time.markov import generator
 from .equation import StateEquation
 
@@ -24,11 +24,13 @@ _REACH = 7.2  # standard deviations, and their inverses: either tail is then bel
 _FORGOTTEN = 27.0  # e-folds of the leak, likewise
 _LEAST_ERROR = 1e-10  # from those tails, and from rounding
 _STEP_SHARE, _STEP_ERRORS = 1e-4, (1e-13, 1e-10)  # of tol for each step in the lag, within these
+# Switches in a step. At the limit of stability, values within a step are far worse than its ends.
+_STABLE = 1.5
 _RAREST = 1e-60  # chance of a true state, down to which its row keeps its digits
 _SHARED = 4  # times share their wave numbers if their weights are within this factor
-# The steps grow with the radians that the transform turns, and a quarter as fast with the switches.
+# The steps grow with the radians that the transform turns, and half as fast with the switches.
 # Each costs as much as its wave numbers, which are about as many as the radians, and this overhead.
-_SWITCH_COST, _OVERHEAD, _MOST_WORK = 1 / 4, 200, 4e6  # the last takes about three seconds
+_SWITCH_COST, _OVERHEAD, _MOST_WORK = 1 / 2, 200, 4e6  # the last takes about three seconds
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,8 @@ class Channel:
 
         rarest = np.min([dynamics.occupancy(t) for t in times], axis=0).clip(_RAREST)
         least = np.broadcast_to(tol * rarest[:, None], first.shape).ravel()
-        stepper = DOP853(slope, 0, first.ravel(), lags[-1], rtol=tol, atol=least)
+        longest = _STABLE / max(-switching.diagonal().min(), TINY)
+        stepper = DOP853(slope, 0, first.ravel(), lags[-1], longest, rtol=tol, atol=least)
         steps, within = 0, None
         for t, lag in zip(times, lags, strict=True):
             while stepper.t < lag:
