@@ -20,13 +20,15 @@ from ...numerics.arrays import TINY, Array
 from ...numerics.time.markov import generator
 from .equation import StateEquation
 
+#: The chance of a true state down to which its row keeps its digits; squares must not overflow.
+RAREST = 1e-120
+
 _REACH = 7.2  # standard deviations, and their inverses: either tail is then below 1e-11
 _FORGOTTEN = 27.0  # e-folds of the leak, likewise
 _LEAST_ERROR = 1e-10  # from those tails, and from rounding
 _STEP_SHARE, _STEP_ERRORS = 1e-4, (1e-13, 1e-10)  # of tol for each step in the lag, within these
 # Switches in a step. At the limit of stability, values within a step are far worse than its ends.
 _STABLE = 1.5
-_RAREST = 1e-60  # chance of a true state, down to which its row keeps its digits
 _SHARED = 4  # times share their wave numbers if their weights are within this factor
 # The steps grow with the radians that the transform turns, and half as fast with the switches.
 # Each costs as much as its wave numbers, which are about as many as the radians, and this overhead.
@@ -106,7 +108,7 @@ class Channel:
                 turned.ravel() + (flat.reshape(-1, dynamics.size) @ switching).ravel()
             )
 
-        rarest = np.min([dynamics.occupancy(t) for t in times], axis=0).clip(_RAREST)
+        rarest = np.min([dynamics.occupancy(t) for t in times], axis=0).clip(RAREST)
         least = np.broadcast_to(tol * rarest[:, None], first.shape).ravel()
         longest = _STABLE / max(-switching.diagonal().min(), TINY)
         stepper = DOP853(slope, 0, first.ravel(), lags[-1], longest, rtol=tol, atol=least)

@@ -11,7 +11,7 @@ from ...numerics.refinement import collected_warnings, warn_if_missed, warn_tole
 from ...results.choices import Table
 from .equation import StateEquation
 from .evolution import LatticeEvolution
-from .fourier import Channel
+from .fourier import RAREST, Channel
 from .gaussian import gaussian_choices, is_gaussian
 from .plan import LatticePlan, plan_accuracy
 from .resolution import LatticeAnswer, LatticeRefinement, Level
@@ -42,7 +42,7 @@ def choices(
     error = choice_error = _ROUNDING
     if direct.any():
         joint[direct], relative = solve(times[direct])
-        row_errors[direct] = relative * joint[direct].sum(axis=-1)
+        row_errors[direct] = relative * joint[direct].sum(axis=-1).clip(RAREST)
         error = choice_error = max(error, relative)
     for k in np.flatnonzero(~spreads & ~direct):
         joint[k], in_accuracy, in_choices = _without_noise(equation, times[k])
