@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..model import checks
 from ..model.scope import computation
 from ..model.tolerance import scoring_roughly
-from ..numerics.arrays import TINY, Array, log_sum
+from ..numerics.arrays import TINY, Array
 from ..numerics.refinement import warn_tolerance
 from . import response_views, tails
 from .answer import Answer
@@ -285,27 +285,7 @@ def log_densities(response: FreeResponse, t: Array, masks: Array) -> Array:
     """As `logpdf`, for a flat array of times, with one mask of channels or one for each."""
     if response._further and not scoring_roughly():
         response = response._followed_until(t[np.isfinite(t)].max(initial=0))
-    law, masks = response._law, np.ones((len(t), 1), bool) & masks.astype(bool)
-
-    def values() -> Array:
-        return log_sum(np.where(masks.T, law.log_density(t).T, -np.inf), 0)
-
-    known = law.tails
-    if known is None or (scoring_roughly() and known.rough_efforts == 1):
-        return values()
-    # Bounds cost several times as much as values, and most times are clear of the error.
-    error = tails.largest_error(known)
-    logs = values() if error < np.inf else np.full(len(t), -np.inf)
-    doubtful = np.flatnonzero(tails.in_doubt(logs, error))
-
-    def bounds(rows: Array, effort: int) -> Array:
-        found = known.log_density(t[doubtful[rows]], effort)
-        return log_sum(np.where(masks[doubtful[rows], None], found, -np.inf), -1)
-
-    if doubtful.size:
-        found = tails.tighten(bounds, len(doubtful), known)
-        logs[doubtful] = tails.log_densities(found, t[doubtful], len(t))
-    return logs
+    return tails.log_densities(response._law, t, np.ones((len(t), 1), bool) & masks.astype(bool))
 
 
 def log_probability(response: FreeResponse, outcome: Outcome, responded: bool = True) -> float:

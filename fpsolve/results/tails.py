@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.tolerance import scoring_roughly, scoring_tolerance
-from ..numerics.arrays import TINY, Array, log
+from ..numerics.arrays import TINY, Array, log, log_sum
 from ..numerics.refinement import warn_tolerance
-from .law import LEAST, MOST, VALUE, Tails
+from .law import LEAST, MOST, VALUE, Law, Tails
 
 #: The error allowed in a logarithm: this share of it, and no less than this.
 LOG_TOLERANCE = 0.01
@@ -62,7 +62,7 @@ def tighten(bounds: Callable[[Array, int], Array], size: int, known: Tails) -> A
     return best
 
 
-def in_doubt(logs: Array, error: float) -> Array:
+def _in_doubt(logs: Array, error: float) -> Array:
     """Which of these logarithms an absolute `error` in their exponentials may leave unresolved."""
     allowed = _aim() * LOG_TOLERANCE * np.abs(logs).clip(1, 1 / TINY)
     return np.asarray(~(error < -np.exp(logs) * np.expm1(-allowed)))
@@ -101,8 +101,32 @@ def mass_bounds(known: Tails, mask: Array) -> Array:
     return tighten(bounds, 1, known)
 
 
-def log_densities(bounds: Array, t: Array, asked: int) -> Array:
-    """The values, with one warning for those that miss `LOG_TOLERANCE`, of so many `asked`."""
+def log_densities(law: Law, t: Array, masks: Array) -> Array:
+    """Of the channels in each row of `masks`, with one warning for those that are not resolved."""
+
+    def values() -> Array:
+        return log_sum(np.where(masks.T, law.log_density(t).T, -np.inf), 0)
+
+    known = law.tails
+    if known is None or (scoring_roughly() and known.rough_efforts == 1):
+        return values()
+    # Bounds cost several times as much as values, and most times are clear of the error.
+    error = largest_error(known)
+    logs = values() if error < np.inf else np.full(len(t), -np.inf)
+    doubtful = np.flatnonzero(_in_doubt(logs, error))
+
+    def bounds(rows: Array, effort: int) -> Array:
+        found = known.log_density(t[doubtful[rows]], effort)
+        return log_sum(np.where(masks[doubtful[rows], None], found, -np.inf), -1)
+
+    if doubtful.size:
+        found = tighten(bounds, len(doubtful), known)
+        _warn_of_misses(found, t[doubtful], len(t))
+        logs[doubtful] = found[:, VALUE]
+    return logs
+
+
+def _warn_of_misses(bounds: Array, t: Array, asked: int) -> None:
     if (missed := np.flatnonzero(shortfall(bounds) > 1)).size:
         first = missed[0]
         warn_tolerance(
@@ -110,7 +134,6 @@ def log_densities(bounds: Array, t: Array, asked: int) -> Array:
             f"times, which are far in a tail: at t = {t[first]:g} it {_range(bounds[first])}. "
             "If such responses are real, allow for them with .with_lapses(rate, until)"
         )
-    return bounds[:, VALUE]
 
 
 def warn_of_corners(known: Tails, t: Array, mask: Array, peak: float, tol: float) -> None:

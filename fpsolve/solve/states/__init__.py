@@ -6,7 +6,7 @@ Plan       `pilot` finds where the belief goes, `axes` and `plan` fit a lattice 
 Evolve     `lattice` (`rotated` or `ordered`) has the nodes, `generator` the rates between them, and
            `evolution` their flow
 Read off   `interrogation` (with `choices`), `densities` (with `negatives`), and `passage` (with
-           `response_times` and `slow_mode`)
+           `exits`, `response_times` and `slow_mode`)
 
 Some problems need no lattice. `gaussian` and `fourier` have the choices of a linear observer,
 `line` (with `corridors` and `corridor_law`) the responses of a static belief on one channel,

@@ -9,7 +9,6 @@ import numpy as np
 
 from ...model.state_dynamics import StateDynamics
 from ...numerics.arrays import SMALL, Array
-from ...numerics.linear.sparse import BreakdownError
 from ...numerics.refinement import TooRareError, WorkLimitError, collected_warnings, warn_tolerance
 from ...numerics.time.curve import Curve
 from ...results.labels import state_outcomes
@@ -18,14 +17,13 @@ from .corridor_law import line_law
 from .corridors import NONE_LEFT
 from .equation import StateEquation
 from .evolution import LatticeEvolution
-from .generator import Generator
+from .exits import follow_exits
 from .line import Line
-from .plan import UNDECIDED_SHARE, LatticePlan, plan_passage, too_rare
+from .plan import plan_passage, too_rare
 from .resolution import RATIOS, LatticeAnswer, LatticeRefinement, Level, Plan, PolynomialPlan
 from .response_times import (
     EDGE,
     LEFT,
-    RATES,
     SMOOTH,
     RoughLaw,
     peak,
@@ -33,7 +31,7 @@ from .response_times import (
     tabulate,
     with_errors,
 )
-from .slow_mode import tail, unsteady
+from .slow_mode import tail
 from .symmetric.modes import FIRST_DEGREE, Modes
 from .symmetric.race import Race
 
@@ -44,12 +42,7 @@ Method = Callable[["_Question"], Answer]
 _SPACING_IN_A_PLANE, _SPACING_IF_ORDERED, _SPACING_OTHERWISE = 0.5, 0.8, 0.77
 _DEGREE_RATIO = 1.17  # of symmetric polynomials, whose work then grows fourfold at each level
 _LIKE_POLYNOMIALS = 8  # dimensions, in which a lattice's work grows as fast
-_RATE_SHARE = 5  # of the steps' tolerance, for a rate, which is held less tightly than a mass
-_LEAST_RATE = 1e-3  # of (mass left)/t: a smaller rate moves too little mass to need its own digits
-_UNSTABLE = 1.1  # a mass left that ripples can't explain
 _LONGEST = 1e9  # in units of the fastest time scale; rounding then rivals the rate of responding
-_RESOLVED = 0.3  # a spacing at which too few responses are no longer blamed on the lattice
-_STEADY_SHARE = 3  # of the steps' tolerance: so little mass may be left out of the slow mode
 
 _FASTEST_ORDER = 3  # that the differences are trusted to fall at
 _NOISY_ORDER = 2  # the same for polynomials on random points, of which three may agree by chance
@@ -171,9 +164,8 @@ def _by_polynomials(question: _Question) -> Answer:
 
     def on_level(level: Level) -> Answer:
         modes = Modes.of(race, round(1 / level.h), level.budget)
-        return question.answer(
-            modes.curve(question.deadline, question.longest, question.tol), SMOOTH * level.h
-        )
+        curve = modes.curve(question.deadline, question.longest, question.tol)
+        return question.answer(curve, SMOOTH * level.h)
 
     plan = PolynomialPlan(question.tol, _LIKE_POLYNOMIALS)
     settings = {"order": _NOISY_ORDER, "ratio": _DEGREE_RATIO, "steady": False}
@@ -194,7 +186,7 @@ def _on_lattice(question: _Question) -> Answer:
     plan, end = plan_passage(question.equation, question.deadline, question.tol)
 
     def on_level(level: Level) -> Answer:
-        curve = _responses(LatticeEvolution(plan, level), end, min(end, question.longest))
+        curve = follow_exits(LatticeEvolution(plan, level), end, min(end, question.longest))
         return question.answer(curve, level.h)
 
     spacing, ratio = _SPACING_IN_A_PLANE, RATIOS[2]
@@ -204,48 +196,6 @@ def _on_lattice(question: _Question) -> Answer:
         spacing = plan.resolving_exit(spacing)
     # Sorted beliefs meet the threshold in so many ways that the cut cells' errors average out.
     return question.refined(plan, on_level, spacing, ratio=ratio, steady=plan.ordered)
-
-
-def _responses(evolution: LatticeEvolution, end: float, stop: float) -> Curve:
-    """The outputs and their integrals from time 0, until `end` or until hardly a trial is left.
-
-    If they have not become steady by the time `stop`, the threshold is too rare.
-    """
-    plan, level, equation = evolution.plan, evolution.level, evolution.plan.equation
-    curves: list[Curve] = []
-    for curve, _ in evolution.run(stop, partial(_observed, plan), partial(_allowed, level.time)):
-        values = curve.values.copy()
-        if curves:
-            values[:, :, 1] += curves[-1].values[-1, -1, 1]
-        curves.append(replace(curve, values=values))
-        left = values[-1, -1, 0, LEFT]
-        if left > _UNSTABLE:
-            raise BreakdownError("the differences were unstable")
-        is_steady = unsteady(equation, curve) < _STEADY_SHARE * level.time
-        if left < UNDECIDED_SHARE * plan.tol or is_steady:
-            return Curve.join(curves)
-    if stop == end:
-        return Curve.join(curves)
-    if level.h >= _RESOLVED:
-        raise BreakdownError("the threshold is too rarely reached; lower it, or set a deadline")
-    raise too_rare(equation)
-
-
-def _observed(plan: LatticePlan, moving: Generator) -> Array:
-    """The rates of responding, and the mass left."""
-    exits = moving.exits
-    if plan.ordered:  # a sorted belief stands for all its permutations, which is exact
-        n = plan.equation.dynamics.size
-        exits = np.tile(exits.reshape(n, 2, -1).mean(axis=0), (n, 1))
-    return np.vstack([exits, moving.waiting])
-
-
-def _allowed(tol: float, t: Array, values: Array) -> Array:
-    """Masses are held relative to that left at first, and rates relative to their peak."""
-    left, top = abs(values[0, LEFT]), np.abs(values[:, RATES].sum(axis=1)).max()
-    limits = np.full(values.shape, left * tol)
-    limits[:, RATES] = _RATE_SHARE * tol * np.clip(top, _LEAST_RATE * left / t, left / t)[:, None]
-    return limits
 
 
 def _differences(
