@@ -190,7 +190,9 @@ class Dynamics:
             plus = np.full(t.shape, prior)
         else:
             plus = prior - (self.world.hazard[1] / total - prior) * np.expm1(-total * t)
-        return np.asarray(plus[..., None] * [1, -1] + [0, 1])
+        both = np.empty((*t.shape, 2))
+        both[..., 0], both[..., 1] = plus, 1 - plus
+        return both
 
     def after_switching(self, masses: Array, elapsed: Array) -> Array:
         """The (n, states) `masses`, once the world has switched at random for (n,) times."""
