@@ -75,9 +75,9 @@ def chance_if_stuck(readout: Readout, thresholds: Array) -> Array:
     return chances if readout.noise else np.where(chances == 0.5, [0, 1], chances)
 
 
-def after_lapses(probability: Any, rate: float) -> Any:
-    """The probability of one of two choices, if a share `rate` of trials are fair guesses."""
-    return (1 - rate) * probability + rate / 2
+def after_lapses(probability: Any, rate: float, choices: int = 2) -> Any:
+    """The probability of one of the `choices`, if a share `rate` of trials are fair guesses."""
+    return (1 - rate) * probability + rate / choices
 
 
 def with_more_lapses(readout: Readout, rate: float) -> Readout:

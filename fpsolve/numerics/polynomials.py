@@ -15,10 +15,10 @@ def lagrange(nodes: Array, x: ArrayLike) -> Array:
     The last axis of `nodes` lists them, and its other axes broadcast against `x`.
     """
     offsets = np.asarray(x)[..., None] - nodes
-    basis = np.ones(offsets.shape)
+    basis = np.ones_like(offsets, dtype=float)  # in the same order in memory, as slices need
     for k in range(nodes.shape[-1]):
-        others = np.arange(nodes.shape[-1]) != k
-        basis[..., others] *= offsets[..., [k]] / (nodes[..., others] - nodes[..., [k]])
+        for others in (slice(k), slice(k + 1, None)):
+            basis[..., others] *= offsets[..., k, None] / (nodes[..., others] - nodes[..., k, None])
     return basis
 
 

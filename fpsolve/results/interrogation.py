@@ -44,7 +44,7 @@ class AccuracyCurve(TimeCourse, Choices):
         rate = checks.number("rate", rate, minimum=0, maximum=1)
         readout = with_more_lapses(self.readout, rate)
         if self._lazy:
-            accuracy = (1 - rate) * self._accuracy + rate / len(self.world.states)
+            accuracy = after_lapses(self._accuracy, rate, len(self.world.states))
             solved = LazyTable(partial(self._lazy.after_lapses, rate))
             return replace(self, _accuracy=accuracy, _lazy=solved, readout=readout)
         if self._p_upper is None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
+from ..polynomials import lagrange
 
 REACH = 3  # points on each side of a node
 #: The (2, REACH) steps to those points, behind and ahead.
@@ -92,10 +93,5 @@ def _slopes(distances: Array, used: Array) -> Array:
     points = np.where(used.reshape(2 * REACH, -1), distances.reshape(2 * REACH, -1), _FAR)
     # Long runs of nodes have the same stencil, whose weights are found once.
     new = np.append(True, (points[:, 1:] != points[:, :-1]).any(axis=0))
-    points = points[:, new]
-    basis = np.ones(points.shape)  # Lagrange's, at 0
-    for k, point in enumerate(points):
-        for others in (slice(k), slice(k + 1, None)):
-            basis[others] *= point / (point - points[others])
-    basis = basis.take(new.cumsum() - 1, axis=1)
+    basis = lagrange(points.compress(new, axis=1).T, 0.0).T.take(new.cumsum() - 1, axis=1)
     return np.asarray(basis.reshape(used.shape) * used / distances)

@@ -81,6 +81,12 @@ class StateEquation:
         fast = start @ self.assumed > _ARRIVING * self.dynamics.fastest * start
         return np.asarray(fast | (start == 0))
 
+    def along_channel(self) -> tuple[Array, Array]:
+        """With one noise, ``evidence[s] = means[s]·loading + trends``. Return those two."""
+        (loading,) = self.loading
+        means = self.evidence @ loading / (loading @ loading)
+        return means, self.evidence[0] - means[0] * loading
+
     def spreads_by(self, t: float, tol: float) -> bool:
         """Whether noise has moved the belief enough, by time `t`, to matter at this tolerance."""
         negligible = min(_SPREAD_SHARE * tol, _NO_SPREAD)

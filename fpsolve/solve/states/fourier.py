@@ -50,10 +50,9 @@ class Channel:
         is_linear = not equation.assumed.any() and dynamics.leak >= 0
         if not is_linear or len(equation.loading) != 1 or dynamics.given is not None:
             return None
-        (loading,) = equation.loading
-        m = equation.evidence @ loading / (loading @ loading)
-        m -= (m.max() + m.min()) / 2
-        return cls(equation, m, equation.evidence[0] - m[0] * loading)
+        means, trends = equation.along_channel()
+        middle = (means.max() + means.min()) / 2
+        return cls(equation, means - middle, trends + middle * equation.loading[0])
 
     def reaches(self, t: Array) -> Array:
         """The mask of the positive times that are not too much work."""

@@ -47,14 +47,13 @@ class Line:
         if threshold is None or not (scalar and one_layer):
             return None
         order = np.argsort(equation.loading[0])
-        slopes, evidence = equation.loading[0, order], equation.evidence[:, order]
+        slopes = equation.loading[0, order]
         twins = np.diff(slopes).min() < _DISTINCT * np.ptp(slopes)
         if twins or threshold < 0 or dynamics.observer.gain <= 0:
             return None
-        means = evidence @ slopes / (slopes @ slopes)
-        trends = evidence[0] - means[0] * slopes
+        means, trends = equation.along_channel()
         start, names = equation.start[order], equation.believed[order]
-        return cls(equation, threshold, names, start, slopes, trends, means)
+        return cls(equation, threshold, names, start, slopes, trends[order], means)
 
     def _against(self, state: int, t: Array) -> tuple[Array, Array]:
         """x_j − x_state + θ of each rival j at ξ = 0 and these times, and its slope in ξ."""

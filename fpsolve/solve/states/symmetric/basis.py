@@ -57,8 +57,7 @@ def products(degree: int, lesser: tuple[int, ...] = ()) -> Iterator[tuple[int, .
 
 def basis(race: Race, posterior: Array, degree: int) -> Array:
     """The (2, functions, points) values and drifts, at the columns of `posterior`."""
-    y, drift, loading = race.coefficients(posterior)
-    diffusion = (loading**2).sum(axis=0) / 2
+    y, drift, diffusion, loading = race.coefficients(posterior)
 
     def summed(term: Term) -> Jet:
         value, slope, bend = term

@@ -61,11 +61,12 @@ class Race:
         discounting = np.exp(y) + (np.exp(-y) + (rivals - 1) * y) / rivals
         return np.asarray(2 * np.log(np.cosh(y / 2)) - self.steepness * discounting)
 
-    def coefficients(self, posterior: Array) -> tuple[Array, Array, Array]:
-        """At (states, points) beliefs: y, its drift, and the (noises, states, points) loading."""
+    def coefficients(self, posterior: Array) -> tuple[Array, Array, Array, Array]:
+        """At (states, points) beliefs: y, its drift and diffusion, and each noise's loading."""
         same = np.eye(self.size, dtype=bool)
         rest = ~same @ posterior  # 1 − π would lose the digits of a leader's rivals
         loading = np.where(same[..., None], 1.0, -posterior[:, None] / rest)
         discounting = self.hazard * (1 - self.size * posterior) / (posterior * rest)
-        drift = discounting + (loading**2).sum(axis=0) * (posterior - 1 / 2)
-        return np.log(posterior / rest), drift, loading
+        variance = (loading**2).sum(axis=0)
+        drift = discounting + variance * (posterior - 1 / 2)
+        return np.log(posterior / rest), drift, variance / 2, loading
