@@ -270,7 +270,7 @@ def study(family, seed=0):
             except WorkLimitError:
                 verdict = None
         # The others are of the logarithms of tiny probabilities.
-        yield verdict, any(re.search("above tol|sharper", str(w.message)) for w in caught)
+        yield verdict, any(re.search("above tol|too sharp", str(w.message)) for w in caught)
 
 
 def checks(folder):
@@ -283,11 +283,12 @@ def checks(folder):
         worst = max(verdict.ratio for verdict in verdicts)
         yield Check(f"{len(sizes)} worlds, {name}: error/estimate", against, "largest", worst, 1)
         estimates, errors, doubts = np.transpose(verdicts)
-        ax.loglog(estimates + doubts, np.maximum(errors, 1e-8), "o", markersize=4, label=name)
+        marker = "os"[len(ax.lines) // 10]  # the colours repeat after ten
+        ax.loglog(estimates + doubts, np.maximum(errors, 1e-9), marker, markersize=4, label=name)
     name = f"{len(warned)} worlds of N states"
     yield Check(f"{name}: refused", "default tol", "count", len(warned) - len(judged), 0)
     yield Check(f"{name}: warnings", "default tol", "share", np.mean(warned), 0.05)
-    ax.plot([1e-6, 2e-2], [1e-6, 2e-2], color="0.5", linewidth=0.8)
+    ax.plot([5e-9, 2e-2], [5e-9, 2e-2], color="0.5", linewidth=0.8)
     ax.set(xlabel="error estimate + the truth's doubt", ylabel="distance from the truth")
     figure.legend(frameon=False, loc="outside right upper", fontsize="small")
     figure.savefig(folder / "states_honesty.png", dpi=150)
